@@ -1,0 +1,1 @@
+"""Games, and the shares that are allocated from them."""

@@ -1,0 +1,203 @@
+"""Cooperative games with the value of every coalition."""
+
+import numbers
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pme import _core
+from pme._input.players import column_names, locate
+from pme._support import checks, memory
+from pme._support.types import Column, FloatArray
+from pme._support.work import Work
+
+_WAY_OUT = "pme.SampledGame estimates the allocations without listing the coalitions"
+
+
+class Game:
+    """A cooperative game: a value for each coalition of d players.
+
+    Allocations take O(d 2**d) time and up to one more table of 2**d floats. They all accept
+    ``threads``, which defaults to every core and does not change the result.
+
+    Parameters
+    ----------
+    values : (2**d,) array_like
+        The values by bit mask: bit ``j`` of the index is set where player ``j`` is a member. The
+        first, that of the empty coalition, must be 0. They are copied.
+    names : sequence of str, optional
+        The players' names; by default X1, X2, ...
+
+    Examples
+    --------
+    >>> game = Game([0, 1, 3, 8], names=["a", "b"])
+    >>> game["b"], game["a", "b"]
+    (3.0, 8.0)
+    >>> game.shapley()
+    array([3., 5.])
+    >>> game.proportional()
+    array([2., 6.])
+    """
+
+    __module__ = "pme"
+    __slots__ = ("_names", "_values")
+
+    def __init__(self, values: ArrayLike, *, names: Iterable[str] | None = None) -> None:
+        array = checks.floats("values", values, ndim=1, finite=False)
+        players = _core.count_players(array)
+        self._names = column_names(players, names)
+        _require_memory(players)
+        self._values = array.copy()
+        self._values.flags.writeable = False
+
+    @classmethod
+    def from_function(
+        cls, function: Callable[[tuple[Any, ...]], float], players: int | Iterable[str]
+    ) -> "Game":
+        """Build a game by calling a function on every coalition but the empty one.
+
+        Parameters
+        ----------
+        function : callable
+            Takes the members as a tuple, and returns the coalition's value.
+        players : int or sequence of str
+            With a count, members are the positions 0, 1, ...; with names, they are the names.
+
+        Examples
+        --------
+        >>> Game.from_function(lambda members: len(members) ** 2, ["a", "b", "c"]).shapley()
+        array([3., 3., 3.])
+        """
+        if not callable(function):
+            raise checks.wrong_type("function", "be callable", function)
+        names = None if isinstance(players, numbers.Integral) else checks.names("players", players)
+        count = checks.integer("players", players if names is None else len(names), least=1)
+        _require_memory(count)
+        labels: Sequence[Column] = names or range(count)
+        values = np.zeros(1 << count)
+        for mask in range(1, 1 << count):
+            members = tuple(label for bit, label in enumerate(labels) if mask >> bit & 1)
+            value = function(members)
+            value = float(value) if isinstance(value, bool | np.bool_) else value
+            values[mask] = checks.number(f"function({members})", value)
+        return adopt(values, column_names(count, names))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The players' names."""
+        return self._names
+
+    @property
+    def values(self) -> FloatArray:
+        """The 2**d values by bit mask, read-only."""
+        return self._values.view()
+
+    def __getitem__(self, coalition: str | Iterable[Column]) -> float:
+        """Return the value of the coalition whose members are given by name or position."""
+        if isinstance(coalition, numbers.Integral):
+            rule = "be names or a list of positions (for a bit mask, use game.values[mask])"
+            raise checks.wrong_type("coalition", rule, coalition)
+        try:
+            members = set(locate("players", coalition, self._names))
+        except ValueError as error:
+            raise KeyError(str(error)) from None
+        return float(self._values[sum(1 << player for player in members)])
+
+    def __repr__(self) -> str:
+        return f"<pme.Game of {', '.join(self._names)}, together worth {self._values[-1]:.6g}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return adopt, (self._values, self._names)
+
+    def dual(self) -> "Game":
+        """Return the game whose value at A is v(D) − v(D∖A), D being all players."""
+        _require_memory(len(self._names))
+        return adopt(self._values[-1] - self._values[::-1], self._names)
+
+    def shapley(self, *, threads: int | None = None) -> FloatArray:
+        """Return the Shapley value: the mean marginal contributions over all orders, ``(d,)``."""
+        return _core.shapley(self._values, Work(threads))
+
+    def proportional(self, tol: float = 0.0, *, threads: int | None = None) -> FloatArray:
+        """Return the proportional value, extended to zero coalitions (Hérin et al., 2023), ``(d,)``.
+
+        It is the mean marginal contribution when an order's probability is proportional to
+        1 / ∏ v(prefix). A player gets exactly 0 if it is in every largest zero coalition.
+
+        Parameters
+        ----------
+        tol : float, default 0
+            A coalition counts as zero when it and all its subsets are worth at most this. One
+            that is so low despite a positive subset, as estimates can be by chance, takes the
+            largest value among its subsets with one player fewer.
+        threads : int, optional
+            The number of threads.
+        """
+        return _core.proportional(self._values, checks.number("tol", tol), Work(threads))
+
+    def dividends(self, *, threads: int | None = None) -> FloatArray:
+        """Return the Harsanyi dividends by bit mask, ``(2**d,)``.
+
+        A coalition's value is the sum of the dividends of its subsets. With independent inputs,
+        those of ``result.game.dual()`` are the Sobol' indices of all orders.
+        """
+        return _core.dividends(self._values, Work(threads))
+
+    def interactions(self, *, threads: int | None = None) -> FloatArray:
+        """Return the Shapley-Owen interactions of pairs, ``(d, d)``, in O(d² 2**d) time.
+
+        Entry (i, j) sums dividend(A) / (|A| − 1) over the coalitions A with both i and j. The
+        diagonal holds the Shapley value.
+        """
+        return _core.interactions(self._values, Work(threads)).reshape(len(self._names), -1)
+
+    def weighted_shapley(self, weights: ArrayLike, *, threads: int | None = None) -> FloatArray:
+        """Return the shares when dividends are split by positive weights (Kalai and Samet)."""
+        weights = checks.floats("weights", weights, ndim=1)
+        return _core.weighted_shapley(self._values, weights, Work(threads))
+
+    def proportional_shapley(self, *, threads: int | None = None) -> FloatArray:
+        """Return `weighted_shapley` with the players' values alone as weights (Béal et al.).
+
+        Those values must be all positive or all negative.
+        """
+        return _core.proportional_shapley(self._values, Work(threads))
+
+    def random_order(
+        self, orders: Iterable[Sequence[Column]], weights: ArrayLike | None = None
+    ) -> FloatArray:
+        """Return the mean marginal contributions under a given law on orders of arrival, ``(d,)``.
+
+        Parameters
+        ----------
+        orders : iterable of sequences
+            Each lists every player once, by name or position, from first to last.
+        weights : (orders,) array_like, optional
+            The orders' probabilities, up to a factor; equal by default.
+        """
+        if isinstance(orders, str) or not np.iterable(orders):
+            raise checks.wrong_type("orders", "be a list of orders of the players", orders)
+        positions = [locate("orders", order, self._names) for order in orders]
+        if not positions:
+            raise checks.invalid("orders", "have at least one order", positions)
+        for order in positions:
+            if len(order) != len(self._names):
+                raise checks.invalid("orders", f"each list all {len(self._names)} players", order)
+        weights = np.ones(len(positions)) if weights is None else weights
+        weights = checks.floats("weights", weights, ndim=1)
+        return _core.random_order(self._values, np.array(positions, np.uintp), weights, Work(1))
+
+
+def adopt(values: FloatArray, names: tuple[str, ...]) -> Game:
+    """Make a game of an array that no one else will change, without copying it."""
+    game = object.__new__(Game)
+    game._values, game._names = np.ascontiguousarray(values), names
+    game._values.flags.writeable = False
+    return game
+
+
+def _require_memory(players: int) -> None:
+    if players > 20:  # Smaller games fit anywhere, and asking would cost more than they do.
+        memory.require_lattice(players, tables=2, way_out=_WAY_OUT)

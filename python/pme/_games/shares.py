@@ -1,0 +1,103 @@
+"""From the total-index game of one output to its indices."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pme._games.game import Game, adopt
+from pme._support.types import BoolArray, FloatArray, Interval
+from pme._support.work import Work
+
+#: The indices that follow from a total-index game.
+GAME_INDICES = ("pme", "shapley", "first_order", "total_order")
+#: With more players than this, a game is not blown up merely to hold constant inputs.
+_WIDEST_RESTORED = 24
+
+
+@dataclass(frozen=True)
+class Shares:
+    """All that is known about one output.
+
+    Attributes
+    ----------
+    indices : mapping
+        One ``(players,)`` array for each index.
+    figures : mapping
+        Single numbers, such as ``explained``.
+    game : Game or None
+        The total-index game, where it was enumerated.
+    errors : mapping
+        Standard errors from sampling coalitions, where they were sampled.
+    intervals : mapping
+        Confidence intervals, where they were asked for.
+    """
+
+    indices: Mapping[str, FloatArray]
+    figures: Mapping[str, float]
+    game: Game | None = None
+    errors: Mapping[str, FloatArray] = field(default_factory=dict)
+    intervals: Mapping[str, Interval] = field(default_factory=dict)
+
+    def with_figures(self, **figures: float) -> "Shares":
+        """Return these shares with further single numbers."""
+        return replace(self, figures={**self.figures, **figures})
+
+    def zeroed(self) -> "Shares":
+        """Return shares of the same form for an output with nothing to share."""
+        zeros = {name: np.zeros_like(index) for name, index in self.indices.items()}
+        return Shares(
+            indices=zeros,
+            figures=dict.fromkeys(self.figures, 0.0),
+            game=self.game and adopt(np.zeros(len(self.game.values)), self.game.names),
+            errors={name: zeros[name] for name in self.errors},
+            intervals={name: (zeros[name], zeros[name]) for name in self.intervals},
+        )
+
+
+def allocate(values: FloatArray, names: tuple[str, ...], work: Work) -> Shares:
+    """Return the indices of the total-index game with these 2**d values, which it takes over.
+
+    An estimate whose players together explain nothing, or less, gives zeros.
+    """
+    game = adopt(values if values[-1] > 0 else np.zeros(len(values)), names)
+    values, alone = game.values, 1 << np.arange(len(names))
+    indices = {
+        "pme": game.proportional(threads=work.threads),
+        "shapley": game.shapley(threads=work.threads),
+        "first_order": values[-1] - values[len(values) - 1 - alone],
+        "total_order": values[alone],
+    }
+    return Shares(indices, {"explained": float(values[-1])}, game)
+
+
+def fill_constant(shares: list[Shares], varying: BoolArray) -> list[Shares]:
+    """Return the shares of the varying outputs, with zeros in the places of the constant ones."""
+    if varying.all():
+        return shares
+    remaining, zeros = iter(shares), shares[0].zeroed()
+    return [next(remaining) if varies else zeros for varies in varying]
+
+
+def restore_players(shares: Shares, active: BoolArray, names: tuple[str, ...]) -> Shares:
+    """Put the players that were left out, because they are constant, back with zero shares."""
+    if active.all():
+        return shares
+
+    def widen(index: FloatArray) -> FloatArray:
+        wide = np.zeros(len(active))
+        wide[active] = index
+        return wide
+
+    game = None
+    if shares.game is not None and len(names) <= _WIDEST_RESTORED:
+        # One axis for each player, the last player first, as in the bits of a mask.
+        cube = shares.game.values.reshape(np.where(active, 2, 1)[::-1])
+        game = adopt(np.broadcast_to(cube, (2,) * len(names)).ravel(), names)
+    return Shares(
+        indices={name: widen(index) for name, index in shares.indices.items()},
+        figures=shares.figures,
+        game=game,
+        errors={name: widen(errors) for name, errors in shares.errors.items()},
+        intervals={name: (widen(a), widen(b)) for name, (a, b) in shares.intervals.items()},
+    )

@@ -1,0 +1,1 @@
+"""What the user hands over: tables, players, events and input laws."""

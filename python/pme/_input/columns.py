@@ -1,0 +1,139 @@
+"""Splitting arrays, dataframes and dicts into columns of floats."""
+
+import decimal
+import numbers
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from numpy.typing import NDArray
+
+from pme._support import checks
+from pme._support.types import FloatArray
+
+
+@dataclass(frozen=True)
+class RawColumn:
+    """One column as the user stores it. ``labelled`` means that its type marks a category."""
+
+    values: NDArray[Any]
+    labelled: bool = False
+
+
+def split(argument: str, data: Any) -> tuple[tuple[str, ...] | None, list[RawColumn]]:
+    """Return the names of the columns, where the data has any, and the columns."""
+    if isinstance(data, Mapping):
+        columns = [_single(f"{argument}[{name!r}]", column) for name, column in data.items()]
+        return checks.names(argument, list(data)), columns
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and isinstance(data, pandas.DataFrame):
+        # Narwhals needs distinct string names, and default labels 0, 1, ... are no names.
+        labels = checks.names(argument, list(data.columns))
+        if isinstance(data.columns, pandas.RangeIndex):
+            return None, split(argument, data.set_axis(labels, axis=1))[1]
+        data = data.set_axis(labels, axis=1)
+    wrapped = nw.from_native(data, allow_series=True, pass_through=True)
+    if isinstance(wrapped, nw.LazyFrame):
+        wrapped = wrapped.collect()
+    if isinstance(wrapped, nw.DataFrame):
+        return tuple(wrapped.columns), [_from_series(series) for series in wrapped.iter_columns()]
+    if isinstance(wrapped, nw.Series):
+        return (None if wrapped.name in (None, "") else (str(wrapped.name),)), [
+            _from_series(wrapped)
+        ]
+    return _split_array(argument, data)
+
+
+def to_floats(label: str, column: RawColumn, *, categorical: bool | None) -> tuple[FloatArray, bool]:
+    """Return a column as floats, and whether they are the codes of categories.
+
+    Missing entries become NaN. Codes follow the sorted labels, not the order of the rows. With
+    ``categorical=None`` the column's type decides.
+    """
+    values = column.values
+    if values.dtype.kind in "biuf":
+        with np.errstate(over="ignore"):
+            floats = values.astype(np.float64)
+        if not (categorical or (categorical is None and column.labelled)):
+            return floats, False
+        return _codes(values, np.isfinite(floats)), True
+    if values.dtype.kind not in "OUST":
+        raise TypeError(f"{label} must hold real numbers or categories; got {values.dtype}")
+    present = np.array([not _is_missing(entry) for entry in values], dtype=bool)
+    if not (categorical or (categorical is None and column.labelled)):
+        floats, words = _parse(label, values, present)
+        if not words:
+            return floats, False
+        if categorical is False or 2 * len(words) < present.sum():
+            way_out = "" if categorical is False else "; if it is a category, list it in categorical"
+            got = f"{checks.describe(values[words[0]])} in row {words[0]}"
+            raise ValueError(f"{label} must hold numbers; got {got}{way_out}")
+    return _codes(np.array([str(entry) for entry in values]), present), True
+
+
+def _single(argument: str, data: Any) -> RawColumn:
+    _, columns = split(argument, data)
+    if len(columns) != 1:
+        raise ValueError(f"{argument} must be one column; got {len(columns)}")
+    return columns[0]
+
+
+def _from_series(series: "nw.Series[Any]") -> RawColumn:
+    dtype = series.dtype
+    if dtype.is_temporal() or (dtype.is_numeric() and not dtype.is_decimal()):
+        return RawColumn(series.to_numpy())
+    values = np.fromiter(series.to_list(), dtype=object, count=len(series))
+    values[series.is_null().to_numpy()] = None
+    return RawColumn(values, labelled=dtype in (nw.Categorical, nw.Enum))
+
+
+def _split_array(argument: str, data: Any) -> tuple[tuple[str, ...] | None, list[RawColumn]]:
+    rule = "be a dataframe, a dict of columns or an array of one or two dimensions"
+    try:
+        array = np.asarray(data)
+        if array.dtype.kind in "US" and not isinstance(data, np.ndarray):
+            array = np.array(data, dtype=object)  # Keeps the numbers of mixed rows as numbers.
+    except ValueError:
+        raise checks.invalid(argument, "have rows of equal length", data) from None
+    if array.ndim == 0:
+        raise checks.wrong_type(argument, rule, data)
+    if array.dtype.names is not None:
+        return split(argument, {name: data[name] for name in array.dtype.names})
+    if array.ndim > 2:
+        raise ValueError(f"{argument} must {rule}; got shape {array.shape}")
+    if np.ma.is_masked(data):
+        array = np.where(np.ma.getmaskarray(data), np.array(None), array.astype(object))
+    return None, [RawColumn(column) for column in np.atleast_2d(array.T)]
+
+
+def _is_missing(entry: object) -> bool:
+    pandas = sys.modules.get("pandas")
+    if entry is None or (pandas is not None and entry is pandas.NA):
+        return True
+    return isinstance(entry, float | np.floating) and not np.isfinite(entry)
+
+
+def _parse(label: str, values: NDArray[Any], present: NDArray[Any]) -> tuple[FloatArray, list[int]]:
+    """Return the entries that read as numbers, and the rows of those that do not."""
+    floats, words = np.full(len(values), np.nan), []
+    for row in np.flatnonzero(present).tolist():
+        entry = values[row]
+        if not isinstance(entry, str | bytes | numbers.Real | np.bool_ | decimal.Decimal):
+            got = f"{checks.describe(entry)} in row {row}"
+            raise TypeError(f"{label} must hold real numbers or categories; got {got}")
+        try:
+            floats[row] = float(entry)
+        except OverflowError:
+            floats[row] = np.inf
+        except ValueError:
+            words.append(row)
+    return floats, words
+
+
+def _codes(labels: NDArray[Any], present: NDArray[np.bool_]) -> FloatArray:
+    codes = np.full(len(labels), np.nan)
+    codes[present] = np.unique(labels[present], return_inverse=True)[1]
+    return codes

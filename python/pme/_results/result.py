@@ -1,0 +1,217 @@
+"""The result of every route."""
+
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pme._games.game import Game
+from pme._games.shares import Shares
+from pme._results import text
+from pme._results.study import Study
+from pme._support import checks
+from pme._support.types import FloatArray, Interval
+
+_LINEAR = "it is a linear measure, which pme.from_linear and pme.from_covariance give"
+_SURROGATE = "it describes a fitted surrogate, which pme.from_data with pme.Surrogate() has"
+#: Why a member is missing, unless the route gives a more exact reason.
+_UNAVAILABLE = {
+    **dict.fromkeys(("lmg", "pmvd", "johnson", "src", "pcc", "spcc", "vif", "r2"), _LINEAR),
+    "q2": _SURROGATE,
+    "probability": "it belongs to an event; pass event=pme.Event(...)",
+    "game": 'the coalitions were not all valued; pass coalitions="all"',
+}
+
+
+class Result:
+    """Sensitivity indices, with the facts needed to read them. It is immutable.
+
+    Results are made by `from_data`, `from_model`, the linear routes and `load`.
+
+    An index is a ``(players,)`` array, or ``(outputs, players)`` for several outputs. A single
+    figure such as `explained` is then an ``(outputs,)`` array. Shares are fractions of Var(Y). A
+    member that the method cannot give raises `AttributeError`, naming a method that can.
+    """
+
+    __module__ = "pme"
+    __slots__ = ("_shares", "_study")
+
+    def __init__(self, shares: Sequence[Shares], study: Study) -> None:
+        self._shares = tuple(shares)
+        self._study = study
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The players: inputs, or groups of inputs."""
+        return self._study.names
+
+    @property
+    def outputs(self) -> tuple[str, ...] | None:
+        """The names of the outputs, or None for a single output."""
+        return self._study.outputs
+
+    @property
+    def pme(self) -> FloatArray:
+        """Proportional marginal effects. An input that the model does not use gets 0."""
+        return self._index("pme")
+
+    @property
+    def shapley(self) -> FloatArray:
+        """Shapley effects. An unused input gets a share of what it is correlated with."""
+        return self._index("shapley")
+
+    @property
+    def first_order(self) -> FloatArray:
+        """The share that each input explains alone, through its correlations too."""
+        return self._index("first_order")
+
+    @property
+    def total_order(self) -> FloatArray:
+        """The share that is lost without each input, when all others are known."""
+        return self._index("total_order")
+
+    @property
+    def exogenous(self) -> tuple[str, ...]:
+        """The players whose PME is exactly zero, for every output."""
+        unused = (np.atleast_2d(self.pme) == 0).all(axis=0)
+        return tuple(name for name, zero in zip(self.names, unused, strict=True) if zero)
+
+    @property
+    def explained(self) -> Any:
+        """The share that all inputs explain together, which `pme` and `shapley` each sum to."""
+        return self._figure("explained")
+
+    @property
+    def unexplained(self) -> Any:
+        """One minus `explained`: noise, missing inputs, or what a fitted model misses."""
+        return 1 - self.explained
+
+    @property
+    def q2(self) -> Any:
+        """The share of the output's variance that the surrogate predicts on rows it has not seen."""
+        return self._figure("q2")
+
+    @property
+    def probability(self) -> Any:
+        """The estimated probability of the event."""
+        return self._figure("probability")
+
+    @property
+    def lmg(self) -> FloatArray:
+        """The Shapley value of a regression's R², equal to `shapley`."""
+        return self._index("lmg")
+
+    @property
+    def pmvd(self) -> FloatArray:
+        """The proportional marginal variance decomposition of a regression, equal to `pme`."""
+        return self._index("pmvd")
+
+    @property
+    def johnson(self) -> FloatArray:
+        """Johnson's relative weights, which sum to `r2`."""
+        return self._index("johnson")
+
+    @property
+    def src(self) -> FloatArray:
+        """Standardised regression coefficients, with their signs."""
+        return self._index("src")
+
+    @property
+    def pcc(self) -> FloatArray:
+        """Partial correlation coefficients, with their signs."""
+        return self._index("pcc")
+
+    @property
+    def spcc(self) -> FloatArray:
+        """Semi-partial correlation coefficients, with their signs."""
+        return self._index("spcc")
+
+    @property
+    def vif(self) -> FloatArray:
+        """Variance inflation factors."""
+        return self._index("vif")
+
+    @property
+    def r2(self) -> Any:
+        """The regression's coefficient of determination."""
+        return self._figure("r2")
+
+    @property
+    def game(self) -> Any:
+        """The total-index `Game`, or a tuple of one for each output, where it was enumerated."""
+        games: list[Game] = [shares.game or self._refuse("game") for shares in self._shares]
+        return games[0] if self.outputs is None else tuple(games)
+
+    @property
+    def method(self) -> str:
+        """The estimator and its settings, as text."""
+        return self._study.method
+
+    @property
+    def coalitions(self) -> str:
+        """``"sampled"`` if coalitions were sampled for some index, and otherwise ``"all"``."""
+        return "sampled" if any(shares.errors for shares in self._shares) else "all"
+
+    @property
+    def runs(self) -> int | None:
+        """The rows of data or the model runs that were used; None for an exact result."""
+        return self._study.runs
+
+    @property
+    def confidence(self) -> float | None:
+        """The level of the intervals, or None without any."""
+        return self._study.confidence
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings and remarks of the call."""
+        return self._study.notes
+
+    def interval(self, index: str = "pme") -> Interval:
+        """Return the lower and upper confidence bounds of an index, each shaped like it."""
+        self._require(index)
+        if index not in self._shares[0].intervals:
+            raise ValueError(
+                f"this result has no intervals for {index!r}"
+                + ("; pass confidence=0.95 to get them" if self.confidence is None else "")
+            )
+        low, high = zip(*(shares.intervals[index] for shares in self._shares), strict=True)
+        return self._stack(low), self._stack(high)
+
+    def sampling_error(self, index: str = "pme") -> FloatArray:
+        """Return the standard error of an index that is due to sampling coalitions.
+
+        It is 0 where all were valued. For the error due to the data or the runs, see `interval`.
+        """
+        self._require(index)
+        zeros = np.zeros(len(self.names))
+        return self._stack([shares.errors.get(index, zeros) for shares in self._shares])
+
+    def __repr__(self) -> str:
+        return text.render(self._shares, self._study)
+
+    def _require(self, index: str) -> None:
+        if isinstance(index, str) and index in {*_UNAVAILABLE, *self._study.unavailable}:
+            self._index(index)
+        checks.choice("index", index, self._shares[0].indices)
+
+    def _index(self, name: str) -> FloatArray:
+        if any(name not in shares.indices for shares in self._shares):
+            self._refuse(name)
+        return self._stack([shares.indices[name] for shares in self._shares])
+
+    def _figure(self, name: str) -> Any:
+        if name not in self._shares[0].figures:
+            self._refuse(name)
+        figures = self._stack([shares.figures[name] for shares in self._shares])
+        return float(figures) if self.outputs is None else figures
+
+    def _stack(self, by_output: Sequence[ArrayLike]) -> FloatArray:
+        array = np.array(by_output[0] if self.outputs is None else by_output, dtype=np.float64)
+        array.flags.writeable = False
+        return array
+
+    def _refuse(self, name: str) -> NoReturn:
+        reason = {**_UNAVAILABLE, **self._study.unavailable}.get(name, "it was not computed")
+        raise AttributeError(f"this result has no {name}: {reason}")

@@ -1,0 +1,66 @@
+"""A result as a plain-text table."""
+
+from collections.abc import Sequence
+
+from pme._games.shares import Shares
+from pme._results.study import Study
+
+_TITLES = {
+    "pme": "PME",
+    "shapley": "Shapley",
+    "first_order": "first order",
+    "total_order": "total order",
+}
+_FIGURES = {"explained": "explained", "q2": "surrogate Q²", "probability": "probability"}
+
+
+def render(outputs: Sequence[Shares], study: Study) -> str:
+    """Return one table for each output, between a heading and the notes."""
+    lines = [heading(study)]
+    for name, shares in zip(study.outputs or [None], outputs, strict=True):
+        lines += [""] if name is None else ["", f"output {name}"]
+        rows = cells(shares, study)
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        for player, *numbers in rows:
+            aligned = (cell.rjust(width) for cell, width in zip(numbers, widths[1:], strict=True))
+            lines.append("  ".join([player.ljust(widths[0]), *aligned]))
+        lines += ["", *summary(shares, study)]
+    return "\n".join(lines + [f"note: {note}" for note in study.notes])
+
+
+def heading(study: Study) -> str:
+    """Return what was shared, and how."""
+    subject = "the output's variance" if study.event is None else f"the event {study.event}"
+    runs = "" if study.runs is None else f", {study.runs:,} runs"
+    return f"Shares of {subject}, by {study.method}{runs}"
+
+
+def cells(shares: Shares, study: Study) -> list[list[str]]:
+    """Return the header and one row for each player."""
+    columns = [["input", *study.names]]
+    for index, title in _TITLES.items():
+        if index in shares.indices:
+            columns.append([title, *map(_share, shares.indices[index])])
+        if index in shares.intervals and index in ("pme", "shapley"):
+            bounds = zip(*shares.intervals[index], strict=True)
+            title = f"{100 * (study.confidence or 0):g}% interval"
+            columns.append([title, *(f"[{low:.3f}, {high:.3f}]" for low, high in bounds)])
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def summary(shares: Shares, study: Study) -> list[str]:
+    """Return the lines below a table."""
+    known = [name for name in _FIGURES if name in shares.figures]
+    lines = [", ".join(f"{_FIGURES[name]} {shares.figures[name]:.4g}" for name in known)]
+    if "pme" in shares.indices and (shares.indices["pme"] == 0).any():
+        shared = zip(study.names, shares.indices["pme"], strict=True)
+        lines.append("exogenous: " + ", ".join(name for name, share in shared if share == 0))
+    if shares.errors:
+        worst = max(float(errors.max()) for errors in shares.errors.values())
+        lines.append(f"coalitions were sampled, with a standard error of at most {worst:.2g}")
+    return lines
+
+
+def _share(value: float) -> str:
+    """Write an exact zero as 0, so that it stands apart from a small share."""
+    return "0" if value == 0 else f"{value:.4f}"

@@ -1,0 +1,1 @@
+"""The public entry points. Each joins an input, an estimator and a result."""

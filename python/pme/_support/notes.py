@@ -1,0 +1,31 @@
+"""Warnings that are also kept in the result."""
+
+import inspect
+import warnings
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+class PmeWarning(UserWarning):
+    """A result was computed, but there is something its reader should know."""
+
+    __module__ = "pme"
+
+
+def warn(message: str) -> None:
+    """Issue a `PmeWarning` that points at the first line outside this package."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, PmeWarning, stacklevel=level)
+
+
+class Notes(list[str]):
+    """The remarks gathered during one call."""
+
+    def warn(self, message: str) -> None:
+        """Record a remark and issue it as a warning, once."""
+        if message not in self:
+            self.append(message)
+            warn(message)

@@ -1,0 +1,133 @@
+"""Running tasks on an executor, with their shared data sent to each worker once.
+
+A task carries a token for its data, and a worker keeps what it has loaded. The data itself is
+broadcast on Dask, and otherwise left in a temporary file. Only a worker that cannot see that file
+is sent the data along with a task. Scheduling and recovery from lost workers are the executor's.
+"""
+
+import shutil
+import tempfile
+import threading
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+#: Assumed for an executor that does not tell.
+_DEFAULT_WORKERS = 8
+#: How many calls' data a worker keeps.
+_KEPT = 4
+#: Seconds between looks at the futures. A wait without an end would not see Ctrl-C on Windows.
+_POLL = 0.2
+
+_loaded: dict[str, Any] = {}
+_loading = threading.Lock()
+
+
+def count_workers(executor: Executor) -> int:
+    """Return how many tasks the executor runs at once. Results never depend on it."""
+    client = _dask_client(executor)
+    count = sum(client.nthreads().values()) if client else getattr(executor, "_max_workers", None)
+    return count if isinstance(count, int) and count > 0 else _DEFAULT_WORKERS
+
+
+class Shipment:
+    """Data that the tasks on an executor share."""
+
+    def __init__(self, executor: Executor, data: object) -> None:
+        self.data = data
+        self._executor = executor
+        self._token = uuid.uuid4().hex
+        self._folder: str | None = None
+        self._source: object = None
+        self._window = 2 * count_workers(executor)
+        if isinstance(executor, ThreadPoolExecutor):
+            return
+        try:
+            self._pickled = cloudpickle.dumps(data)
+        except Exception as error:
+            raise TypeError(
+                f"with an executor, the model or regressor must be picklable; got: {error}"
+            ) from error
+        if client := _dask_client(executor):
+            self._source = client.scatter(self._pickled, broadcast=True, hash=False)
+        else:
+            self._folder = tempfile.mkdtemp(prefix="pme-")
+            self._source = str(Path(self._folder, self._token))
+            Path(self._source).write_bytes(self._pickled)
+
+    def close(self) -> None:
+        """Release the data."""
+        self._source = None
+        if self._folder is not None:
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+    def run(
+        self, function: Callable[[Any, Any], Any], tasks: Iterable[Any]
+    ) -> Iterator[tuple[int, Any]]:
+        """Yield each task's position and ``function(data, task)``, as they finish.
+
+        Few tasks are out at a time. After a failure, the results of those are still yielded.
+        """
+        queue = enumerate(tasks)
+        pending: dict[Future[Any], tuple[int, Any]] = {}
+        failure: BaseException | None = None
+        try:
+            while True:
+                for entry in islice(queue, 0 if failure else self._window - len(pending)):
+                    pending[self._submit(function, entry[1], self._source)] = entry
+                if not pending:
+                    break
+                for future in wait(pending, _POLL, FIRST_COMPLETED).done:
+                    entry = pending.pop(future)
+                    if (error := future.exception()) is not None:
+                        failure = failure or error
+                    elif isinstance(future.result(), _DataNeeded):
+                        pending[self._submit(function, entry[1], self._pickled)] = entry
+                    else:
+                        yield entry[0], future.result()
+        finally:
+            for future in pending:
+                future.cancel()
+        if failure is not None:
+            raise failure
+
+    def _submit(self, function: Callable[[Any, Any], Any], task: Any, source: object) -> Future[Any]:
+        if isinstance(self._executor, ThreadPoolExecutor):
+            return self._executor.submit(function, self.data, task)
+        return self._executor.submit(_serve, self._token, source, _Job(function, task, uuid.uuid4()))
+
+
+@dataclass(frozen=True)
+class _DataNeeded:
+    """The answer of a worker that has no way to the data."""
+
+
+class _Job:
+    """A task, opaque and unique, so that Dask neither looks into it nor merges it with another."""
+
+    def __init__(self, function: Callable[[Any, Any], Any], task: Any, key: uuid.UUID) -> None:
+        self.function, self.task, self.key = function, task, key
+
+
+def _serve(token: str, source: str | bytes, job: _Job) -> Any:
+    with _loading:
+        if token not in _loaded:
+            if isinstance(source, str) and not Path(source).is_file():
+                return _DataNeeded()
+            pickled = Path(source).read_bytes() if isinstance(source, str) else source
+            _loaded[token] = cloudpickle.loads(pickled)
+            for old in list(_loaded)[:-_KEPT]:
+                del _loaded[old]
+        data = _loaded[token]
+    return job.function(data, job.task)
+
+
+def _dask_client(executor: Executor) -> Any:
+    client = getattr(executor, "_client", None)
+    return client if hasattr(client, "scatter") else None

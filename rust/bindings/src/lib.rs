@@ -1,0 +1,22 @@
+//! The extension module `pme._core`: it converts arrays and errors, and releases the GIL.
+
+mod allocation;
+mod convert;
+mod linear;
+mod neighbors;
+mod sampled;
+mod supervise;
+
+use pme_core::Level;
+use pyo3::prelude::*;
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    let levels: Vec<_> = Level::supported().into_iter().map(Level::name).collect();
+    module.add("SIMD_LEVELS", levels)?;
+    allocation::register(module)?;
+    linear::register(module)?;
+    neighbors::register(module)?;
+    sampled::register(module)
+}

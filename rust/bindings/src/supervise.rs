@@ -1,0 +1,52 @@
+//! Running the core without the GIL, while staying alert to Ctrl-C.
+
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
+
+use pme_core::{Level, Run};
+use pyo3::prelude::*;
+
+use crate::convert::exception;
+
+const POLL: Duration = Duration::from_millis(50);
+
+/// The fields of Python's `Work` that the core needs.
+#[derive(FromPyObject)]
+pub struct Work {
+    threads: usize,
+    /// The name of the instruction set, where the user has limited it.
+    simd: Option<String>,
+    /// Called with the share of the job that is done.
+    report: Py<PyAny>,
+}
+
+impl Work {
+    /// Runs `job` on a thread of its own. Only the main thread sees signals, so the caller stays
+    /// out of the pool: it polls for them, reports progress, and cancels the job on an exception.
+    pub fn run<T: Send>(
+        &self,
+        py: Python<'_>,
+        job: impl FnOnce(&Run) -> pme_core::Result<T> + Send,
+    ) -> PyResult<T> {
+        let level = self.simd.as_deref().map_or(Ok(Level::best()), Level::named);
+        let run = &Run::new(self.threads).with_level(level.map_err(exception)?);
+        let poll = |py: Python<'_>| {
+            py.check_signals()?;
+            self.report.call1(py, (run.progress(),)).map(drop)
+        };
+        py.detach(|| {
+            std::thread::scope(|scope| {
+                let (running, finished) = channel::<()>();
+                let worker = std::thread::Builder::new().spawn_scoped(scope, move || {
+                    let _running = running;
+                    job(run)
+                })?;
+                while finished.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
+                    Python::attach(poll).inspect_err(|_| run.cancel())?;
+                }
+                let outcome = worker.join();
+                outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map_err(exception)
+            })
+        })
+    }
+}

@@ -1,0 +1,198 @@
+//! The proportional value, extended to games with zero coalitions (Hérin et al., 2023).
+//!
+//! Let k be the size of the largest zero coalition. Q(A) is 1 for the zero coalitions of size k,
+//! 0 for smaller ones, and Σ_{j∈A} Q(A∖j) / v(A) otherwise. Player j gets Q(D∖j) / Q(D).
+
+use std::borrow::Cow;
+
+use crate::game::{lattice, members};
+use crate::{Error, Game, Result, Run};
+
+/// Sub-lattices of up to this many coalitions are solved directly.
+const LEAF: usize = 16;
+/// Sub-lattices of at least this many coalitions are worth a second thread.
+const PARALLEL: usize = 1 << 15;
+
+/// The extended proportional value PV⁰. Costs O(d 2^d) time and one table of 2^d values.
+///
+/// A coalition counts as zero when it and all its subsets are worth at most `tolerance`. One that
+/// is that low despite a positive subset, as estimates can be by chance, takes the largest value
+/// among its subsets with one player fewer. If all players together count as zero, all get zero.
+pub fn proportional(game: Game, tolerance: f64, run: &Run) -> Result<Vec<f64>> {
+    if !(tolerance >= 0.0 && tolerance.is_finite()) {
+        return Err(Error::invalid("tol", "be finite and at least 0", tolerance));
+    }
+    if game.worth() < -tolerance {
+        let rule = "give all players together a value of at least 0 for the proportional value";
+        return Err(Error::invalid("values", rule, game.worth()));
+    }
+    if game.worth() <= tolerance {
+        return Ok(vec![0.0; game.players()]);
+    }
+    let recursion = Recursion::new(game, tolerance, run)?;
+    let mut potential = lattice(game.players(), 1, 0.0)?;
+    let shares = match recursion.shares::<Plain>(&mut potential)? {
+        Some(shares) => shares,
+        None => {
+            potential.fill(Logarithmic::ZERO);
+            let shares = recursion.shares::<Logarithmic>(&mut potential)?;
+            shares.expect("logarithms of finite values cannot overflow")
+        }
+    };
+    let total: f64 = shares.iter().sum();
+    Ok(shares.iter().map(|share| share / total * game.worth()).collect())
+}
+
+/// How Q is stored. It grows like d! / ∏ v, which plain numbers cannot always hold.
+trait Arithmetic {
+    const ZERO: f64;
+    const ONE: f64;
+    fn add(a: f64, b: f64) -> f64;
+    /// The factor `largest / value`, which is at least 1, so that Q never underflows.
+    fn factor(largest: f64, value: f64) -> f64;
+    fn multiply(a: f64, b: f64) -> f64;
+    /// `a / b` as a plain number.
+    fn ratio(a: f64, b: f64) -> f64;
+}
+
+struct Plain;
+
+impl Arithmetic for Plain {
+    const ZERO: f64 = 0.0;
+    const ONE: f64 = 1.0;
+    fn add(a: f64, b: f64) -> f64 {
+        a + b
+    }
+    fn factor(largest: f64, value: f64) -> f64 {
+        largest / value
+    }
+    fn multiply(a: f64, b: f64) -> f64 {
+        a * b
+    }
+    fn ratio(a: f64, b: f64) -> f64 {
+        a / b
+    }
+}
+
+struct Logarithmic;
+
+impl Arithmetic for Logarithmic {
+    const ZERO: f64 = f64::NEG_INFINITY;
+    const ONE: f64 = 0.0;
+    fn add(a: f64, b: f64) -> f64 {
+        let (low, high) = (a.min(b), a.max(b));
+        if low == Self::ZERO { high } else { high + (low - high).exp().ln_1p() }
+    }
+    fn factor(largest: f64, value: f64) -> f64 {
+        largest.ln() - value.ln()
+    }
+    fn multiply(a: f64, b: f64) -> f64 {
+        a + b
+    }
+    fn ratio(a: f64, b: f64) -> f64 {
+        (a - b).exp()
+    }
+}
+
+struct Recursion<'a> {
+    /// The game's values, with chance zeros lifted.
+    values: Cow<'a, [f64]>,
+    tolerance: f64,
+    largest_value: f64,
+    largest_zero: u32,
+    run: &'a Run,
+}
+
+impl<'a> Recursion<'a> {
+    fn new(game: Game<'a>, tolerance: f64, run: &'a Run) -> Result<Self> {
+        let mut values = Cow::Borrowed(game.values());
+        let (mut largest_value, mut largest_zero) = (0.0, 0);
+        for (mask, &value) in game.values().iter().enumerate() {
+            if value > largest_value {
+                largest_value = value;
+            }
+            if value <= tolerance {
+                run.check()?;
+                let subsets = members(mask).map(|player| values[mask ^ 1 << player]);
+                match subsets.fold(0.0, f64::max) {
+                    best if best > tolerance => values.to_mut()[mask] = best,
+                    _ => largest_zero = largest_zero.max(mask.count_ones()),
+                }
+            }
+        }
+        Ok(Self { values, tolerance, largest_value, largest_zero, run })
+    }
+
+    /// Numbers proportional to Q(D∖j), or `None` if the arithmetic overflows.
+    fn shares<A: Arithmetic>(&self, potential: &mut [f64]) -> Result<Option<Vec<f64>>> {
+        self.solve::<A>(potential, 0)?;
+        let all = potential.len() - 1;
+        let without = members(all).map(|player| potential[all ^ 1 << player]);
+        let total = without.clone().fold(A::ZERO, A::add);
+        Ok(total.is_finite().then(|| without.map(|q| A::ratio(q, total)).collect()))
+    }
+
+    /// Turns the sums owed by players outside a sub-lattice into its Q. It starts at mask `first`.
+    ///
+    /// Splitting on the two highest players gives four quarters. Each passes its Q on to the
+    /// quarters above it in long vector additions, and the middle two are independent.
+    fn solve<A: Arithmetic>(&self, sums: &mut [f64], first: usize) -> Result<()> {
+        if let Ok(leaf) = <&mut [f64; LEAF]>::try_from(&mut *sums) {
+            self.solve_directly::<A>(leaf, first);
+            return Ok(());
+        }
+        if sums.len() < LEAF {
+            self.solve_directly::<A>(sums, first);
+            return Ok(());
+        }
+        let (half, parallel) = (sums.len() / 2, sums.len() >= PARALLEL);
+        let (lower, upper) = sums.split_at_mut(half);
+        if half == LEAF {
+            self.solve::<A>(lower, first)?;
+            return self.continue_from::<A>(lower, upper, first + half);
+        }
+        let quarter = half / 2;
+        let ((neither, one), (other, both)) =
+            (lower.split_at_mut(quarter), upper.split_at_mut(quarter));
+        self.solve::<A>(neither, first)?;
+        let mut solve_one = || self.continue_from::<A>(neither, one, first + quarter);
+        let mut solve_other = || self.continue_from::<A>(neither, other, first + half);
+        if parallel {
+            self.run.check()?;
+            self.run.join(solve_one, solve_other)?;
+        } else {
+            solve_one().and(solve_other())?;
+        }
+        for ((sum, &one), &other) in both.iter_mut().zip(&*one).zip(&*other) {
+            *sum = A::add(*sum, A::add(one, other));
+        }
+        self.solve::<A>(both, first + half + quarter)
+    }
+
+    /// Solves the sub-lattice that adds one player to the solved one `below`.
+    fn continue_from<A: Arithmetic>(
+        &self,
+        below: &[f64],
+        sums: &mut [f64],
+        first: usize,
+    ) -> Result<()> {
+        sums.iter_mut().zip(below).for_each(|(sum, &q)| *sum = A::add(*sum, q));
+        self.solve::<A>(sums, first)
+    }
+
+    #[inline(always)]
+    fn solve_directly<A: Arithmetic>(&self, sums: &mut [f64], first: usize) {
+        let values = &self.values[first..][..sums.len()];
+        for (mask, &value) in values.iter().enumerate() {
+            sums[mask] = if value > self.tolerance {
+                let below = (0..LEAF.ilog2()).filter(|bit| mask >> bit & 1 == 1);
+                let sum = below.fold(sums[mask], |sum, bit| A::add(sum, sums[mask ^ 1 << bit]));
+                A::multiply(sum, A::factor(self.largest_value, value))
+            } else if (first + mask).count_ones() == self.largest_zero {
+                A::ONE
+            } else {
+                A::ZERO
+            };
+        }
+    }
+}

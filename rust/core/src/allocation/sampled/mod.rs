@@ -1,0 +1,1 @@
+//! Allocations of games that are valued on demand.

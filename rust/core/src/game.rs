@@ -1,0 +1,60 @@
+//! A cooperative game given by the value of every coalition.
+
+use crate::error::require_finite;
+use crate::{Error, Result};
+
+/// The 2^d values of a game, indexed by bit mask: bit `j` is set where player `j` is a member.
+#[derive(Clone, Copy, Debug)]
+pub struct Game<'a> {
+    values: &'a [f64],
+}
+
+impl<'a> Game<'a> {
+    /// Checks that there are 2^d finite values, d ≥ 1, and that the empty coalition is worth 0.
+    pub fn new(values: &'a [f64]) -> Result<Self> {
+        if values.len() < 2 || !values.len().is_power_of_two() {
+            let got = format!("{} entries", values.len());
+            return Err(Error::invalid("values", "have 2**d entries for d >= 1 players", got));
+        }
+        require_finite("values", values)?;
+        if values[0] != 0.0 {
+            return Err(Error::invalid("values", "start with 0, for the empty coalition", values[0]));
+        }
+        Ok(Self { values })
+    }
+
+    /// The number of players.
+    pub fn players(self) -> usize {
+        self.values.len().trailing_zeros() as usize
+    }
+
+    /// All values, by bit mask.
+    pub fn values(self) -> &'a [f64] {
+        self.values
+    }
+
+    /// The value of the coalition of all players.
+    pub fn worth(self) -> f64 {
+        self.values[self.values.len() - 1]
+    }
+}
+
+/// The players in a coalition, in increasing order.
+pub(crate) fn members(mut mask: usize) -> impl Iterator<Item = usize> + Clone {
+    std::iter::from_fn(move || {
+        let player = (mask != 0).then(|| mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        player
+    })
+}
+
+/// A table with `width` copies of `fill` per coalition, or an error if it cannot be allocated.
+pub(crate) fn lattice<T: Clone>(players: usize, width: usize, fill: T) -> Result<Vec<T>> {
+    let coalitions = u32::try_from(players).ok().and_then(|bits| 1usize.checked_shl(bits));
+    let mut table = Vec::new();
+    match coalitions.and_then(|count| count.checked_mul(width)) {
+        Some(length) if table.try_reserve_exact(length).is_ok() => table.resize(length, fill),
+        _ => return Err(Error::OutOfMemory { players }),
+    }
+    Ok(table)
+}
