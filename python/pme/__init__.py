@@ -6,18 +6,13 @@ covariance matrix. PME gives a share of zero to an input that the model never us
 
 from pme._core import __version__
 from pme._estimators.neighbors import Neighbors
+from pme._estimators.surrogate.settings import Surrogate
 from pme._games.game import Game
+from pme._games.sampled import Allocation, SampledGame, Sampling
 from pme._input.event import Event
+from pme._input.laws.copulas import Gaussian, GaussianCopula, Independent, StudentCopula
 from pme._results.result import Result
 from pme._routes.data import from_data
+from pme._routes.linear import from_covariance, from_linear, johnson, linear_gaussian
 from pme._support.notes import PmeWarning
-
-__all__ = [
-    "Event",
-    "Game",
-    "Neighbors",
-    "PmeWarning",
-    "Result",
-    "__version__",
-    "from_data",
-]
+from pme import problems

@@ -1,26 +1,35 @@
+from collections.abc import Callable
 from typing import final
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pme._support.types import BoolArray, FloatArray
+from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
 
 __all__ = [
+    "CHAINS",
     "SIMD_LEVELS",
     "Neighbors",
+    "QuadraticForm",
+    "Redrawer",
     "__version__",
     "count_players",
     "dividends",
+    "forest",
     "interactions",
+    "matern",
+    "prefix_chances",
     "proportional",
     "proportional_shapley",
     "random_order",
+    "sample",
     "shapley",
     "weighted_shapley",
 ]
 
 __version__: str
+CHAINS: int
 SIMD_LEVELS: list[str]
 
 def count_players(values: FloatArray) -> int: ...
@@ -32,6 +41,22 @@ def weighted_shapley(values: FloatArray, weights: FloatArray, work: Work) -> Flo
 def proportional_shapley(values: FloatArray, work: Work) -> FloatArray: ...
 def random_order(
     values: FloatArray, orders: NDArray[np.uintp], weights: FloatArray, work: Work
+) -> FloatArray: ...
+def prefix_chances(values: FloatArray, work: Work) -> FloatArray: ...
+def sample(
+    function: Callable[[BoolArray, IntArray], FloatArray],
+    players: int,
+    varies: bool,
+    tol: float | None,
+    effort: tuple[float, int, int],
+) -> tuple[list[float], list[float], int, bool]: ...
+def matern(features: FloatArray, centres: FloatArray, weights: FloatArray, work: Work) -> FloatArray: ...
+def forest(
+    features: FloatArray,
+    links: NDArray[np.uint32],
+    values: FloatArray,
+    trees: list[tuple[int, int]],
+    work: Work,
 ) -> FloatArray: ...
 @final
 class Neighbors:
@@ -46,4 +71,31 @@ class Neighbors:
         work: Work,
     ) -> Neighbors: ...
     def lattice(self, search: str, shard: tuple[int, int], work: Work) -> FloatArray: ...
+    def selected(self, membership: BoolArray, queries: list[int], work: Work) -> FloatArray: ...
+
+@final
+class QuadraticForm:
+    def __new__(cls, matrix: FloatArray, vector: FloatArray, sizes: list[int], tolerance: float) -> QuadraticForm: ...
+    def lattice(self, work: Work) -> FloatArray: ...
     def selected(self, membership: BoolArray, work: Work) -> FloatArray: ...
+
+@final
+class Redrawer:
+    def __new__(
+        cls,
+        x: FloatArray,
+        scores: FloatArray,
+        covariance: FloatArray,
+        categorical: list[bool],
+        clusters: list[int | None],
+        work: Work,
+    ) -> Redrawer: ...
+    def redraw(
+        self,
+        drawn: BoolArray,
+        x: FloatArray,
+        origins: NDArray[np.uintp],
+        donors: NDArray[np.uintp],
+        wanted: list[int],
+        work: Work,
+    ) -> FloatArray: ...

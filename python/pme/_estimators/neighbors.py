@@ -6,12 +6,19 @@ from typing import Any, Literal
 import numpy as np
 
 from pme import _core
+from pme._games.source import BEST, batches
 from pme._input.event import Event, distance, full_distance
 from pme._input.table import Table
 from pme._support import checks
 from pme._support.scaling import constant_columns, mid_ranks, standardize
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
+
+#: When coalitions are sampled: the query rows of a value that stands alone, of a Markov chain and
+#: of a random order. Neighbours are always sought among all rows.
+_MOST_QUERIES, _CHAIN_QUERIES, _ORDER_QUERIES = 16_384, 1024, 128
+#: Coalitions in one task.
+_BATCH = 256
 
 
 @dataclass(frozen=True)
@@ -55,29 +62,29 @@ class NeighborGames:
     input, the value of A is E(D∖A) − E(D).
     """
 
+    converges = False
+
     def __init__(self, method: Neighbors, table: Table, event: Event | None) -> None:
-        table.require_rows(method.k + 1, f"for k={method.k} neighbours")
         self._method, self._table, self._event = method, table, event
+        self.players, self.outputs, self.rows = len(table.players), table.Y.shape[1], len(table)
+        self.varies = self.rows > _CHAIN_QUERIES
         self._search: _core.Neighbors | None = None
-        self._noise: FloatArray | None = None
-        self.players, self.outputs = len(table.players), table.Y.shape[1]
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_search": None}
 
-    def take(self, rows: IntArray) -> "NeighborGames":
+    def take(self, rows: IntArray, effort: float, work: Work) -> "NeighborGames":
         """Return the games of some of the rows."""
         return NeighborGames(self._method, self._table.take(rows), self._event)
 
     def lattice_cost(self) -> float:
-        """Estimate the seconds for all coalitions: by the walk, or by trees if those are faster."""
-        rows, k = len(self._table), self._method.k
-        walk = 1e-9 * (2 + 0.2 * k) * rows ** (4 / max(self.players / 2 + 2, 4))
-        return float(2.0 ** min(self.players, 200) * rows * min(walk, 2e-7 * 1.4**self.players))
+        """Return the cost of all coalitions: by the walk, or by trees if those are faster."""
+        walk = 1.2e-9 * (1 + 0.25 * self._method.k) * self.rows ** (4 / max(self.players / 2 + 2, 4))
+        return float(2.0**self.players * self.rows * min(walk, 2e-7 * 1.4**self.players))
 
-    def value_cost(self) -> float:
-        """Estimate the seconds for a scan of all pairs of rows."""
-        return len(self._table) * (2e-7 + 2.5e-10 * len(self._table))
+    def value_cost(self, stream: int) -> float:
+        """Return the cost of scanning all rows for each of a stream's queries."""
+        return len(self._queries(stream)) * (4e-7 + 4e-10 * self.rows)
 
     def lattice(self, work: Work) -> FloatArray:
         """Return all values. Workers each take a share of the query rows and of the trees."""
@@ -86,25 +93,21 @@ class NeighborGames:
         sums = next(parts)
         for part in parts:
             sums = sums + part
-        remaining = self._remaining(sums.reshape(self.outputs, -1).T).T
+        remaining = self._remaining(sums.reshape(self.outputs, -1).T / self.rows).T
         remaining[:, 0] = self._varying()
         if not self._method.noisy:
             remaining[:, -1] = 0
         return np.subtract(remaining[:, ::-1], remaining[:, -1:], order="C")
 
-    def values(self, members: BoolArray, output: int, work: Work) -> FloatArray:
-        """Return some values. Workers each take a share of the coalitions."""
-        if self._noise is None:
-            everyone = np.ones((1, self.players), dtype=bool)
-            noise = self._remaining(_selected_part(self, everyone, work))[0]
-            self._noise = noise if self._method.noisy else np.zeros(self.outputs)
-        # Reversed, the complements grow from one row to the next, as running distances need.
-        known = ~members[::-1]
-        parts = work.map(_selected_part, self, np.array_split(known, work.shards))
-        remaining = self._remaining(np.concatenate(parts))[:, output]
-        remaining[~known.any(axis=1)] = self._varying()[output]
-        remaining[known.all(axis=1)] = self._noise[output]
-        return remaining[::-1] - self._noise[output]
+    def values(self, members: BoolArray, streams: IntArray, output: int, work: Work) -> FloatArray:
+        """Return some values. Workers each take a share of the chains."""
+        return np.concatenate(work.map(_selected_part, self, batches(members, streams, _BATCH)))[:, output]
+
+    def _queries(self, stream: int) -> IntArray:
+        """Return a stream's query rows. The rows are in random order, so any stretch will do."""
+        most = _MOST_QUERIES if stream == BEST else _CHAIN_QUERIES if stream > 0 else _ORDER_QUERIES
+        count = min(most, self.rows) if self.varies else self.rows
+        return (abs(stream) * count + np.arange(count)) % self.rows
 
     def _varying(self) -> BoolArray:
         """Tell which outputs vary: in part of the rows, some may not."""
@@ -113,9 +116,8 @@ class NeighborGames:
     def _counts_failures(self) -> bool:
         return self._event is not None and self._event.distance != "l2"
 
-    def _remaining(self, sums: FloatArray) -> FloatArray:
-        """Turn ``(coalitions, outputs)`` sums of scores into E."""
-        means = sums / len(self._table)
+    def _remaining(self, means: FloatArray) -> FloatArray:
+        """Turn ``(coalitions, outputs)`` mean scores into E."""
         return (1 - means) * self._varying() if self._counts_failures() else means
 
     def _prepared(self, work: Work) -> _core.Neighbors:
@@ -143,6 +145,12 @@ def _lattice_part(games: NeighborGames, shard: tuple[int, int], work: Work) -> F
     return games._prepared(work).lattice("auto", shard, work)
 
 
-def _selected_part(games: NeighborGames, known: BoolArray, work: Work) -> FloatArray:
-    sums = games._prepared(work).selected(np.ascontiguousarray(known), work)
-    return sums.reshape(-1, games.outputs)
+def _selected_part(games: NeighborGames, task: tuple[BoolArray, int], work: Work) -> FloatArray:
+    members, stream = task
+    # Reversed, the complements grow from one row to the next, as running distances need.
+    known, queries = np.vstack([~members[::-1], np.ones(games.players, dtype=bool)]), games._queries(stream)
+    sums = games._prepared(work).selected(known, queries.tolist(), work).reshape(-1, games.outputs)
+    remaining = games._remaining(sums / len(queries))
+    remaining[~known.any(axis=1)] = games._varying()
+    remaining[known.all(axis=1)] *= games._method.noisy
+    return remaining[-2::-1] - remaining[-1]

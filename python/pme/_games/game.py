@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pme import _core
-from pme._input.players import column_names, locate
+from pme._input.players import column_names, locate, player_names
 from pme._support import checks, memory
 from pme._support.types import Column, FloatArray
 from pme._support.work import Work
@@ -72,17 +72,17 @@ class Game:
         """
         if not callable(function):
             raise checks.wrong_type("function", "be callable", function)
-        names = None if isinstance(players, numbers.Integral) else checks.names("players", players)
-        count = checks.integer("players", players if names is None else len(names), least=1)
+        names = player_names(players)
+        count = len(names)
         _require_memory(count)
-        labels: Sequence[Column] = names or range(count)
+        labels: Sequence[Column] = range(count) if isinstance(players, numbers.Integral) else names
         values = np.zeros(1 << count)
         for mask in range(1, 1 << count):
             members = tuple(label for bit, label in enumerate(labels) if mask >> bit & 1)
             value = function(members)
             value = float(value) if isinstance(value, bool | np.bool_) else value
             values[mask] = checks.number(f"function({members})", value)
-        return adopt(values, column_names(count, names))
+        return adopt(values, names)
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """From the total-index game of one output to its indices."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,8 +9,6 @@ from pme._games.game import Game, adopt
 from pme._support.types import BoolArray, FloatArray, Interval
 from pme._support.work import Work
 
-#: The indices that follow from a total-index game.
-GAME_INDICES = ("pme", "shapley", "first_order", "total_order")
 #: With more players than this, a game is not blown up merely to hold constant inputs.
 _WIDEST_RESTORED = 24
 
@@ -39,10 +37,6 @@ class Shares:
     errors: Mapping[str, FloatArray] = field(default_factory=dict)
     intervals: Mapping[str, Interval] = field(default_factory=dict)
 
-    def with_figures(self, **figures: float) -> "Shares":
-        """Return these shares with further single numbers."""
-        return replace(self, figures={**self.figures, **figures})
-
     def zeroed(self) -> "Shares":
         """Return shares of the same form for an output with nothing to share."""
         zeros = {name: np.zeros_like(index) for name, index in self.indices.items()}
@@ -69,6 +63,14 @@ def allocate(values: FloatArray, names: tuple[str, ...], work: Work) -> Shares:
         "total_order": values[alone],
     }
     return Shares(indices, {"explained": float(values[-1])}, game)
+
+
+def add_figures(outputs: list[Shares], figures: Mapping[str, Sequence[float] | FloatArray]) -> list[Shares]:
+    """Return the shares of the outputs with further single numbers, one of each for each output."""
+    return [
+        replace(shares, figures={**shares.figures, **{name: float(all_[at]) for name, all_ in figures.items()}})
+        for at, shares in enumerate(outputs)
+    ]
 
 
 def fill_constant(shares: list[Shares], varying: BoolArray) -> list[Shares]:

@@ -1,33 +1,66 @@
 """What an estimator hands to the allocations."""
 
+from itertools import pairwise
 from typing import Protocol
 
-from pme._support.types import BoolArray, FloatArray
+import numpy as np
+
+from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
+
+#: A value is asked for in a numbered *stream*. An estimator may use other rows or random numbers
+#: in each, so that its noise averages out. Stream 0 is for the few values that stand alone and need
+#: all the precision there is. Positive streams are Markov chains, which need fair precision.
+#: Negative streams are random orders: there are many, and they need only be unbiased.
+BEST, CHAIN, ORDER = 0, 1, -1
 
 
 class GameSource(Protocol):
-    """The total-index games of some outputs, which can be valued in full or on demand."""
+    """The total-index games of some outputs, which can be valued in full or on demand.
 
-    @property
-    def players(self) -> int:
-        """The number of players."""
+    Costs are rough seconds on one core. They follow from sizes alone, never from a clock, so that
+    one seed gives one result.
+    """
 
-    @property
-    def outputs(self) -> int:
-        """The number of games."""
+    players: int
+    outputs: int
+    #: Whether values differ from stream to stream.
+    varies: bool
 
     def lattice_cost(self) -> float:
-        """Estimate the seconds that `lattice` takes on one core, from sizes alone."""
+        """Return the cost of `lattice`."""
 
-    def value_cost(self) -> float:
-        """Estimate the seconds for one coalition in `values`, from sizes alone."""
+    def value_cost(self, stream: int) -> float:
+        """Return the cost of one coalition in `values`."""
 
     def lattice(self, work: Work) -> FloatArray:
         """Return all values by bit mask, ``(outputs, 2**players)``."""
 
-    def values(self, members: BoolArray, output: int, work: Work) -> FloatArray:
+    def values(self, members: BoolArray, streams: IntArray, output: int, work: Work) -> FloatArray:
         """Return one game's values for the rows of a ``(coalitions, players)`` matrix.
 
         Most rows contain the row before them, which an estimator can use to save work.
         """
+
+
+def batches(members: BoolArray, streams: IntArray, most: int) -> list[tuple[BoolArray, int]]:
+    """Cut coalitions into consecutive batches of one stream and at most ``most`` rows each."""
+    edges = [0, *(np.flatnonzero(np.diff(streams)) + 1).tolist(), len(streams)]
+    return [
+        (members[first : min(first + most, end)], int(streams[first]))
+        for start, end in pairwise(edges)
+        for first in range(start, end, most)
+    ]
+
+
+def membership(masks: IntArray, players: int) -> BoolArray:
+    """Return the ``(coalitions, players)`` matrix for bit masks."""
+    return np.asarray(masks[:, None] >> np.arange(players) & 1, dtype=bool)
+
+
+def supersets(fixed: BoolArray) -> BoolArray:
+    """Return all coalitions that contain the fixed players, by the bit mask of the others."""
+    free = int((~fixed).sum())
+    members = np.ones((1 << free, len(fixed)), dtype=bool)
+    members[:, ~fixed] = membership(np.arange(1 << free), free)
+    return members

@@ -5,14 +5,17 @@ import numbers
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import NDArray
 
 from pme._support import checks
-from pme._support.types import FloatArray
+from pme._support.types import BoolArray, FloatArray
+
+#: The label of each code of a category; None for a number.
+Labels: TypeAlias = NDArray[Any] | None
 
 
 @dataclass(frozen=True)
@@ -47,8 +50,8 @@ def split(argument: str, data: Any) -> tuple[tuple[str, ...] | None, list[RawCol
     return _split_array(argument, data)
 
 
-def to_floats(label: str, column: RawColumn, *, categorical: bool | None) -> tuple[FloatArray, bool]:
-    """Return a column as floats, and whether they are the codes of categories.
+def to_floats(label: str, column: RawColumn, *, categorical: bool | None) -> tuple[FloatArray, Labels]:
+    """Return a column as floats and, if those are the codes of categories, the labels.
 
     Missing entries become NaN. Codes follow the sorted labels, not the order of the rows. With
     ``categorical=None`` the column's type decides.
@@ -58,20 +61,20 @@ def to_floats(label: str, column: RawColumn, *, categorical: bool | None) -> tup
         with np.errstate(over="ignore"):
             floats = values.astype(np.float64)
         if not (categorical or (categorical is None and column.labelled)):
-            return floats, False
-        return _codes(values, np.isfinite(floats)), True
+            return floats, None
+        return _codes(values, values, np.isfinite(floats))
     if values.dtype.kind not in "OUST":
         raise TypeError(f"{label} must hold real numbers or categories; got {values.dtype}")
     present = np.array([not _is_missing(entry) for entry in values], dtype=bool)
     if not (categorical or (categorical is None and column.labelled)):
         floats, words = _parse(label, values, present)
         if not words:
-            return floats, False
+            return floats, None
         if categorical is False or 2 * len(words) < present.sum():
             way_out = "" if categorical is False else "; if it is a category, list it in categorical"
             got = f"{checks.describe(values[words[0]])} in row {words[0]}"
             raise ValueError(f"{label} must hold numbers; got {got}{way_out}")
-    return _codes(np.array([str(entry) for entry in values]), present), True
+    return _codes(np.array([str(entry) for entry in values]), values, present)
 
 
 def _single(argument: str, data: Any) -> RawColumn:
@@ -133,7 +136,7 @@ def _parse(label: str, values: NDArray[Any], present: NDArray[Any]) -> tuple[Flo
     return floats, words
 
 
-def _codes(labels: NDArray[Any], present: NDArray[np.bool_]) -> FloatArray:
-    codes = np.full(len(labels), np.nan)
-    codes[present] = np.unique(labels[present], return_inverse=True)[1]
-    return codes
+def _codes(keys: NDArray[Any], labels: NDArray[Any], present: BoolArray) -> tuple[FloatArray, Labels]:
+    codes = np.full(len(keys), np.nan)
+    _, first, codes[present] = np.unique(keys[present], return_index=True, return_inverse=True)
+    return codes, labels[present][first]

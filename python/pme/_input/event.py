@@ -72,12 +72,16 @@ def check_event(event: object) -> Event | None:
     return event
 
 
-def occurs(event: Event, outputs: FloatArray) -> BoolArray:
-    """Tell where the event happens."""
+def margin(event: Event, outputs: FloatArray) -> FloatArray:
+    """Return how far outputs are inside the event. It is positive exactly where that happens."""
     above = -np.inf if event.above is None else event.above
     below = np.inf if event.below is None else event.below
-    combine = np.logical_and if above < below else np.logical_or
-    return np.asarray(combine(outputs > above, outputs < below))
+    return np.asarray((np.minimum if above < below else np.maximum)(outputs - above, below - outputs))
+
+
+def occurs(event: Event, outputs: FloatArray) -> BoolArray:
+    """Tell where the event happens."""
+    return margin(event, outputs) > 0
 
 
 def distance(event: Event, p: float, q: FloatArray) -> FloatArray:

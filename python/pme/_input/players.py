@@ -47,6 +47,16 @@ def column_names(count: int, names: Iterable[str] | None) -> tuple[str, ...]:
     return labels
 
 
+def player_names(players: int | Iterable[str]) -> tuple[str, ...]:
+    """Return the names of players that are given by their number or by name."""
+    if isinstance(players, numbers.Integral):
+        return column_names(checks.integer("players", players, least=1, most=2**20), None)
+    names = checks.names("players", players)
+    if not names:
+        raise checks.invalid("players", "have at least one name", players)
+    return names
+
+
 def locate(argument: str, wanted: object, names: Sequence[str]) -> list[int]:
     """Return the positions of one or several entries, each given by name or by position."""
     several = isinstance(wanted, Iterable) and np.iterable(wanted) and not isinstance(wanted, str)

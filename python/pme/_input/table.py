@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pme._input.columns import RawColumn, split, to_floats
+from pme._input.columns import Labels, RawColumn, split, to_floats
 from pme._input.players import Players, column_names, form_players, locate
 from pme._support import checks
 from pme._support.notes import Notes
@@ -27,52 +27,62 @@ class Table:
         The outputs.
     columns : tuple of str
         The names of the input columns.
-    categorical : (columns,) array of bool
-        Which columns are categories.
+    labels : tuple
+        For each column, the labels of its codes; None for a number.
     players : Players
         The columns, grouped.
     outputs : tuple of str or None
         The names of the outputs; None for a single output that was given as one column.
     rows : (rows,) array of int
         The position of each row in the user's data.
+    given_rows : int
+        The number of rows in the user's data.
     """
 
     X: FloatArray
     Y: FloatArray
     columns: tuple[str, ...]
-    categorical: BoolArray
+    labels: tuple[Labels, ...]
     players: Players
     outputs: tuple[str, ...] | None
     rows: IntArray
+    given_rows: int
 
     def __len__(self) -> int:
         return len(self.X)
+
+    @property
+    def categorical(self) -> BoolArray:
+        """Which columns are categories."""
+        return np.array([labels is not None for labels in self.labels])
 
     def take(self, rows: IntArray) -> "Table":
         """Return the table of some rows."""
         return replace(self, X=self.X[rows], Y=self.Y[rows], rows=self.rows[rows])
 
-    def sorted(self) -> "Table":
-        """Return the rows in an order that depends on their values alone."""
+    def shuffled(self, rng: np.random.Generator) -> "Table":
+        """Return the rows in a random order that does not depend on their present one."""
         ranks = np.zeros(len(self), dtype=np.intp)
         for column in (*self.X.T, *self.Y.T):
             within = np.unique(column, return_inverse=True)[1]
             ranks = np.unique(ranks * len(self) + within, return_inverse=True)[1]
             if ranks.max() == len(self) - 1:
                 break
-        return self.take(np.argsort(ranks))
+        return self.take(rng.permutation(np.argsort(ranks)))
 
     def without_constants(self) -> tuple["Table", BoolArray]:
         """Return the table of the columns that vary, and which players still have a column."""
         varies = ~constant_columns(self.X)
         if not varies.any():
             raise ValueError("X must have an input that varies; got constant columns only")
+        if varies.all():
+            return self, np.ones(len(self.players), dtype=bool)
         players, active = self.players.restricted(varies)
         narrowed = replace(
             self,
             X=np.ascontiguousarray(self.X[:, varies]),
             columns=tuple(compress(self.columns, varies)),
-            categorical=self.categorical[varies],
+            labels=tuple(compress(self.labels, varies)),
             players=players,
         )
         return narrowed, active
@@ -108,24 +118,24 @@ def read_table(
             raise checks.invalid(title, rule, len(column.values))
 
     declared = [] if categorical is None else locate("categorical", categorical, labels)
-    kinds = [True if at in declared else None for at in range(len(inputs))]
-    values = np.empty((len(inputs[0].values), len(titles)), order="F")
-    coded = np.zeros(len(titles), dtype=bool)
-    for at, column in enumerate(inputs + responses):
-        kind = kinds[at] if at < len(inputs) else False
-        values[:, at], coded[at] = to_floats(titles[at], column, categorical=kind)
+    Y, _ = _stack(titles[len(inputs) :], responses, [False] * len(responses))
+    if isinstance(X, np.ndarray) and X.shape[1:] == (len(inputs),) and X.dtype.kind == "f" and not declared:
+        # Column by column, a large array would be read many times slower.
+        codes: tuple[Labels, ...] = (None,) * len(inputs)
+        values = checks.floats("X", X, ndim=2, finite=False)
+    else:
+        values, codes = _stack(titles, inputs, [at in declared or None for at in range(len(inputs))])
 
-    rows = _complete_rows(values, titles, missing, notes)
-    if len(rows) < len(values):
-        values = values[rows]
+    rows = _complete_rows(values, Y, titles, missing, notes)
     table = Table(
-        X=np.ascontiguousarray(values[:, : len(inputs)]),
-        Y=np.ascontiguousarray(values[:, len(inputs) :]),
+        X=values[rows] if len(rows) < len(Y) else values,
+        Y=Y[rows],
         columns=labels,
-        categorical=coded[: len(inputs)],
+        labels=codes,
         players=form_players(labels, groups),
         outputs=outputs,
         rows=rows,
+        given_rows=len(Y),
     )
     table.require_rows(2, "without missing values")
     return table
@@ -163,7 +173,7 @@ def _separate(
         )
     labels = column_names(len(inputs), carried if names is None else names)
     titles, responses = split("y", y)
-    if len(responses) == 1 and np.ndim(y) == 1:
+    if len(responses) == 1 and checks.dimensions(y) == 1:
         return labels, inputs, None, responses
     return labels, inputs, titles or output_names(len(responses)), responses
 
@@ -173,17 +183,25 @@ def output_names(count: int) -> tuple[str, ...]:
     return tuple(f"Y{position + 1}" for position in range(count))
 
 
-def _complete_rows(values: FloatArray, titles: list[str], missing: str, notes: Notes) -> IntArray:
-    finite = np.isfinite(values)
-    complete = finite.all(axis=1)
+def _stack(titles: list[str], columns: list[RawColumn], categorical: Sequence[bool | None]) -> tuple[FloatArray, tuple[Labels, ...]]:
+    values, codes = np.empty((len(columns), len(columns[0].values))), []
+    for at, column in enumerate(columns):
+        values[at], labels = to_floats(titles[at], column, categorical=categorical[at])
+        codes.append(labels)
+    return np.ascontiguousarray(values.T), tuple(codes)
+
+
+def _complete_rows(X: FloatArray, Y: FloatArray, titles: list[str], missing: str, notes: Notes) -> IntArray:
+    complete = np.isfinite(X).all(axis=1) & np.isfinite(Y).all(axis=1)
     if not complete.all():
         if missing == "raise":
             row = int(complete.argmin())
-            at = int(finite[row].argmin())
-            got = "NaN" if np.isnan(values[row, at]) else f"infinity ({values[row, at]})"
+            values = np.r_[X[row], Y[row]]
+            at = int(np.isfinite(values).argmin())
+            got = "NaN" if np.isnan(values[at]) else f"infinity ({values[at]})"
             raise ValueError(
                 f"{titles[at]} must be finite and not missing; got {got} in row {row} (counting "
                 'from 0); missing="drop" leaves such rows out'
             )
-        notes.warn(f"dropped {(~complete).sum()} of {len(values)} rows with NaN or infinite values")
+        notes.warn(f"dropped {(~complete).sum()} of {len(X)} rows with NaN or infinite values")
     return np.flatnonzero(complete)

@@ -5,50 +5,134 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
+
 from pme._estimators.neighbors import NeighborGames, Neighbors
-from pme._games.shares import allocate, fill_constant, restore_players
+from pme._estimators.surrogate.estimator import Surrogates
+from pme._estimators.surrogate.settings import Surrogate
+from pme._games.allocator import Allocator, Coalitions, check_coalitions, require_lattice
+from pme._games.intervals import Resamplable, by_halves
+from pme._games.shares import add_figures, fill_constant, restore_players
+from pme._input.event import Event, check_event, check_failures
 from pme._input.table import read_table, varying_outputs
 from pme._results.result import Result
 from pme._results.study import Study
-from pme._support import checks, memory
+from pme._support import checks
 from pme._support.notes import Notes
-from pme._support.types import Column, Groups
+from pme._support.types import Column, Groups, Seed
 from pme._support.work import Work
+
+#: The seconds of one core for which each estimator's lattice is preferred to sampling.
+_PATIENCE = {Neighbors: 30.0, Surrogate: 12.0}
 
 
 def from_data(
     X: Any,
     y: Any,
     *,
-    method: Neighbors,
+    method: Surrogate | Neighbors | None = None,
     names: Iterable[str] | None = None,
     categorical: Sequence[Column] | None = None,
     groups: Groups | None = None,
+    event: Event | None = None,
+    confidence: float | None = None,
     missing: Literal["raise", "drop"] = "raise",
+    coalitions: Coalitions = "auto",
+    rng: Seed = None,
     threads: int | None = None,
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Result:
-    """Estimate PME and Shapley effects from a sample of inputs and outputs."""
-    if not isinstance(method, Neighbors):
-        raise checks.wrong_type("method", "be pme.Neighbors(...)", method)
-    notes = Notes()
-    with Work(threads, executor, progress) as work, work.stage("pme"):
-        table = read_table(
-            X, y, names=names, categorical=categorical, groups=groups, missing=missing, notes=notes
-        )
-        varying = varying_outputs(table.Y, table.outputs, notes)
-        sample, active = replace(table, Y=table.Y[:, varying]).sorted().without_constants()
-        tables = sample.Y.shape[1] * (work.threads + 3)
-        memory.require_lattice(len(sample.players), tables=tables, way_out="join inputs in groups")
-        lattice = NeighborGames(method, sample, None).lattice(work)
-        shares = [allocate(values, sample.players.names, work) for values in lattice]
-    shares = [restore_players(each, active, table.players.names) for each in shares]
+    """Estimate PME and Shapley effects from a sample of inputs and outputs.
+
+    Both are allocations of the game T(A) = E[Var(Y | inputs outside A)] / Var(Y), less the part
+    that all inputs together leave unexplained. Rows should be independent draws.
+
+    Parameters
+    ----------
+    X : (rows, inputs) array, dataframe or dict of columns
+        The inputs. Columns of text or of a categorical type are categories.
+    y : (rows,) or (rows, outputs) array_like, str or list of str
+        The outputs, or the names of the columns of X that hold them.
+    method : Surrogate or Neighbors, default ``Surrogate()``
+        The estimator.
+    names : sequence of str, optional
+        The names of the columns of X.
+    categorical : list of str or int, optional
+        Numeric columns that are codes of categories.
+    groups : dict, optional
+        ``{"name": [columns]}``. Each group is one player; other columns stay alone.
+    event : Event, optional
+        Share out whether this event happens, not the output's variance.
+    confidence : float, optional
+        The level of confidence intervals, such as 0.95. They cost up to ten times the estimate.
+    missing : {"raise", "drop"}, default "raise"
+        What to do about rows with NaN, infinity or a missing label. Dropping warns.
+    coalitions : {"auto", "all", "sampled"} or Sampling, default "auto"
+        Whether to value all 2**d coalitions or a sample of them; by default, whichever the
+        estimated cost favours.
+    rng : int or Generator, optional
+        Without it, the same rows give the same result, in any order.
+    threads : int, optional
+        The number of threads; by default all cores, or one for each task of an executor.
+    executor : concurrent.futures.Executor, optional
+        Spreads query rows, chains and resamples over processes or machines. The result is the same.
+    progress : bool, default True
+        Show a bar after two seconds, on a terminal or in a notebook.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> from pme.problems import exogenous
+    >>> result = from_data(*exogenous().sample(rng=0))
+    >>> result.pme.round(1), result.exogenous
+    (array([0.5, 0.5, 0. ]), ('X3',))
+    """
+    method = Surrogate() if method is None else method
+    if not isinstance(method, Surrogate | Neighbors):
+        raise checks.wrong_type("method", "be pme.Surrogate() or pme.Neighbors()", method)
+    event, confidence = check_event(event), checks.confidence(confidence)
+    coalitions, generator, notes = check_coalitions(coalitions), checks.generator(rng, default=0), Notes()
+    with Work(threads, executor, progress) as work:
+        table = read_table(X, y, names=names, categorical=categorical, groups=groups, missing=missing, notes=notes)
+        targets = table.Y if event is None else check_failures(event, table.Y, notes).astype(float)
+        varying = varying_outputs(targets, table.outputs, notes)
+        responses = targets if isinstance(method, Neighbors) else table.Y
+        sample, active = replace(table, Y=responses[:, varying]).shuffled(generator).without_constants()
+        if coalitions == "all":
+            require_lattice(len(sample.players), int(varying.sum()) * (work.threads + 2))
+
+        seed, figures = int(generator.integers(2**62)), {}
+        source: Resamplable
+        if isinstance(method, Neighbors):
+            sample.require_rows((method.k + 1) * (1 if confidence is None else 2), f"for k={method.k} neighbours")
+            source, title = NeighborGames(method, sample, event), repr(method)
+        else:
+            with work.stage("fitting"):
+                surrogates = Surrogates(method, table, sample, np.flatnonzero(varying), work, notes)
+            source, title, figures = surrogates.games(event, seed, work), str(surrogates), {"q2": surrogates.q2}
+
+        allocator = Allocator(sample.players.names, coalitions, seed, _PATIENCE[type(method)])
+        with work.stage("coalitions"):
+            shares = allocator.shares(source, work, notes)
+        if confidence is not None:
+            with work.stage("intervals"):
+                shares = by_halves(shares, source, allocator, confidence, work)
+
+    if isinstance(method, Neighbors) and not all(each.figures["explained"] for each in shares):
+        notes.warn("neighbours differ as much as any rows: an output looks like pure noise, so its shares are 0")
+    shares = [restore_players(each, active, table.players.names) for each in add_figures(shares, figures)]
+    shares = add_figures(fill_constant(shares, varying), {"probability": targets.mean(axis=0)} if event else {})
     study = Study(
         names=table.players.names,
         outputs=table.outputs,
-        method=repr(method),
+        method=title,
         runs=len(table),
+        event=event and str(event),
+        confidence=confidence,
         notes=tuple(notes),
     )
-    return Result(fill_constant(shares, varying), study)
+    return Result(shares, study)

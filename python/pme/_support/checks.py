@@ -97,6 +97,14 @@ def names(argument: str, value: object) -> tuple[str, ...]:
     return labels
 
 
+def dimensions(value: Any) -> int | None:
+    """Return the number of axes of an array-like, or None if its rows differ in length."""
+    try:
+        return int(np.ndim(value))
+    except ValueError:
+        return None
+
+
 def floats(argument: str, value: Any, *, ndim: int, finite: bool = True) -> FloatArray:
     """Return real numbers as a C-ordered array, which may share memory with ``value``."""
     try:

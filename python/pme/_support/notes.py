@@ -13,7 +13,7 @@ class PmeWarning(UserWarning):
     __module__ = "pme"
 
 
-def warn(message: str) -> None:
+def _warn(message: str) -> None:
     """Issue a `PmeWarning` that points at the first line outside this package."""
     level, frame = 1, inspect.currentframe()
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
@@ -22,10 +22,20 @@ def warn(message: str) -> None:
 
 
 class Notes(list[str]):
-    """The remarks gathered during one call."""
+    """The remarks gathered during one call. Those of a resample are ``silent``."""
+
+    def __init__(self, *, silent: bool = False) -> None:
+        super().__init__()
+        self._silent = silent
+
+    def add(self, message: str) -> None:
+        """Record a remark, once."""
+        if message not in self:
+            self.append(message)
 
     def warn(self, message: str) -> None:
         """Record a remark and issue it as a warning, once."""
-        if message not in self:
-            self.append(message)
-            warn(message)
+        new = message not in self
+        self.add(message)
+        if new and not self._silent:
+            _warn(message)

@@ -1,5 +1,7 @@
 """Removing units and offsets from columns."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from pme._support.checks import ROUNDING
@@ -27,7 +29,30 @@ def standardize(values: FloatArray) -> FloatArray:
     return scaled
 
 
-def mid_ranks(column: FloatArray) -> FloatArray:
-    """Rank the values from 1/2 upwards. Equal values share their mean rank."""
-    _, position, counts = np.unique(column, return_inverse=True, return_counts=True)
+def mid_ranks(column: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+    """Rank the values from 1/2 upwards. Equal values share their mean rank; weights are counts."""
+    position = np.unique(column, return_inverse=True)[1]
+    counts = np.bincount(position, weights)
     return np.asarray((np.cumsum(counts) - counts / 2)[position])
+
+
+@dataclass(frozen=True)
+class Standardizer:
+    """The map between one column's own units and standard ones."""
+
+    mean: float
+    deviation: float
+
+    @classmethod
+    def of(cls, column: FloatArray) -> "Standardizer":
+        """Return the map for a column that varies."""
+        size = np.ldexp(0.5, np.frexp(np.abs(column).max())[1])
+        return cls(float((column / size).mean() * size), float((column / size).std() * size))
+
+    def forward(self, values: FloatArray) -> FloatArray:
+        """Return values in standard units."""
+        return (values - self.mean) / self.deviation
+
+    def backward(self, values: FloatArray) -> FloatArray:
+        """Return values in the column's own units."""
+        return values * self.deviation + self.mean

@@ -1,6 +1,6 @@
 """Type aliases."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -16,5 +16,3 @@ Column: TypeAlias = str | int
 Groups: TypeAlias = Mapping[str, Sequence[Column]]
 #: Lower and upper bounds.
 Interval: TypeAlias = tuple[FloatArray, FloatArray]
-#: A game valued on demand: from a ``(coalitions, players)`` membership matrix to the values.
-ValueFunction: TypeAlias = Callable[[BoolArray], FloatArray]

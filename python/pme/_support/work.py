@@ -95,14 +95,22 @@ class Work:
                 self._bar.close()
             self._title, self._bar, self._span = None, None, (0.0, 1.0)
 
+    @contextmanager
+    def part(self, start: float, width: float) -> Iterator[None]:
+        """Let the work inside stand for a part of the current progress."""
+        outer = self._span
+        self._span = (outer[0] + outer[1] * start, outer[1] * width)
+        try:
+            yield
+            self.report(1.0)
+        finally:
+            self._span = outer
+
     def steps(self, count: int) -> Iterator[int]:
         """Count like `range`, giving each step an equal part of the current progress."""
-        start, width = self._span
         for step in range(count):
-            self._span = (start + width * step / count, width / count)
-            yield step
-            self.report(1.0)
-        self._span = (start, width)
+            with self.part(step / count, 1 / count):
+                yield step
 
     def report(self, done: float) -> None:
         """Say which share of the current stage or step is done."""

@@ -1,22 +1,19 @@
 //! Allocations of a game given by all its values.
 
-use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::PyReadonlyArray2;
 use pme_core::{Game, Run, allocation};
 use pyo3::prelude::*;
 
-use crate::convert::{exception, row_major};
+use crate::convert::{Floats, NewArray, exception, row_major};
 use crate::supervise::Work;
-
-type Floats<'py> = PyReadonlyArray1<'py, f64>;
-type Shares<'py> = PyResult<Bound<'py, PyArray1<f64>>>;
 
 fn allocate<'py>(
     values: &Floats<'py>,
     work: &Work,
     rule: impl FnOnce(Game, &Run) -> pme_core::Result<Vec<f64>> + Send,
-) -> Shares<'py> {
+) -> NewArray<'py> {
     let (py, values) = (values.py(), row_major(values)?);
-    Ok(PyArray1::from_vec(py, work.run(py, |run| rule(Game::new(values)?, run))?))
+    work.array(py, |run| rule(Game::new(values)?, run))
 }
 
 /// Checks that the values make a game, and returns its number of players.
@@ -26,33 +23,38 @@ fn count_players(values: Floats<'_>) -> PyResult<usize> {
 }
 
 #[pyfunction]
-fn shapley(values: Floats<'_>, work: Work) -> Shares<'_> {
+fn shapley(values: Floats<'_>, work: Work) -> NewArray<'_> {
     allocate(&values, &work, allocation::shapley)
 }
 
 #[pyfunction]
-fn proportional(values: Floats<'_>, tol: f64, work: Work) -> Shares<'_> {
+fn proportional(values: Floats<'_>, tol: f64, work: Work) -> NewArray<'_> {
     allocate(&values, &work, |game, run| allocation::proportional(game, tol, run))
 }
 
 #[pyfunction]
-fn dividends(values: Floats<'_>, work: Work) -> Shares<'_> {
+fn prefix_chances(values: Floats<'_>, work: Work) -> NewArray<'_> {
+    allocate(&values, &work, allocation::prefix_chances)
+}
+
+#[pyfunction]
+fn dividends(values: Floats<'_>, work: Work) -> NewArray<'_> {
     allocate(&values, &work, allocation::dividends)
 }
 
 #[pyfunction]
-fn interactions(values: Floats<'_>, work: Work) -> Shares<'_> {
+fn interactions(values: Floats<'_>, work: Work) -> NewArray<'_> {
     allocate(&values, &work, allocation::interactions)
 }
 
 #[pyfunction]
-fn weighted_shapley<'py>(values: Floats<'py>, weights: Floats<'py>, work: Work) -> Shares<'py> {
+fn weighted_shapley<'py>(values: Floats<'py>, weights: Floats<'py>, work: Work) -> NewArray<'py> {
     let weights = row_major(&weights)?;
     allocate(&values, &work, |game, run| allocation::weighted_shapley(game, weights, run))
 }
 
 #[pyfunction]
-fn proportional_shapley(values: Floats<'_>, work: Work) -> Shares<'_> {
+fn proportional_shapley(values: Floats<'_>, work: Work) -> NewArray<'_> {
     allocate(&values, &work, allocation::proportional_shapley)
 }
 
@@ -62,7 +64,7 @@ fn random_order<'py>(
     orders: PyReadonlyArray2<'py, usize>,
     weights: Floats<'py>,
     work: Work,
-) -> Shares<'py> {
+) -> NewArray<'py> {
     let (orders, weights) = (row_major(&orders)?, row_major(&weights)?);
     allocate(&values, &work, |game, run| allocation::random_order(game, orders, weights, run))
 }
@@ -71,6 +73,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(count_players, module)?)?;
     module.add_function(wrap_pyfunction!(shapley, module)?)?;
     module.add_function(wrap_pyfunction!(proportional, module)?)?;
+    module.add_function(wrap_pyfunction!(prefix_chances, module)?)?;
     module.add_function(wrap_pyfunction!(dividends, module)?)?;
     module.add_function(wrap_pyfunction!(interactions, module)?)?;
     module.add_function(wrap_pyfunction!(weighted_shapley, module)?)?;

@@ -1,10 +1,14 @@
 //! Arrays and errors, between Python and the core.
 
 use numpy::ndarray::Dimension;
-use numpy::{Element, PyReadonlyArray, PyUntypedArrayMethods};
+use numpy::{Element, PyArray1, PyReadonlyArray, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pme_core::Error;
 use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
+
+pub type Floats<'py> = PyReadonlyArray1<'py, f64>;
+pub type Matrix<'py> = PyReadonlyArray2<'py, f64>;
+pub type NewArray<'py> = PyResult<Bound<'py, PyArray1<f64>>>;
 
 /// The entries of an array, row by row. `as_slice` alone would also accept Fortran order.
 pub fn row_major<'a, T: Element, D: Dimension>(

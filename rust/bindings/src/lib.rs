@@ -6,6 +6,7 @@ mod linear;
 mod neighbors;
 mod sampled;
 mod supervise;
+mod surrogate;
 
 use pme_core::Level;
 use pyo3::prelude::*;
@@ -18,5 +19,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     allocation::register(module)?;
     linear::register(module)?;
     neighbors::register(module)?;
-    sampled::register(module)
+    sampled::register(module)?;
+    surrogate::register(module)
 }

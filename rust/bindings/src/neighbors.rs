@@ -1,12 +1,12 @@
 //! The nearest-neighbour estimator.
 
-use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pme_core::estimator::Points;
 use pme_core::estimator::neighbors::{self, Score, Search, Shard};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::convert::row_major;
+use crate::convert::{Matrix, NewArray, row_major};
 use crate::supervise::Work;
 
 #[pyclass(frozen, module = "pme._core")]
@@ -16,10 +16,10 @@ struct Neighbors(neighbors::Neighbors);
 impl Neighbors {
     #[new]
     fn new(
-        x: PyReadonlyArray2<'_, f64>,
+        x: Matrix<'_>,
         owners: Vec<usize>,
         categorical: PyReadonlyArray1<'_, bool>,
-        y: PyReadonlyArray2<'_, f64>,
+        y: Matrix<'_>,
         k: usize,
         by_count: Option<Vec<f64>>,
         work: Work,
@@ -39,7 +39,7 @@ impl Neighbors {
         search: &str,
         shard: (usize, usize),
         work: Work,
-    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    ) -> NewArray<'py> {
         let search = match search {
             "auto" => Search::Auto,
             "walk" => Search::Walk,
@@ -47,16 +47,17 @@ impl Neighbors {
             other => return Err(PyValueError::new_err(format!("unknown search {other:?}"))),
         };
         let shard = Shard { index: shard.0, count: shard.1 };
-        Ok(PyArray1::from_vec(py, work.run(py, |run| self.0.lattice(search, shard, run))?))
+        work.array(py, |run| self.0.lattice(search, shard, run))
     }
 
     fn selected<'py>(
         &self,
         membership: PyReadonlyArray2<'py, bool>,
+        queries: Vec<usize>,
         work: Work,
-    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    ) -> NewArray<'py> {
         let (py, membership) = (membership.py(), row_major(&membership)?);
-        Ok(PyArray1::from_vec(py, work.run(py, |run| self.0.selected(membership, run))?))
+        work.array(py, |run| self.0.selected(membership, &queries, run))
     }
 }
 

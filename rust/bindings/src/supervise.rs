@@ -3,10 +3,11 @@
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
+use numpy::PyArray1;
 use pme_core::{Level, Run};
 use pyo3::prelude::*;
 
-use crate::convert::exception;
+use crate::convert::{NewArray, exception};
 
 const POLL: Duration = Duration::from_millis(50);
 
@@ -21,6 +22,11 @@ pub struct Work {
 }
 
 impl Work {
+    /// [`Self::run`], for a job whose result becomes a NumPy array.
+    pub fn array<'py>(&self, py: Python<'py>, job: impl FnOnce(&Run) -> pme_core::Result<Vec<f64>> + Send) -> NewArray<'py> {
+        Ok(PyArray1::from_vec(py, self.run(py, job)?))
+    }
+
     /// Runs `job` on a thread of its own. Only the main thread sees signals, so the caller stays
     /// out of the pool: it polls for them, reports progress, and cancels the job on an exception.
     pub fn run<T: Send>(

@@ -43,8 +43,9 @@ pub type Result<T> = std::result::Result<T, Error>;
 
 /// Refuses the first entry that is NaN or infinite.
 pub(crate) fn require_finite(argument: &'static str, values: &[f64]) -> Result<()> {
-    // A branch-free pass vectorises; the search runs only on failure.
-    if values.iter().fold(true, |all, value| all & value.is_finite()) {
+    // Only an exponent of all ones carries into the sign bit. Unlike `is_finite`, this vectorises.
+    let carry = |value: &f64| value.abs().to_bits() + (1 << 52);
+    if values.iter().fold(0, |any, value| any | carry(value)) >> 63 == 0 {
         return Ok(());
     }
     let at = values.iter().take_while(|value| value.is_finite()).count();

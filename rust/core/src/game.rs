@@ -18,7 +18,11 @@ impl<'a> Game<'a> {
         }
         require_finite("values", values)?;
         if values[0] != 0.0 {
-            return Err(Error::invalid("values", "start with 0, for the empty coalition", values[0]));
+            return Err(Error::invalid(
+                "values",
+                "start with 0, for the empty coalition",
+                values[0],
+            ));
         }
         Ok(Self { values })
     }
@@ -53,8 +57,27 @@ pub(crate) fn lattice<T: Clone>(players: usize, width: usize, fill: T) -> Result
     let coalitions = u32::try_from(players).ok().and_then(|bits| 1usize.checked_shl(bits));
     let mut table = Vec::new();
     match coalitions.and_then(|count| count.checked_mul(width)) {
-        Some(length) if table.try_reserve_exact(length).is_ok() => table.resize(length, fill),
+        Some(length) if table.try_reserve_exact(length).is_ok() => {
+            prefer_huge_pages(table.spare_capacity_mut());
+            table.resize(length, fill);
+        }
         _ => return Err(Error::OutOfMemory { players }),
     }
     Ok(table)
 }
+
+/// Faulting in a large table page by page can cost as much as the work done in it.
+#[cfg(target_os = "linux")]
+fn prefer_huge_pages<T>(memory: &mut [T]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let start = memory.as_mut_ptr().cast::<u8>();
+    let skipped = start.align_offset(HUGE_PAGE);
+    let length = size_of_val(memory).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+    if length > 0 {
+        // SAFETY: the range lies within `memory`, and this advice does not change its contents.
+        unsafe { libc::madvise(start.add(skipped).cast(), length, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn prefer_huge_pages<T>(_: &mut [T]) {}

@@ -1,7 +1,7 @@
 //! Threads, progress and cancellation for one computation.
 
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -17,8 +17,8 @@ pub struct Run {
     level: Level,
     pool: OnceLock<std::result::Result<ThreadPool, String>>,
     cancelled: AtomicBool,
-    planned: AtomicU64,
-    done: AtomicU64,
+    planned: AtomicUsize,
+    done: AtomicUsize,
 }
 
 impl Run {
@@ -29,8 +29,8 @@ impl Run {
             level: Level::best(),
             pool: OnceLock::new(),
             cancelled: AtomicBool::new(false),
-            planned: AtomicU64::new(0),
-            done: AtomicU64::new(0),
+            planned: AtomicUsize::new(0),
+            done: AtomicUsize::new(0),
         }
     }
 
@@ -61,12 +61,12 @@ impl Run {
     }
 
     /// Announces `units` of work, in any unit that [`Self::advance`] also uses.
-    pub(crate) fn plan(&self, units: u64) {
+    pub(crate) fn plan(&self, units: usize) {
         self.planned.fetch_add(units, Relaxed);
     }
 
     /// Records `units` of work as done.
-    pub(crate) fn advance(&self, units: u64) {
+    pub(crate) fn advance(&self, units: usize) {
         self.done.fetch_add(units, Relaxed);
     }
 

@@ -11,7 +11,7 @@ pub fn interactions(game: Game, run: &Run) -> Result<Vec<f64>> {
     let (players, values) = (game.players(), game.values());
     let weights = arrival_weights(players - 1);
     let pairs: Vec<_> = (0..players).flat_map(|i| (0..i).map(move |j| (i, j))).collect();
-    run.plan(pairs.len() as u64);
+    run.plan(pairs.len());
     let interaction = |(): &mut (), pair: usize| {
         let (one, other) = (1usize << pairs[pair].0, 1usize << pairs[pair].1);
         let (mut sum, mut rest) = (0.0, 0usize);

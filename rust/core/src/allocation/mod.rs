@@ -2,6 +2,7 @@
 
 mod dividends;
 mod interactions;
+mod prefixes;
 mod proportional;
 mod random_order;
 pub mod sampled;
@@ -10,6 +11,7 @@ mod weighted;
 
 pub use dividends::dividends;
 pub use interactions::interactions;
+pub use prefixes::prefix_chances;
 pub use proportional::proportional;
 pub use random_order::random_order;
 pub use shapley::shapley;

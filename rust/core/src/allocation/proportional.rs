@@ -13,6 +13,9 @@ const LEAF: usize = 16;
 /// Sub-lattices of at least this many coalitions are worth a second thread.
 const PARALLEL: usize = 1 << 15;
 
+/// The values are searched for zeros this many at a time.
+const SURVEY: usize = 1024;
+
 /// The extended proportional value PV⁰. Costs O(d 2^d) time and one table of 2^d values.
 ///
 /// A coalition counts as zero when it and all its subsets are worth at most `tolerance`. One that
@@ -80,8 +83,7 @@ impl Arithmetic for Logarithmic {
     const ZERO: f64 = f64::NEG_INFINITY;
     const ONE: f64 = 0.0;
     fn add(a: f64, b: f64) -> f64 {
-        let (low, high) = (a.min(b), a.max(b));
-        if low == Self::ZERO { high } else { high + (low - high).exp().ln_1p() }
+        log_sum(a, b)
     }
     fn factor(largest: f64, value: f64) -> f64 {
         largest.ln() - value.ln()
@@ -92,6 +94,12 @@ impl Arithmetic for Logarithmic {
     fn ratio(a: f64, b: f64) -> f64 {
         (a - b).exp()
     }
+}
+
+/// The logarithm of exp(a) + exp(b).
+pub(super) fn log_sum(a: f64, b: f64) -> f64 {
+    let (low, high) = (a.min(b), a.max(b));
+    if low == f64::NEG_INFINITY { high } else { high + (low - high).exp().ln_1p() }
 }
 
 struct Recursion<'a> {
@@ -107,12 +115,16 @@ impl<'a> Recursion<'a> {
     fn new(game: Game<'a>, tolerance: f64, run: &'a Run) -> Result<Self> {
         let mut values = Cow::Borrowed(game.values());
         let (mut largest_value, mut largest_zero) = (0.0, 0);
-        for (mask, &value) in game.values().iter().enumerate() {
-            if value > largest_value {
-                largest_value = value;
+        for (chunk, entries) in game.values().chunks(SURVEY).enumerate() {
+            run.check()?;
+            let (least, greatest) = extremes(entries);
+            largest_value = greatest.max(largest_value);
+            if least > tolerance {
+                continue;
             }
-            if value <= tolerance {
-                run.check()?;
+            for (mask, _) in
+                (chunk * SURVEY..).zip(entries).filter(|(_, value)| **value <= tolerance)
+            {
                 let subsets = members(mask).map(|player| values[mask ^ 1 << player]);
                 match subsets.fold(0.0, f64::max) {
                     best if best > tolerance => values.to_mut()[mask] = best,
@@ -138,10 +150,13 @@ impl<'a> Recursion<'a> {
     /// quarters above it in long vector additions, and the middle two are independent.
     fn solve<A: Arithmetic>(&self, sums: &mut [f64], first: usize) -> Result<()> {
         if let Ok(leaf) = <&mut [f64; LEAF]>::try_from(&mut *sums) {
-            self.solve_directly::<A>(leaf, first);
-            return Ok(());
+            let values = self.values[first..].first_chunk().expect("there is a value for each sum");
+            if values.iter().fold(true, |all, &value| all & (value > self.tolerance)) {
+                solve_positive::<A>(leaf, values.map(|value| A::factor(self.largest_value, value)));
+                return Ok(());
+            }
         }
-        if sums.len() < LEAF {
+        if sums.len() <= LEAF {
             self.solve_directly::<A>(sums, first);
             return Ok(());
         }
@@ -180,13 +195,12 @@ impl<'a> Recursion<'a> {
         self.solve::<A>(sums, first)
     }
 
-    #[inline(always)]
     fn solve_directly<A: Arithmetic>(&self, sums: &mut [f64], first: usize) {
         let values = &self.values[first..][..sums.len()];
         for (mask, &value) in values.iter().enumerate() {
             sums[mask] = if value > self.tolerance {
-                let below = (0..LEAF.ilog2()).filter(|bit| mask >> bit & 1 == 1);
-                let sum = below.fold(sums[mask], |sum, bit| A::add(sum, sums[mask ^ 1 << bit]));
+                let below = members(mask).map(|player| sums[mask ^ 1 << player]);
+                let sum = below.fold(sums[mask], A::add);
                 A::multiply(sum, A::factor(self.largest_value, value))
             } else if (first + mask).count_ones() == self.largest_zero {
                 A::ONE
@@ -195,4 +209,37 @@ impl<'a> Recursion<'a> {
             };
         }
     }
+}
+
+/// A leaf without zero coalitions, as four rows of four in straight-line code.
+#[inline(always)]
+fn solve_positive<A: Arithmetic>(sums: &mut [f64; LEAF], factors: [f64; LEAF]) {
+    let row = |row: usize, below: [f64; 4]| {
+        let q = |at: usize, left: f64| {
+            let sum = A::add(A::add(sums[4 * row + at], below[at]), left);
+            A::multiply(sum, factors[4 * row + at])
+        };
+        let neither = q(0, A::ZERO);
+        let (one, other) = (q(1, neither), q(2, neither));
+        [neither, one, other, q(3, A::add(one, other))]
+    };
+    let neither = row(0, [A::ZERO; 4]);
+    let (one, other) = (row(1, neither), row(2, neither));
+    let both = row(3, std::array::from_fn(|at| A::add(one[at], other[at])));
+    sums.copy_from_slice([neither, one, other, both].as_flattened());
+}
+
+/// The least and the greatest value, in eight running pairs so that the loop vectorises.
+fn extremes(values: &[f64]) -> (f64, f64) {
+    let (mut least, mut greatest) = ([f64::MAX; 8], [f64::MIN; 8]);
+    let (eights, rest) = values.as_chunks::<8>();
+    for eight in eights {
+        for lane in 0..8 {
+            least[lane] = if eight[lane] < least[lane] { eight[lane] } else { least[lane] };
+            greatest[lane] =
+                if eight[lane] > greatest[lane] { eight[lane] } else { greatest[lane] };
+        }
+    }
+    let least = least.iter().chain(rest).copied().fold(f64::MAX, f64::min);
+    (least, greatest.iter().chain(rest).copied().fold(f64::MIN, f64::max))
 }

@@ -25,7 +25,11 @@ pub fn random_order(game: Game, orders: &[usize], weights: &[f64], run: &Run) ->
         let mut arrived = 0;
         for &player in order {
             if player >= players || arrived >> player & 1 == 1 {
-                return Err(Error::invalid("orders", "name each player once", format!("{order:?}")));
+                return Err(Error::invalid(
+                    "orders",
+                    "name each player once",
+                    format!("{order:?}"),
+                ));
             }
             shares[player] += weight / total * (values[arrived | 1 << player] - values[arrived]);
             arrived |= 1 << player;

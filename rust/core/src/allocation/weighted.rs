@@ -39,8 +39,13 @@ pub fn weighted_shapley(game: Game, weights: &[f64], run: &Run) -> Result<Vec<f6
 pub fn proportional_shapley(game: Game, run: &Run) -> Result<Vec<f64>> {
     let alone: Vec<f64> = (0..game.players()).map(|player| game.values()[1 << player]).collect();
     if let Some(player) = alone.iter().position(|value| value * alone[0].signum() <= 0.0) {
-        let rule = "be nonzero and of one sign for single players in the proportional Shapley value";
-        return Err(Error::invalid("values", rule, format!("{} for player {player}", alone[player])));
+        let rule =
+            "be nonzero and of one sign for single players in the proportional Shapley value";
+        return Err(Error::invalid(
+            "values",
+            rule,
+            format!("{} for player {player}", alone[player]),
+        ));
     }
     weighted_shapley(game, &alone.iter().map(|value| value.abs()).collect::<Vec<_>>(), run)
 }

@@ -4,9 +4,12 @@ use crate::error::require_finite;
 use crate::simd::{Block, Buffer, Lanes};
 use crate::{Error, Result, Run};
 
-/// Distances within this relative difference of each other are tied. It exceeds the rounding
-/// error of a sum of `f32` squares, so ties do not depend on units or on the order of columns.
-pub(crate) const TIE: f32 = 4e-6;
+/// On a grid, distances within this relative difference of each other are tied. It exceeds the
+/// rounding of a sum of `f32` squares, so ties do not depend on units or on the order of columns.
+const TIE: f32 = 4e-6;
+
+/// Bounds on distances are widened by this factor, to cover both ties and their own rounding.
+pub(crate) const SLACK: f32 = 1.0 + 4.0 * TIE;
 
 /// The widest column is scaled to about 2^SPAN, so that narrow ones stay far from underflow.
 const SPAN: f64 = 48.0;
@@ -18,6 +21,7 @@ const SPAN: f64 = 48.0;
 #[derive(Debug)]
 pub struct Points {
     rows: usize,
+    tie: f32,
     players: Vec<Vec<Axis>>,
 }
 
@@ -30,8 +34,8 @@ pub(crate) struct Axis {
     pub cap: f32,
     /// The number of distinct values.
     pub distinct: usize,
-    /// The typical squared difference between two rows.
-    pub spread: f64,
+    /// Whether values repeat or are evenly spaced, so that distances can really be equal.
+    on_grid: bool,
 }
 
 impl Points {
@@ -70,7 +74,8 @@ impl Points {
         for (axis, &owner) in run.map(width, || (), axis)?.into_iter().zip(owners) {
             players[owner].push(axis);
         }
-        Ok(Self { rows, players })
+        let tie = if players.iter().flatten().any(|axis| axis.on_grid) { TIE } else { 0.0 };
+        Ok(Self { rows, tie, players })
     }
 
     /// The number of rows.
@@ -81,6 +86,12 @@ impl Points {
     /// The number of players.
     pub fn players(&self) -> usize {
         self.players.len()
+    }
+
+    /// The factors on a radius below which a row is surely inside, and up to which it is tied.
+    #[inline(always)]
+    pub(crate) fn tie_band(&self) -> (f32, f32) {
+        (1.0 - self.tie, 1.0 + self.tie)
     }
 
     pub(crate) fn axes(&self, player: usize) -> &[Axis] {
@@ -97,7 +108,8 @@ impl Points {
         distances: &mut [Block],
     ) {
         for axis in &self.players[player] {
-            let from = (lanes.splat(axis.high.floats()[query]), lanes.splat(axis.low.floats()[query]));
+            let from =
+                (lanes.splat(axis.high.floats()[query]), lanes.splat(axis.low.floats()[query]));
             for ((sum, high), low) in distances.iter_mut().zip(&*axis.high).zip(&*axis.low) {
                 let term = squared_gap(lanes, from, (lanes.load(high), lanes.load(low)), axis.cap);
                 *sum = lanes.store(lanes.add(lanes.load(sum), term));
@@ -112,13 +124,14 @@ impl Axis {
         sorted.sort_unstable_by(f64::total_cmp);
         let median = sorted[sorted.len() / 2];
         values.iter_mut().for_each(|value| *value = (*value - median) * scale);
-        let squares = values.iter().map(|value| (2.0 * value * value).min(f64::from(cap)));
+        let distinct = sorted.chunk_by(|a, b| a == b).count();
+        let even = |x: &[f64]| ((x[2] - x[1]) / (x[1] - x[0]) - 1.0).abs() < 1e-7;
         Self {
             high: Buffer::collect(values.iter().map(|&value| value as f32), 0.0),
             low: Buffer::collect(values.iter().map(|&v| (v - f64::from(v as f32)) as f32), 0.0),
             cap,
-            distinct: sorted.chunk_by(|a, b| a == b).count(),
-            spread: squares.sum::<f64>() / values.len() as f64,
+            distinct,
+            on_grid: distinct < sorted.len() || sorted.windows(3).any(even),
         }
     }
 }

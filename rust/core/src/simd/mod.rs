@@ -1,7 +1,7 @@
 //! Sixteen `f32` lanes on every processor, with the instruction set picked at run time.
 //!
 //! Kernels are written once against [`Lanes`]. Every level has the same width and rounds alike, so
-//! results do not depend on the level, except through [`Lanes::mul_add`].
+//! results do not depend on the level, except through [`Lanes::mul_add`] and [`Lanes::fused`].
 
 mod buffer;
 mod portable;
@@ -93,6 +93,8 @@ pub(crate) trait Kernel {
 pub(crate) trait Lanes: Copy {
     type Vector: Copy;
     type Mask: Copy;
+    /// Whether a multiplication and an addition can be one instruction.
+    const FUSES: bool;
 
     fn splat(self, value: f32) -> Self::Vector;
     fn load(self, block: &Block) -> Self::Vector;
@@ -114,6 +116,12 @@ pub(crate) trait Lanes: Copy {
     fn compress(self, mask: Self::Mask, vector: Self::Vector, kept: &mut [f32; WIDTH]);
     /// The smallest lane.
     fn least(self, vector: Self::Vector) -> f32;
+
+    /// `a * b + c` for scalar loops that the compiler vectorises; fused where the level has that.
+    #[inline(always)]
+    fn fused(self, a: f64, b: f64, c: f64) -> f64 {
+        if Self::FUSES { a.mul_add(b, c) } else { a * b + c }
+    }
 
     /// Merges a vector into lists that ascend in each lane. The greatest of each lane drops out.
     #[inline(always)]

@@ -21,6 +21,7 @@ fn zip<T: Copy + Default>(a: Vector, b: Vector, operation: impl Fn(f32, f32) -> 
 impl Lanes for Portable {
     type Vector = Vector;
     type Mask = Mask;
+    const FUSES: bool = cfg!(target_arch = "aarch64");
 
     #[inline(always)]
     fn splat(self, value: f32) -> Vector {

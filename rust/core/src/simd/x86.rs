@@ -37,6 +37,7 @@ macro_rules! lane_wise {
 impl Lanes for V4 {
     type Vector = __m512;
     type Mask = u16;
+    const FUSES: bool = true;
 
     lane_wise!(whole: add _mm512_add_ps, sub _mm512_sub_ps, mul _mm512_mul_ps);
     lane_wise!(whole: min _mm512_min_ps, max _mm512_max_ps);
@@ -105,6 +106,7 @@ static SET_LANES: [u64; 256] = {
 impl Lanes for V3 {
     type Vector = Halves;
     type Mask = Halves;
+    const FUSES: bool = true;
 
     lane_wise!(halves: add _mm256_add_ps, sub _mm256_sub_ps, mul _mm256_mul_ps);
     lane_wise!(halves: min _mm256_min_ps, max _mm256_max_ps);

@@ -1,1 +1,120 @@
-//! Allocations of games that are valued on demand.
+//! Allocations of games that are valued on demand, for any number of players.
+//!
+//! Both samplers ask for values in batches of nested coalitions, remember what they were told,
+//! and stop at a target standard error or at a budget.
+//!
+//! ```
+//! use pme_core::allocation::sampled::{self, Effort};
+//!
+//! // A hundred players, of whom the first brings nothing.
+//! let mut game = sampled::from_fn(100, |members| members[1..].iter().filter(|&&is| is).count() as f64);
+//! let effort = Effort { standard_error: 1e-3, budget: 1_000_000, seed: 0 };
+//! let estimate = sampled::proportional(&mut game, 0.0, effort)?;
+//! assert_eq!(estimate.shares[0], 0.0);
+//! assert!((estimate.shares[1] - 1.0).abs() < 1e-9);
+//! # Ok::<(), pme_core::Error>(())
+//! ```
+
+mod cache;
+mod chain;
+mod gibbs;
+mod orders;
+
+pub use gibbs::{CHAINS, proportional};
+pub use orders::shapley;
+
+use crate::Result;
+
+/// A game that is valued on demand.
+pub trait OnDemand {
+    /// The number of players.
+    fn players(&self) -> usize;
+
+    /// The value of each row of `membership`, if any. The empty coalition is never asked for, and most
+    /// rows contain the row before them.
+    ///
+    /// Each row comes with a stream number, from 1. Values are compared only within a stream, so a
+    /// game that is itself estimated may use other random numbers for each, and have its own noise
+    /// averaged out and counted in the reported error.
+    fn values(&mut self, membership: &[bool], streams: &[usize]) -> Result<Vec<f64>>;
+
+    /// Whether values depend on the stream. If not, each coalition is asked for once.
+    fn varies_by_stream(&self) -> bool {
+        false
+    }
+}
+
+/// The game of `players` players that calls `value` on one coalition at a time.
+pub fn from_fn(players: usize, value: impl FnMut(&[bool]) -> f64) -> impl OnDemand {
+    struct Function<F>(usize, F);
+    impl<F: FnMut(&[bool]) -> f64> OnDemand for Function<F> {
+        fn players(&self) -> usize {
+            self.0
+        }
+        fn values(&mut self, membership: &[bool], _: &[usize]) -> Result<Vec<f64>> {
+            Ok(membership.chunks_exact(self.0).map(&mut self.1).collect())
+        }
+    }
+    Function(players, value)
+}
+
+/// When to stop, and the seed.
+#[derive(Clone, Copy, Debug)]
+pub struct Effort {
+    /// Stop once no player's standard error exceeds this.
+    pub standard_error: f64,
+    /// Never ask for more values than this.
+    pub budget: usize,
+    /// The same seed gives the same estimate.
+    pub seed: u64,
+}
+
+/// A sampled allocation.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// Each player's share.
+    pub shares: Vec<f64>,
+    /// The Monte Carlo standard error of each share.
+    pub errors: Vec<f64>,
+    /// How many values were asked for.
+    pub evaluations: usize,
+    /// Whether Markov chains differ by more than their own fluctuations explain.
+    pub chains_disagree: bool,
+}
+
+/// Running means and scatters of one number for each player (Welford's method).
+#[derive(Clone)]
+struct Tally {
+    count: usize,
+    means: Vec<f64>,
+    scatters: Vec<f64>,
+}
+
+impl Tally {
+    fn new(players: usize) -> Self {
+        Self { count: 0, means: vec![0.0; players], scatters: vec![0.0; players] }
+    }
+
+    fn add(&mut self, shares: &[f64]) {
+        self.count += 1;
+        for ((mean, scatter), share) in self.means.iter_mut().zip(&mut self.scatters).zip(shares) {
+            let surprise = share - *mean;
+            *mean += surprise / self.count as f64;
+            *scatter += surprise * (share - *mean);
+        }
+    }
+
+    fn variance(&self, player: usize) -> f64 {
+        self.scatters[player] / (self.count - 1).max(1) as f64
+    }
+
+    /// The standard errors of the means, if what was added is independent.
+    fn errors(&self) -> Vec<f64> {
+        (0..self.means.len()).map(|player| (self.variance(player) / self.count as f64).sqrt()).collect()
+    }
+
+    fn reaches(&self, effort: Effort) -> bool {
+        self.errors().iter().all(|&error| error <= effort.standard_error)
+    }
+}

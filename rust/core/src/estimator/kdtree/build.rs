@@ -51,7 +51,8 @@ impl KdTree {
                 }
                 None => {
                     // Widened by more than the low parts, here and in any query nearby.
-                    let [least, greatest] = range(self.coordinates[node.first_leaf * axes + axis][0].0);
+                    let [least, greatest] =
+                        range(self.coordinates[node.first_leaf * axes + axis][0].0);
                     [least.next_down().next_down(), greatest.next_up().next_up()]
                 }
             };
@@ -68,14 +69,17 @@ fn merge_equal_rows(axes: &[&Axis], rows: usize) -> (Vec<u64>, Vec<u32>) {
         let [high, low] = [&axis.high, &axis.low].map(|part| (part.floats()[row] + 0.0).to_bits());
         u64::from(high) << 32 | u64::from(low)
     };
-    let mix = |hash: u64, key: u64| (hash.rotate_left(29) ^ key ^ key >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    let mix = |hash: u64, key: u64| {
+        (hash.rotate_left(29) ^ key ^ key >> 32).wrapping_mul(0x9E37_79B9_7F4A_7C15)
+    };
     let possible = axes.iter().fold(1usize, |count, axis| count.saturating_mul(axis.distinct));
     let size = (2 * possible.min(rows)).next_power_of_two();
     let (mut table, mut next, mut firsts) = (vec![NONE; size], vec![NONE; rows], vec![]);
     for row in 0..rows {
         let hash = axes.iter().fold(0, |hash, axis| mix(hash, key(axis, row)));
         let mut slot = (hash >> (64 - size.ilog2())) as usize;
-        let differs = |other: u32| axes.iter().any(|axis| key(axis, row) != key(axis, other as usize));
+        let differs =
+            |other: u32| axes.iter().any(|axis| key(axis, row) != key(axis, other as usize));
         while table[slot] != NONE && differs(table[slot]) {
             slot = (slot + 1) % size;
         }

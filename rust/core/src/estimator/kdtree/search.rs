@@ -1,11 +1,8 @@
 //! Searching for the sixteen points of one leaf, each in its own lane.
 
 use super::{KdTree, Node};
-use crate::estimator::points::{TIE, squared_gap};
+use crate::estimator::points::{SLACK, squared_gap};
 use crate::simd::{Block, Buffer, Lanes, WIDTH};
-
-/// Radii are widened to cover both ties and the rounding of distances to boxes.
-const SLACK: f32 = 1.0 + 4.0 * TIE;
 
 /// The points that a search found, and its scratch space.
 #[derive(Default)]
@@ -38,7 +35,8 @@ impl KdTree {
         // The leaf itself comes first, then the siblings of its ancestors from the lowest up.
         let mut node = Node::root(self.len().div_ceil(WIDTH));
         while let Some([left, right]) = node.children() {
-            let (own, sibling) = if leaf < right.first_leaf { (left, right) } else { (right, left) };
+            let (own, sibling) =
+                if leaf < right.first_leaf { (left, right) } else { (right, left) };
             near.pending.push(sibling);
             node = own;
         }
@@ -101,7 +99,8 @@ impl KdTree {
         let (present, mut count) = (self.len() - leaf * WIDTH, 0);
         for (lane, &distance) in distances.iter().enumerate() {
             (slots[count], points[count]) = (lanes.store(distance), leaf * WIDTH + lane);
-            count += usize::from((lanes.bits(lanes.at_most(distance, limit)) != 0) & (lane < present));
+            count +=
+                usize::from((lanes.bits(lanes.at_most(distance, limit)) != 0) & (lane < present));
         }
         near.count += count;
         for (distance, &point) in slots[..count].iter().zip(&*points) {

@@ -5,8 +5,8 @@
 //! places, the score is averaged over all ways to fill them.
 //!
 //! Three searches give the same estimates: `walk` shares work across the whole lattice, `tree`
-//! builds a k-d tree for one coalition, and `scan` follows nested coalitions. `plan` divides the
-//! lattice between the first two.
+//! builds a k-d tree for one coalition, and `scan` follows nested coalitions. `plan` chooses
+//! between the first two.
 
 mod plan;
 mod scan;
@@ -14,14 +14,24 @@ mod score;
 mod tree;
 mod walk;
 
-pub use plan::Search;
 pub use score::Score;
 
-use self::plan::Plan;
+use self::plan::WalkIsFaster;
 use self::score::Outputs;
-use crate::estimator::Points;
+use crate::estimator::{Points, coalitions};
 use crate::game::{lattice, members};
 use crate::{Error, Result, Run};
+
+/// Which search values the lattice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Search {
+    /// Whichever is expected to be faster.
+    Auto,
+    /// The lattice walk, given at least four players.
+    Walk,
+    /// A tree for every coalition.
+    Trees,
+}
 
 /// One of `count` equal parts of a job. The sums of all parts add up, exactly, to the whole.
 #[derive(Clone, Copy, Debug)]
@@ -62,38 +72,46 @@ impl Neighbors {
     /// another. The empty coalition has no neighbours, and gets 0.
     pub fn lattice(&self, search: Search, shard: Shard, run: &Run) -> Result<Vec<f64>> {
         let (players, outputs) = (self.points.players(), self.outputs.count());
+        let choice = WalkIsFaster { points: &self.points, k: self.outputs.k() };
+        let by_walk = (walk::INNER_PLAYERS..usize::BITS as usize).contains(&players)
+            && (search == Search::Walk || search == Search::Auto && run.level().run(choice));
+        if by_walk {
+            return walk::total_scores(self, &shard.of(self.points.rows())?, run);
+        }
         let mut sums = lattice(players, outputs, 0.0)?;
-        let plan = Plan::new(&self.points, self.outputs.k(), search, run);
-        let (queries, trees) = (shard.of(plan.queries())?, shard.of(plan.trees.len())?);
-        let tree_cost = |task: usize| plan.tree_cost(plan.trees[task]);
-        run.plan(queries.len() as u64 * plan.query_cost);
-        run.plan(trees.iter().map(|&task| tree_cost(task)).sum());
-
-        walk::add_scores(self, &plan, &queries, &mut sums, run)?;
-        let by_tree = run.map(trees.len(), tree::Scratch::default, |scratch, task| {
-            let coalition = members(plan.trees[trees[task]]);
-            let scores = tree::total_scores(self, coalition, scratch, run);
-            run.advance(tree_cost(trees[task]));
+        let coalitions = shard.of((1 << players) - 1)?;
+        run.plan(coalitions.len());
+        let by_coalition = run.map(coalitions.len(), tree::Scratch::default, |scratch, task| {
+            let scores = tree::total_scores(self, members(coalitions[task] + 1), scratch, run);
+            run.advance(1);
             scores
         })?;
-        for (&task, scores) in trees.iter().zip(by_tree) {
+        for (coalition, scores) in coalitions.iter().zip(by_coalition) {
             for (output, score) in scores.into_iter().enumerate() {
-                sums[output << players | plan.trees[task]] = score;
+                sums[(output << players) + coalition + 1] = score;
             }
         }
         Ok(sums)
     }
 
-    /// The sums of the scores for some coalitions, each a row of `membership`: one value for each
-    /// output, for one coalition after another. There may be any number of players.
+    /// The sums of the scores of the rows `queries`, for some coalitions, each a row of
+    /// `membership`: one value for each output, for one coalition after another. There may be any
+    /// number of players.
     ///
     /// A coalition that contains the one before it costs only its new players.
-    pub fn selected(&self, membership: &[bool], run: &Run) -> Result<Vec<f64>> {
-        let players = self.points.players();
-        if !membership.len().is_multiple_of(players) {
-            let rule = format!("have rows of {players} players");
-            return Err(Error::invalid("membership", rule, membership.len()));
+    pub fn selected(&self, membership: &[bool], queries: &[usize], run: &Run) -> Result<Vec<f64>> {
+        if queries.len() > self.points.rows() || queries.iter().any(|&row| row >= self.points.rows()) {
+            return Err(Error::invalid("queries", "be distinct rows of the sample", queries.len()));
         }
-        scan::total_scores(self, membership, run)
+        scan::total_scores(self, &coalitions(membership, self.points.players())?, queries, run)
     }
+}
+
+/// Adds up the sums of the threads.
+fn add_up(parts: impl Iterator<Item = Vec<f64>>) -> Vec<f64> {
+    let add = |mut sums: Vec<f64>, part: Vec<f64>| {
+        sums.iter_mut().zip(part).for_each(|(sum, part)| *sum += part);
+        sums
+    };
+    parts.reduce(add).unwrap_or_default()
 }

@@ -2,14 +2,14 @@
 
 use super::Neighbors;
 use super::score::Moments;
-use crate::estimator::points::TIE;
+use crate::estimator::is_subset;
+use crate::estimator::points::SLACK;
 use crate::game::members;
 use crate::simd::{Block, Buffer, Kernel, Lanes, WIDTH};
 use crate::{Result, Run};
 
-/// The sums of scores over rows, for each coalition and output.
-pub(super) fn total_scores(sample: &Neighbors, membership: &[bool], run: &Run) -> Result<Vec<f64>> {
-    let coalitions: Vec<_> = membership.chunks_exact(sample.points.players()).collect();
+/// The sums of scores over the queries, for each coalition and output.
+pub(super) fn total_scores(sample: &Neighbors, coalitions: &[&[bool]], queries: &[usize], run: &Run) -> Result<Vec<f64>> {
     let steps: Vec<_> = (0..coalitions.len())
         .map(|at| Step::new(at.checked_sub(1).map(|before| coalitions[before]), coalitions[at]))
         .collect();
@@ -17,14 +17,10 @@ pub(super) fn total_scores(sample: &Neighbors, membership: &[bool], run: &Run) -
         let sums = vec![0.0; steps.len() * sample.outputs.count()];
         Ok(State { sums, distances: Buffer::default(), near: vec![] })
     };
-    let mut states = run.fold(sample.points.rows(), start, |state, query| {
-        run.level().run(Scan { sample, steps: &steps, query, state, run })
+    let states = run.fold(queries.len(), start, |state, task| {
+        run.level().run(Scan { sample, steps: &steps, query: queries[task], state, run })
     })?;
-    let mut sums = states.pop().map_or(vec![], |state| state.sums);
-    for state in states {
-        sums.iter_mut().zip(state.sums).for_each(|(sum, part)| *sum += part);
-    }
-    Ok(sums)
+    Ok(super::add_up(states.into_iter().map(|state| state.sums)))
 }
 
 /// How to get from one coalition's distances to the next one's.
@@ -35,7 +31,7 @@ struct Step {
 
 impl Step {
     fn new(before: Option<&[bool]>, now: &[bool]) -> Self {
-        let kept = before.filter(|before| before.iter().zip(now).all(|(was, is)| was <= is));
+        let kept = before.filter(|before| is_subset(before, now));
         let is_new = |&player: &usize| now[player] && !kept.is_some_and(|before| before[player]);
         let joining: Vec<_> = (0..now.len()).filter(is_new).collect();
         Self { restart: kept.is_none() || !now.contains(&true), joining }
@@ -65,6 +61,7 @@ impl Kernel for Scan<'_> {
         let Self { sample: Neighbors { points, outputs }, query, .. } = self;
         let State { sums, distances, near } = self.state;
         let (rows, k) = (points.rows(), outputs.k());
+        let (inside, outside) = points.tie_band();
         distances.grow(rows.div_ceil(WIDTH));
         for (step, sums) in self.steps.iter().zip(sums.chunks_exact_mut(outputs.count())) {
             self.run.check()?;
@@ -84,13 +81,13 @@ impl Kernel for Scan<'_> {
                 let column = outputs.column(output).floats();
                 let origin = outputs.origin(column[query]);
                 let (mut sure, mut all) = (Moments::default(), Moments::default());
-                for &(distance, row) in near.iter().filter(|near| near.0 <= radius * (1.0 + TIE)) {
+                for &(distance, row) in near.iter().filter(|near| near.0 <= radius * outside) {
                     all.add(column[row] - origin);
-                    if row == query || distance < radius * (1.0 - TIE) {
+                    if row == query || distance < radius * inside {
                         sure.add(column[row] - origin);
                     }
                 }
-                *sum += outputs.on_grid(output, outputs.expected(output, sure, all));
+                *sum += outputs.grid(output)(outputs.expected(output, sure, all));
             }
         }
         Ok(())
@@ -110,7 +107,7 @@ fn collect_near<L: Lanes>(lanes: L, distances: &[Block], k: usize, near: &mut Ve
             }
         }
         let least = lanes.min(lanes.min(least[0], least[1]), lanes.min(least[2], least[3]));
-        bound = lanes.ranked(least, k) * (1.0 + TIE);
+        bound = lanes.ranked(least, k) * SLACK;
     }
     near.clear();
     for (at, block) in distances.iter().enumerate() {

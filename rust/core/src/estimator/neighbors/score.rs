@@ -108,8 +108,9 @@ impl Outputs {
     /// Rounds a score to a grid on which all sums are exact. Totals then have the same bits in
     /// whatever order threads and shards add them up.
     #[inline(always)]
-    pub fn on_grid(&self, output: usize, score: f64) -> f64 {
-        (score + self.ceilings[output]) - self.ceilings[output]
+    pub fn grid(&self, output: usize) -> impl Fn(f64) -> f64 {
+        let ceiling = self.ceilings[output];
+        move |score| (score + ceiling) - ceiling
     }
 
     /// The expected score of the `sure` rows plus a random draw, up to k, from the rest of `all`.

@@ -1,9 +1,8 @@
 //! One coalition, by a k-d tree of its distinct points.
 
 use super::Neighbors;
-use super::score::{Moments, Outputs};
+use super::score::Moments;
 use crate::estimator::kdtree::{KdTree, Near};
-use crate::estimator::points::TIE;
 use crate::simd::{Block, Kernel, Lanes, WIDTH};
 use crate::{Result, Run};
 
@@ -36,11 +35,11 @@ pub(super) fn total_scores(
         cells.clear();
         cells.extend((0..tree.len()).map(summary));
     }
-    run.level().run(ScoreLeaves { outputs: &sample.outputs, scratch, run })
+    run.level().run(ScoreLeaves { sample, scratch, run })
 }
 
 struct ScoreLeaves<'a> {
-    outputs: &'a Outputs,
+    sample: &'a Neighbors,
     scratch: &'a mut Scratch,
     run: &'a Run,
 }
@@ -51,13 +50,13 @@ impl Kernel for ScoreLeaves<'_> {
     /// Rows at one point have the same neighbours, so each point is scored once for all of them.
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) -> Result<Vec<f64>> {
-        let Self { outputs, scratch: Scratch { tree, near, cells }, run } = self;
+        let Self { sample: Neighbors { points, outputs }, scratch: Scratch { tree, near, cells }, run } = self;
         let mut totals = vec![0.0; outputs.count()];
         for first in (0..tree.len()).step_by(WIDTH) {
             run.check()?;
             let radius = tree.search(lanes, first / WIDTH, outputs.k(), near);
-            let inside = lanes.mul(radius, lanes.splat(1.0 - TIE));
-            let outside = lanes.mul(radius, lanes.splat(1.0 + TIE));
+            let inside = lanes.mul(radius, lanes.splat(points.tie_band().0));
+            let outside = lanes.mul(radius, lanes.splat(points.tie_band().1));
             let queries = first..tree.len().min(first + WIDTH);
             for (output, cells) in cells.iter().enumerate() {
                 let mut origins = Block::default();
@@ -81,7 +80,7 @@ impl Kernel for ScoreLeaves<'_> {
                 let (sure, all) = (Moments::by_lane(lanes, sure), Moments::by_lane(lanes, all));
                 for (lane, point) in queries.clone().enumerate() {
                     let score = outputs.expected(output, sure[lane], all[lane]);
-                    totals[output] += outputs.on_grid(output, score * tree.rows(point).len() as f64);
+                    totals[output] += outputs.grid(output)(score * tree.rows(point).len() as f64);
                 }
             }
         }

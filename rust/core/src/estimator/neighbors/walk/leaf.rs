@@ -1,43 +1,54 @@
 //! A leaf of the walk: sixteen coalitions, one in each lane.
 
-use super::LANE_PLAYERS;
+use super::INNER_PLAYERS;
+use super::nearest::{InMemory, InRegisters, Nearest};
+use super::terms::Terms;
 use crate::estimator::neighbors::Neighbors;
-use crate::estimator::neighbors::score::{Moments, Outputs};
-use crate::estimator::points::TIE;
+use crate::estimator::neighbors::score::Moments;
+use crate::estimator::points::SLACK;
+use crate::game::members;
 use crate::simd::{Block, Buffer, Lanes, WIDTH};
+
+/// Candidates are taken four at a time.
+pub(super) type Four = [f32; 4];
+
+/// How many fours are shortlisted unseen.
+const UNSEEN: usize = 40;
 
 /// What the leaves of one query row share.
 #[derive(Default)]
 pub(super) struct Leaf {
     query: usize,
-    terms: [Buffer; LANE_PLAYERS],
-    /// For each row, its distance in each subset of the lane players.
+    /// The inner players of each lane's coalition.
+    masks: [usize; WIDTH],
+    /// For each row, its distance in each subset of the inner players.
     subsets: Buffer,
     /// For each output and row, the value from the query's origin, and its square.
     deviations: Vec<Vec<[f32; 2]>>,
-    /// For each candidate of the current leaf, its distance in each lane's coalition.
+    /// The current leaf's shortlist: each entry's distance in each lane, and its row.
     distances: Buffer,
-    nearest: Vec<Block>,
+    rows: Vec<u32>,
+    listed: usize,
 }
 
 impl Leaf {
     #[inline(always)]
-    pub fn prepare<L: Lanes>(&mut self, lanes: L, sample: &Neighbors, inner: &[usize], query: usize) {
+    pub fn prepare<L: Lanes>(&mut self, lanes: L, sample: &Neighbors, terms: &Terms, query: usize) {
         let rows = sample.points.rows();
         self.query = query;
         self.subsets.grow(rows);
-        self.distances.grow(rows);
-        let mut has = [lanes.splat(0.0); LANE_PLAYERS];
-        for (at, terms) in self.terms.iter_mut().enumerate() {
-            terms.grow(rows.div_ceil(WIDTH));
-            terms.fill(Block::default());
-            sample.points.add_distances(lanes, inner[at], query, terms);
-            has[at] = lanes.load(&Block(std::array::from_fn(|lane| (lane >> at & 1) as f32)));
+        self.distances.grow(rows.next_multiple_of(4));
+        self.rows.resize(rows.next_multiple_of(4), 0);
+        let inner = terms.inner();
+        self.masks = std::array::from_fn(|lane| members(lane).map(|at| 1 << inner[at]).sum());
+        let mut has = [lanes.splat(0.0); INNER_PLAYERS];
+        for (at, has) in has.iter_mut().enumerate() {
+            *has = lanes.load(&Block(std::array::from_fn(|lane| (lane >> at & 1) as f32)));
         }
-        let terms = self.terms.each_ref().map(|terms| &terms.floats()[..rows]);
+        let terms = inner.map(|player| &terms.of(player).floats()[..rows]);
         for (row, subsets) in self.subsets[..rows].iter_mut().enumerate() {
             let mut sum = lanes.splat(0.0);
-            for at in 0..LANE_PLAYERS {
+            for at in 0..INNER_PLAYERS {
                 // The product is exact, so fused or not, this rounds alike.
                 sum = lanes.mul_add(has[at], lanes.splat(terms[at][row]), sum);
             }
@@ -55,102 +66,92 @@ impl Leaf {
         }
     }
 
-    /// Adds the query's scores to the sixteen coalitions from `mask` on.
+    /// Adds the query's scores to the sixteen coalitions whose outer players are `mask`.
     #[inline(always)]
     pub fn add_scores<L: Lanes>(
         &mut self,
         lanes: L,
-        outputs: &Outputs,
-        partial: &[f32],
-        rows: &[f32],
+        Neighbors { points, outputs }: &Neighbors,
+        candidates: (&[Four], &[Four]),
         sums: &mut [f64],
         mask: usize,
     ) {
         let k = outputs.k();
+        // The empty coalition is all ties, and its score is not needed.
+        let used = !u16::from(mask == 0);
         let radius = match k - 1 {
-            1 => self.radius::<L, 1>(lanes, partial, rows),
-            2 => self.radius::<L, 2>(lanes, partial, rows),
-            3 => self.radius::<L, 3>(lanes, partial, rows),
-            4 => self.radius::<L, 4>(lanes, partial, rows),
-            5 => self.radius::<L, 5>(lanes, partial, rows),
-            others => self.any_radius(lanes, partial, rows, others),
+            1 => self.shortlist(lanes, &mut InRegisters::<L, 1>::new(lanes), candidates, used),
+            2 => self.shortlist(lanes, &mut InRegisters::<L, 2>::new(lanes), candidates, used),
+            3 => self.shortlist(lanes, &mut InRegisters::<L, 3>::new(lanes), candidates, used),
+            4 => self.shortlist(lanes, &mut InRegisters::<L, 4>::new(lanes), candidates, used),
+            5 => self.shortlist(lanes, &mut InRegisters::<L, 5>::new(lanes), candidates, used),
+            others => self.shortlist(lanes, &mut InMemory::new(others), candidates, used),
         };
-        let outside = lanes.mul(radius, lanes.splat(1.0 + TIE));
-        for (output, sums) in sums.chunks_exact_mut(sums.len() / outputs.count()).enumerate() {
-            let sums = &mut sums[mask..mask + WIDTH];
-            let all = self.moments::<L, false>(lanes, output, rows, outside);
+        let outside = lanes.mul(radius, lanes.splat(points.tie_band().1));
+        let players = sums.len().ilog2() - outputs.count().ilog2();
+        for output in 0..outputs.count() {
+            let all = self.moments::<L, false>(lanes, output, outside);
             let [count, sum, squares] = all;
-            if outputs.is_variance() && lanes.bits(lanes.less(lanes.splat(k as f32), count)) == 0 {
+            let tied = lanes.bits(lanes.less(lanes.splat(k as f32), count)) & used;
+            let mut scores = [0.0; WIDTH];
+            if tied == 0 && outputs.is_variance() {
                 let centre = lanes.mul(lanes.mul(sum, sum), lanes.splat(1.0 / k as f32));
                 let scatter = lanes.sub(squares, centre);
-                let variance = lanes.store(lanes.mul(scatter, lanes.splat(1.0 / (k - 1) as f32)));
-                for (sum, variance) in sums.iter_mut().zip(variance.0) {
-                    *sum += outputs.on_grid(output, f64::from(variance));
-                }
+                let variance = lanes.mul(scatter, lanes.splat(1.0 / (k - 1) as f32));
+                scores = lanes.store(variance).0.map(f64::from);
             } else {
-                let inside = lanes.mul(radius, lanes.splat(1.0 - TIE));
-                let sure = self.moments::<L, true>(lanes, output, rows, inside);
+                let inside = lanes.mul(radius, lanes.splat(points.tie_band().0));
+                let sure = self.moments::<L, true>(lanes, output, inside);
                 let (sure, all) = (Moments::by_lane(lanes, sure), Moments::by_lane(lanes, all));
-                for (lane, sum) in sums.iter_mut().enumerate() {
-                    *sum += outputs.on_grid(output, outputs.expected(output, sure[lane], all[lane]));
+                for lane in members(used.into()) {
+                    scores[lane] = outputs.expected(output, sure[lane], all[lane]);
                 }
+            }
+            let sums = &mut sums[output << players | mask..];
+            for (&inner, score) in self.masks.iter().zip(scores.map(outputs.grid(output))) {
+                sums[inner] += score;
             }
         }
     }
 
-    /// Fills in the distances, and returns the `RANK`-th smallest of each lane.
+    /// Shortlists the candidates, and returns the radius of each lane that is `used`.
     ///
-    /// The nearest stay sorted in registers. Candidates are merged in by pairs, which halves the
-    /// chain of dependent instructions.
+    /// Far into a long list, few candidates are within the radius so far, so it pays to look first.
     #[inline(always)]
-    fn radius<L: Lanes, const RANK: usize>(
+    fn shortlist<L: Lanes>(
         &mut self,
         lanes: L,
-        partial: &[f32],
-        rows: &[f32],
+        nearest: &mut impl Nearest<L>,
+        (partial, rows): (&[Four], &[Four]),
+        used: u16,
     ) -> L::Vector {
         let subsets = &self.subsets[..];
-        let (distances, last) = self.distances[..rows.len()].as_chunks_mut::<2>();
-        let mut nearest = [lanes.splat(f32::INFINITY); RANK];
-        if let [last] = last {
-            nearest[0] = distance(lanes, subsets, partial[rows.len() - 1], rows[rows.len() - 1]);
-            *last = lanes.store(nearest[0]);
-        }
-        let pairs = partial.as_chunks::<2>().0.iter().zip(rows.as_chunks::<2>().0);
-        for (distances, (partial, rows)) in distances.iter_mut().zip(pairs) {
-            let one = distance(lanes, subsets, partial[0], rows[0]);
-            let other = distance(lanes, subsets, partial[1], rows[1]);
-            *distances = [lanes.store(one), lanes.store(other)];
-            let (low, high) = (lanes.min(one, other), lanes.max(one, other));
-            for rank in (0..RANK).rev() {
-                let entering = match rank {
-                    0 => low,
-                    1 => lanes.min(lanes.max(nearest[0], low), high),
-                    _ => lanes.min(lanes.max(nearest[rank - 1], low), lanes.max(nearest[rank - 2], high)),
-                };
-                nearest[rank] = lanes.min(nearest[rank], entering);
+        let (distances, kept) =
+            (self.distances.as_chunks_mut::<4>().0, self.rows.as_chunks_mut().0);
+        let mut slots = distances.iter_mut().zip(kept);
+        let mut listed = 0;
+        for (seen, (partial, rows)) in partial.iter().zip(rows).enumerate() {
+            let mut four = [lanes.splat(0.0); 4];
+            for at in 0..4 {
+                four[at] = distance(lanes, subsets, partial[at], rows[at]);
             }
+            if seen >= UNSEEN {
+                let least = lanes.min(lanes.min(four[0], four[1]), lanes.min(four[2], four[3]));
+                let limit = lanes.mul(nearest.radius(lanes), lanes.splat(SLACK));
+                if lanes.bits(lanes.at_most(least, limit)) & used == 0 {
+                    continue;
+                }
+            }
+            let (distances, kept) = slots.next().expect("the shortlist has room for all rows");
+            for at in 0..4 {
+                distances[at] = lanes.store(four[at]);
+            }
+            *kept = rows.map(f32::to_bits);
+            nearest.merge(lanes, four);
+            listed += 4;
         }
-        nearest[RANK - 1]
-    }
-
-    /// [`Self::radius`] for any rank, with the nearest in memory.
-    #[inline(always)]
-    fn any_radius<L: Lanes>(
-        &mut self,
-        lanes: L,
-        partial: &[f32],
-        rows: &[f32],
-        rank: usize,
-    ) -> L::Vector {
-        self.nearest.clear();
-        self.nearest.resize(rank, Block([f32::INFINITY; WIDTH]));
-        for ((slot, &partial), &row) in self.distances.iter_mut().zip(partial).zip(rows) {
-            let distance = distance(lanes, &self.subsets, partial, row);
-            *slot = lanes.store(distance);
-            lanes.insert_sorted(&mut self.nearest, distance);
-        }
-        lanes.load(&self.nearest[rank - 1])
+        self.listed = listed;
+        nearest.radius(lanes)
     }
 
     /// The count, sum and sum of squares over the query and the candidates within `limit`.
@@ -159,24 +160,29 @@ impl Leaf {
         &self,
         lanes: L,
         output: usize,
-        rows: &[f32],
         limit: L::Vector,
     ) -> [L::Vector; 3] {
         let deviations = &self.deviations[output][..];
         let [own, own_square] = deviations[self.query];
         // Two sets of running sums hide the latency of the additions.
-        let mut even = [lanes.splat(1.0), lanes.splat(own), lanes.splat(own_square)];
-        let mut odd = [lanes.splat(0.0); 3];
-        let (distances, last) = self.distances[..rows.len()].as_chunks::<2>();
-        for (distances, rows) in distances.iter().zip(rows.as_chunks::<2>().0) {
-            let [first, second] = [rows[0].to_bits() as usize, rows[1].to_bits() as usize];
-            tally::<L, STRICT>(lanes, &mut even, &distances[0], limit, &deviations[first]);
-            tally::<L, STRICT>(lanes, &mut odd, &distances[1], limit, &deviations[second]);
+        let mut sums =
+            [[lanes.splat(1.0), lanes.splat(own), lanes.splat(own_square)], [lanes.splat(0.0); 3]];
+        let distances = self.distances[..self.listed].as_chunks::<4>().0;
+        for (distances, rows) in distances.iter().zip(self.rows.as_chunks::<4>().0) {
+            for at in 0..4 {
+                let distance = lanes.load(&distances[at]);
+                let within = if STRICT {
+                    lanes.less(distance, limit)
+                } else {
+                    lanes.at_most(distance, limit)
+                };
+                let [value, square] = deviations[rows[at] as usize];
+                for (sum, term) in sums[at % 2].iter_mut().zip([1.0, value, square]) {
+                    *sum = lanes.add_where(within, *sum, lanes.splat(term));
+                }
+            }
         }
-        if let [last] = last {
-            let row = rows[rows.len() - 1].to_bits() as usize;
-            tally::<L, STRICT>(lanes, &mut even, last, limit, &deviations[row]);
-        }
+        let [even, odd] = sums;
         [lanes.add(even[0], odd[0]), lanes.add(even[1], odd[1]), lanes.add(even[2], odd[2])]
     }
 }
@@ -184,19 +190,4 @@ impl Leaf {
 #[inline(always)]
 fn distance<L: Lanes>(lanes: L, subsets: &[Block], partial: f32, row: f32) -> L::Vector {
     lanes.add(lanes.splat(partial), lanes.load(&subsets[row.to_bits() as usize]))
-}
-
-#[inline(always)]
-fn tally<L: Lanes, const STRICT: bool>(
-    lanes: L,
-    [count, sum, squares]: &mut [L::Vector; 3],
-    distance: &Block,
-    limit: L::Vector,
-    deviation: &[f32; 2],
-) {
-    let distance = lanes.load(distance);
-    let within = if STRICT { lanes.less(distance, limit) } else { lanes.at_most(distance, limit) };
-    *count = lanes.add_where(within, *count, lanes.splat(1.0));
-    *sum = lanes.add_where(within, *sum, lanes.splat(deviation[0]));
-    *squares = lanes.add_where(within, *squares, lanes.splat(deviation[1]));
 }

@@ -1,0 +1,42 @@
+# Needs Python 3.10 or later, and Rust. Everything else goes into .venv.
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+export PYO3_PYTHON := $(BIN)/python
+export VIRTUAL_ENV := $(CURDIR)/.venv
+
+.PHONY: demo test lint format bench build
+
+demo: build
+	$(BIN)/python examples/demo.py
+
+test: build
+	cargo test --locked -p pme-core
+	$(BIN)/pytest -n 2
+
+lint: build
+	cargo fmt --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps -p pme-core
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest pme._core --mypy-config-file pyproject.toml
+
+format: .venv/ready
+	cargo fmt
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+
+# One benchmark: make bench BENCH=neighbors
+bench: build
+	$(BIN)/pip install --quiet --group bench
+	$(BIN)/python benches/$(BENCH).py
+
+build: .venv/ready
+	$(BIN)/maturin develop --quiet --release --locked --extras cli,dask,plot
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --upgrade "pip>=25.1"
+	$(BIN)/pip install --quiet --group test --group lint
+	touch $@

@@ -1,0 +1,1 @@
+"""Linear models: exact games from second moments, and the classical measures."""

@@ -1,0 +1,112 @@
+"""The correlations of a table's inputs and outputs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pme._input.players import Players
+from pme._input.table import Table
+from pme._support.checks import ROUNDING
+from pme._support.scaling import mid_ranks
+from pme._support.types import BoolArray, FloatArray, IntArray
+
+#: Rows are centred in blocks of this many numbers, so that the table is never copied whole.
+_BLOCK = 2**22
+
+
+@dataclass(frozen=True)
+class Moments:
+    """All that the linear measures need.
+
+    Attributes
+    ----------
+    correlation : (variables, variables) array
+        The correlations of the variables: numeric columns, and an indicator for every level.
+    with_outputs : (outputs, variables) array
+        Their correlations with the outputs.
+    owners : (variables,) array of int
+        Their players, in rising order.
+    redundant : (variables,) array of bool
+        The first indicator of each category, which the others determine.
+    resolution : (outputs,) array
+        The rounding error of the data, as a share of each output's standard deviation.
+    """
+
+    correlation: FloatArray
+    with_outputs: FloatArray
+    owners: IntArray
+    redundant: BoolArray
+    resolution: FloatArray
+
+    @classmethod
+    def of_correlation(cls, inputs: FloatArray, with_outputs: FloatArray, players: Players) -> "Moments":
+        """Return the moments of numeric columns whose correlations are known."""
+        order = np.argsort(players.owners, kind="stable")
+        none, exact = np.zeros(len(order), dtype=bool), np.zeros(len(with_outputs))
+        return cls(inputs[np.ix_(order, order)], with_outputs[:, order], players.owners[order], none, exact)
+
+
+class Sample:
+    """A table as the variables of a regression, with row weights."""
+
+    def __init__(self, table: Table, weights: FloatArray | None, *, ranks: bool) -> None:
+        self.weights, self._ranks, self._Y = weights, ranks, table.Y
+        columns = np.argsort(table.players.owners, kind="stable")
+        levels = [np.unique(table.X[:, at]) if table.labels[at] is not None else [None] for at in columns]
+        counts = list(map(len, levels))
+        self._owners = np.repeat(table.players.owners[columns], counts)
+        self._redundant = np.concatenate([np.arange(count) < (count > 1) for count in counts])
+        table.require_rows(
+            int((~self._redundant).sum()) + 1,
+            f"for a regression on {(~self._redundant).sum()} inputs (a category counts as its levels less one)",
+        )
+        self._X = table.X
+        if max(counts) > 1 or (np.diff(columns) < 0).any():
+            pairs = zip(columns, levels, strict=True)
+            self._X = np.column_stack([
+                table.X[:, at] if found[0] is None else table.X[:, at, None] == found for at, found in pairs
+            ]).astype(np.float64)
+
+    def __len__(self) -> int:
+        return len(self._X)
+
+    def moments(self, weights: FloatArray | None) -> Moments:
+        """Return the moments under these weights. A variable that they make constant is inert."""
+        X, Y = self._X, self._Y
+        if self._ranks:
+            X, Y = (np.column_stack([mid_ranks(column, weights) for column in M.T]) for M in (X, Y))
+        shares = np.full(len(X), 1 / len(X)) if weights is None else weights / weights.sum()
+        inputs, outputs = _Centred(X, shares), _Centred(Y, shares)
+        gram, cross, squares = np.zeros((X.shape[1],) * 2), 0.0, 0.0
+        step = max(_BLOCK // X.shape[1], 1)
+        for rows in (slice(start, start + step) for start in range(0, len(X), step)):
+            x, y = inputs.block(rows), outputs.block(rows)
+            gram += x.T @ x
+            cross, squares = cross + y.T @ x, squares + (y**2).sum(axis=0)
+        x_scale, y_scale = _inverse_deviations(gram.diagonal()), _inverse_deviations(squares)
+        gram *= x_scale
+        gram *= x_scale[:, None]
+        np.fill_diagonal(gram, 1)
+        resolution = np.finfo(float).eps * (y_scale + x_scale.max())
+        return Moments(gram, cross * x_scale * y_scale[:, None], self._owners, self._redundant, resolution)
+
+
+class _Centred:
+    """Columns scaled to at most 1 in size, centred, and weighted by the roots of the shares."""
+
+    def __init__(self, values: FloatArray, shares: FloatArray) -> None:
+        self._values, self._roots = values, np.sqrt(shares)[:, None]
+        size = np.maximum(values.max(axis=0), -values.min(axis=0))
+        self._scales = np.ldexp(1.0, np.clip(-np.frexp(size)[1], -1000, 1000))
+        self._means = shares @ values
+
+    def block(self, rows: slice) -> FloatArray:
+        block = self._values[rows] * self._scales
+        block -= self._means * self._scales
+        block *= self._roots[rows]
+        return block
+
+
+def _inverse_deviations(variances: FloatArray | float) -> FloatArray:
+    deviations = np.sqrt(variances)
+    return np.asarray(1 / np.where(deviations > ROUNDING / 8, deviations, np.inf))

@@ -1,0 +1,1 @@
+"""The surrogate estimator: fit, remove unneeded inputs, redraw by borrowed residuals."""

@@ -1,0 +1,143 @@
+"""The games of a sample's outputs, through their surrogates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pme._estimators.surrogate.fit import Fit, q_squared
+from pme._estimators.surrogate.population import Population
+from pme._estimators.surrogate.target import Outcome, TargetGame
+from pme._estimators.surrogate.variance import Meter, VarianceGame
+from pme._games.source import BEST, batches, membership
+from pme._input.event import Event
+from pme._support.blas import one_thread
+from pme._support.scaling import Standardizer
+from pme._support.types import BoolArray, FloatArray, IntArray
+from pme._support.work import Work
+
+#: The seconds spent on a lattice, for samples of up to this many rows. Larger ones get more.
+_SECONDS, _ROWS = 1.0, 2000
+#: Points for each coalition: on a lattice at least, for one alone, and for a random order.
+_FEWEST_POINTS, _MOST_POINTS, _ORDER_POINTS = 500, 16_000, 48
+#: One batch holds about this many numbers.
+_BATCH = 2**21
+#: The stream of the coalitions of a lattice that PME does not depend on.
+_ROUGH = 2**31
+
+
+@dataclass(frozen=True)
+class Output:
+    """One standardised output, its units and its surrogate."""
+
+    y: FloatArray
+    units: Standardizer
+    fit: Fit
+
+
+class SurrogateGames:
+    """The games of fitted outputs. Each is scaled so that all players are worth what it explains.
+
+    The number of points for each coalition follows from the cost of a prediction. PME depends only
+    on the coalitions that hold all removed players, so on a lattice those get more points.
+    """
+
+    varies = converges = True
+
+    def __init__(
+        self, population: Population, outputs: list[Output], event: Event | None, seed: int, effort: float, work: Work
+    ) -> None:
+        self._population, self._outputs, self._event, self._seed = population, outputs, event, seed
+        self.players, self.outputs, self.rows = int(population.owners.max()) + 1, len(outputs), len(population)
+        self._effort = effort
+        self._games = [self._game(output, work) for output in outputs]
+        self._meters: dict[tuple[int, int], tuple[Meter, float]] = {}
+
+    def take(self, rows: IntArray, effort: float, work: Work) -> "SurrogateGames":
+        """Return the games of some rows, with the surrogates fitted again to those."""
+        population = self._population.take(rows)
+        with one_thread():
+            outputs = [
+                Output(each.y[rows], each.units, each.fit.refit(population.X, each.y[rows], work))
+                for each in self._outputs
+            ]
+        return SurrogateGames(population, outputs, self._event, self._seed + 1 + int(rows[0]), effort, work)
+
+    def lattice_cost(self) -> float:
+        """Return the cost of all coalitions."""
+        return 2.0**self.players * self.outputs * self.value_cost(_ROUGH)
+
+    def value_cost(self, stream: int) -> float:
+        """Return the cost of one coalition, for the dearest output."""
+        regression = 2e-5 + 3e-9 * self._population.X.shape[1] ** 2
+        return regression + max(self._points(at, stream) * self._point_cost(at) for at in range(self.outputs))
+
+    def lattice(self, work: Work) -> FloatArray:
+        """Return all values."""
+        masks, values = np.arange(1 << self.players), np.empty((self.outputs, 1 << self.players))
+        for output in work.steps(self.outputs):
+            unused = sum(1 << player for player in np.flatnonzero(~self._used(output)).tolist())
+            streams = np.where(masks & unused == unused, BEST, _ROUGH)
+            order = np.argsort(streams, kind="stable")
+            values[output, order] = self.values(membership(order, self.players), streams[order], output, work)
+        return values
+
+    def values(self, members: BoolArray, streams: IntArray, output: int, work: Work) -> FloatArray:
+        """Return some values. Workers each take a share of the coalitions."""
+        if not self._games[output].explained > 0:
+            return np.zeros(len(members))
+        width = len(self._outputs[output].fit.columns) + 4
+        tasks = [
+            (part, stream, output)
+            for group, stream in batches(members, streams, len(members))
+            for part, _ in batches(group, np.zeros(len(group), np.intp), max(_BATCH // (width * self._points(output, stream)), 4))
+        ]
+        return np.concatenate(work.map(_measure, self, tasks))
+
+    def _game(self, output: Output, work: Work) -> VarianceGame | TargetGame:
+        if self._event is None:
+            q2 = q_squared(output.fit.residuals, output.y) if len(output.fit.columns) else 0.0
+            return VarianceGame(self._population, output.fit, q2, work)
+        outcome = Outcome(self._event, output.units, output.y, output.fit.residuals)
+        return TargetGame(self._population, output.fit, outcome, np.random.default_rng(self._seed), work)
+
+    def _used(self, output: int) -> BoolArray:
+        """Tell which players hold a column of the model, or a copy of one."""
+        originals = self._population.originals
+        columns = np.isin(originals, originals[self._outputs[output].fit.columns])
+        return np.isin(np.arange(self.players), self._population.owners[columns])
+
+    def _point_cost(self, output: int) -> float:
+        fit, width = self._outputs[output].fit, self._population.X.shape[1]
+        search = min(self.rows, 8192) * 4e-11 * self._population.clustered(fit.columns)
+        return fit.cost + search + 5e-8 + len(fit.columns) * (1.5e-8 + 2e-10 * width)
+
+    def _points(self, output: int, stream: int) -> int:
+        """Return the points for each coalition of a stream."""
+        if stream < 0:
+            return max(int(_ORDER_POINTS * self._effort), 8)
+        free = self.players if stream == _ROUGH else int(self._used(output).sum())
+        growth = max(self.rows / _ROWS, 1) ** 0.5 * (1 if self._event is None else 2)
+        affordable = _SECONDS * growth / self._point_cost(output) / 2.0 ** min(free, 60)
+        if stream == BEST and free > 16:  # Then only a few coalitions are valued in this stream.
+            affordable = _MOST_POINTS / 2
+        elif stream not in (BEST, _ROUGH):
+            affordable = 0
+        return int(self._effort * np.clip(affordable, _FEWEST_POINTS, _MOST_POINTS * growth))
+
+    def _meter(self, output: int, stream: int, work: Work) -> tuple[Meter, float]:
+        """Return a stream's meter, and the factor that turns its values into shares."""
+        if (output, stream) in self._meters:
+            return self._meters[output, stream]
+        game = self._games[output]
+        meter = game.meter(self._points(output, stream), np.random.default_rng([self._seed, stream % 2**32]), work)
+        if stream < 0:  # Too few points for a ratio of their own, and not asked for again.
+            return meter, self._meter(output, BEST, work)[1]
+        whole = meter(np.ones((1, self.players), dtype=bool), work)[0]
+        self._meters[output, stream] = meter, game.explained / whole if whole > 0 else 0.0
+        return self._meters[output, stream]
+
+
+def _measure(games: SurrogateGames, task: tuple[BoolArray, int, int], work: Work) -> FloatArray:
+    members, stream, output = task
+    meter, factor = games._meter(output, stream, work)
+    return factor * meter(members, work)

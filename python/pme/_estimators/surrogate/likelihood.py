@@ -1,0 +1,122 @@
+"""Tuning a Gaussian process by its likelihood.
+
+The covariance is σ² (M + a L + g (1 + a) I): a Matérn 5/2 kernel M with one length scale for each
+column, a linear kernel L, and a nugget. σ² and the mean have closed forms.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+from scipy.linalg import lapack
+
+from pme._support.types import BoolArray, FloatArray, IntArray
+
+#: Bounds on the logarithms of an inverse length scale, of a, and of g.
+_SHARPNESS, _TREND, _NUGGET = (-8.0, 4.0), (-8.0, 10.0), (-23.0, 6.0)
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The logarithms of each column's inverse length scale, of a and of g, and their likelihood."""
+
+    parameters: FloatArray
+    likelihood: float = -np.inf
+
+    @classmethod
+    def initial(cls, columns: int) -> "Tuning":
+        """Return a start at which typical rows are well correlated."""
+        return cls(np.r_[np.full(columns, -0.5 * np.log(columns)), -1.0, -4.0])
+
+    @property
+    def sharpness(self) -> FloatArray:
+        """The inverse length scales."""
+        return np.exp(self.parameters[:-2])
+
+    @property
+    def trend(self) -> float:
+        """The variance of each linear coefficient, relative to the Matérn part."""
+        return float(np.exp(self.parameters[-2]))
+
+    @property
+    def nugget(self) -> float:
+        """The variance of the noise, relative to the Matérn part."""
+        return float(np.exp(self.parameters[-1])) * (1 + self.trend)
+
+    def only(self, kept: BoolArray) -> "Tuning":
+        """Return the parameters of some of the columns."""
+        return Tuning(self.parameters[np.r_[kept, True, True]])
+
+    def revived(self) -> "Tuning":
+        """Return a start for more rows. Where a parameter has vanished, so has its gradient."""
+        sharpness = np.maximum(self.parameters[:-2], min(self.parameters[:-2].max(), 0) - 3.5)
+        return Tuning(np.r_[sharpness, self.parameters[-2], max(self.parameters[-1], -16)])
+
+
+def matern(one: FloatArray, other: FloatArray) -> FloatArray:
+    """Return the kernel between rows that are already scaled by their sharpness."""
+    r = _distances(one, other)
+    return np.asarray((1 + r * (1 + r / 3)) * np.exp(-r))
+
+
+class Likelihood:
+    """The log likelihood of outputs ``y`` at features ``F``, whose columns have ``owners``."""
+
+    def __init__(self, F: FloatArray, owners: IntArray, y: FloatArray) -> None:
+        self._F, self._owners, self._y = F - F.mean(axis=0), owners, y - y.mean()
+        self._linear = self._F @ self._F.T
+
+    def of_noise(self) -> float:
+        """Return the likelihood that the outputs are pure noise."""
+        return -len(self._y) / 2 * float(np.log(max(self._y @ self._y, 1e-300) / len(self._y)))
+
+    def at(self, tuning: Tuning) -> Tuning:
+        """Return the same parameters with their likelihood."""
+        return Tuning(tuning.parameters, -self._loss(tuning.parameters, gradient=False)[0] * len(self._y))
+
+    def maximise(self, start: Tuning, steps: int) -> Tuning:
+        """Return better parameters, after about ``steps`` evaluations at most."""
+        bounds = [_SHARPNESS] * (len(start.parameters) - 2) + [_TREND, _NUGGET]
+        rows = len(self._y)
+        options = {"maxfun": steps, "maxiter": steps, "ftol": 0.01 / rows, "gtol": 0.05 / rows, "maxcor": 30}
+        found = optimize.minimize(self._loss, start.parameters, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        return Tuning(found.x, -found.fun * rows)
+
+    def _loss(self, parameters: FloatArray, gradient: bool = True) -> tuple[float, FloatArray]:
+        """Return minus the log likelihood for each row, and its gradient."""
+        tuning, y, rows = Tuning(parameters), self._y, len(self._y)
+        scaled = self._F * tuning.sharpness[self._owners]
+        r = _distances(scaled, scaled)
+        decay = np.exp(-r)
+        slope = (r + 1) * decay
+        r *= r
+        r *= decay
+        covariance = tuning.trend * self._linear + slope
+        covariance += r / 3
+        covariance.flat[:: rows + 1] += tuning.nugget
+        factor, failed = lapack.dpotrf(covariance.T, lower=False, overwrite_a=True)
+        if failed:
+            return 1e3, np.zeros_like(parameters)
+        weights = lapack.dpotrs(factor, y)[0]
+        variance = max(y @ weights, 1e-300) / rows
+        loss = float(np.log(variance) / 2 + np.log(factor.diagonal()).mean())
+        if not gradient:
+            return loss, parameters
+
+        # The derivative along a change dK of the covariance is the sum of W ∘ dK over 2 × rows.
+        triangle = lapack.dpotri(factor, overwrite_c=True)[0].T
+        W = triangle + triangle.T
+        W.flat[:: rows + 1] /= 2
+        W -= np.outer(weights / variance, weights)
+        by_nugget = tuning.nugget * W.trace()
+        by_trend = tuning.trend * (np.vdot(W, self._linear) + by_nugget / (1 + tuning.trend))
+        W *= slope
+        by_feature = 2 / 3 * (scaled * (W @ scaled - W.sum(axis=1)[:, None] * scaled)).sum(axis=0)
+        return loss, np.r_[np.bincount(self._owners, by_feature), by_trend, by_nugget] / (2 * rows)
+
+
+def _distances(one: FloatArray, other: FloatArray) -> FloatArray:
+    squares = (-2 * one) @ other.T
+    squares += (one**2).sum(axis=1)[:, None]
+    squares += (other**2).sum(axis=1)
+    return np.asarray(np.sqrt(np.abs(squares, out=squares), out=squares))

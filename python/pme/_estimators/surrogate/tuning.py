@@ -1,0 +1,68 @@
+"""Fitting a Gaussian process: tuning it, and removing the inputs that it does not need."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pme._estimators.surrogate.features import Features
+from pme._estimators.surrogate.fit import Constant, Fit
+from pme._estimators.surrogate.likelihood import Likelihood, Tuning
+from pme._estimators.surrogate.process import Process
+from pme._estimators.surrogate.selection import prune
+from pme._support.types import BoolArray, FloatArray, IntArray
+
+#: Tuning starts on few rows, where steps are cheap, and ends on more.
+_FIRST_ROWS, _ROWS = 160, 500
+#: A removal that costs more log likelihood than this is not worth a new tuning.
+_HOPELESS = 40.0
+
+
+class Tuner:
+    """A Gaussian process in the making, tuned on the first rows of a sample in random order."""
+
+    def __init__(self, X: FloatArray, categorical: BoolArray, y: FloatArray, columns: IntArray) -> None:
+        self._X, self._y = X, y
+        plain = Features.of(X[:20_000], categorical, columns)
+        first = min(max(_FIRST_ROWS, 8 * len(columns)), _ROWS)
+        starts = [
+            (self._likelihood(features, first).maximise(Tuning.initial(len(columns)), 60), features)
+            for features in (plain, plain.warped(X[:20_000]))
+            if features is not None
+        ]
+        tuning, self._features = max(starts, key=lambda start: start[0].likelihood)
+        self._tuning = self._likelihood(self._features).maximise(tuning.revived(), 30)
+
+    def remove_unneeded(self) -> None:
+        """Remove inputs, weakest first, while the log likelihood falls by less than ½ log(rows)."""
+        columns = self._features.columns
+        prune(columns[np.argsort(self._strengths(), kind="stable")].tolist(), self._remove)
+
+    def fit(self) -> Fit:
+        """Return the process, conditioned on all rows."""
+        if not len(self._features.columns):
+            return Constant(self._y)
+        return Process(self._features, self._tuning, self._X, self._y)
+
+    def _likelihood(self, features: Features, rows: int = _ROWS) -> Likelihood:
+        return Likelihood(features(self._X[:rows, features.columns]), features.owners, self._y[:rows])
+
+    def _without(self, kept: BoolArray) -> Tuning:
+        if not kept.any():
+            return Tuning(self._tuning.parameters[-2:], self._likelihood(self._features).of_noise())
+        return self._likelihood(self._features.only(kept)).at(self._tuning.only(kept))
+
+    def _strengths(self) -> list[float]:
+        return [-self._without(kept).likelihood for kept in ~np.eye(len(self._features.columns), dtype=bool)]
+
+    def _remove(self, offered: Sequence[int]) -> bool:
+        kept = ~np.isin(self._features.columns, offered)
+        # An input without effect gains about half a unit by chance.
+        allowed = np.log(min(len(self._y), _ROWS)) / 2 + 0.5 * (len(offered) - 1)
+        features, tuning = self._features.only(kept), self._without(kept)
+        if kept.any() and allowed < self._tuning.likelihood - tuning.likelihood < _HOPELESS:
+            tuning = self._likelihood(features).maximise(tuning, 10)
+        # The last input also takes the trend and the nugget with it.
+        if self._tuning.likelihood - tuning.likelihood > allowed * (1 if kept.any() else 2):
+            return False
+        self._features, self._tuning = features, tuning
+        return True

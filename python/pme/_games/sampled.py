@@ -1,0 +1,174 @@
+"""Games that are valued on demand, for any number of players."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pme import _core
+from pme._input.players import player_names
+from pme._support import checks
+from pme._support.notes import Notes
+from pme._support.types import BoolArray, FloatArray, IntArray, Seed
+
+#: The default target for the largest standard error, times the players, as a share of the worth.
+_TARGET = 0.01
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """When to stop sampling coalitions. Pass it as ``coalitions=`` to force sampling.
+
+    Parameters
+    ----------
+    standard_error : float, optional
+        Stop once no share has a larger Monte Carlo error. The default is 0.01 / d of the total,
+        for d players. If a target is given and the budget ends first, there is a warning.
+    budget : int, optional
+        The most coalitions to value, for each of the Shapley and the proportional value. The
+        latter needs about 16 m², for the m players that are not worth zero. The default is 256 d²
+        and at least 200,000; routes lower it where values are costly.
+    """
+
+    __module__ = "pme"
+
+    standard_error: float | None = None
+    budget: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.budget is not None:
+            object.__setattr__(self, "budget", checks.integer("budget", self.budget, least=1))
+        if self.standard_error is not None and checks.number("standard_error", self.standard_error) <= 0:
+            raise checks.invalid("standard_error", "be positive", self.standard_error)
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """An estimated allocation.
+
+    Attributes
+    ----------
+    shares, standard_errors : (d,) array
+        Each player's share, and its Monte Carlo error.
+    evaluations : int
+        The number of coalitions that were valued.
+    """
+
+    __module__ = "pme"
+
+    shares: FloatArray
+    standard_errors: FloatArray
+    evaluations: int
+
+
+class SampledGame:
+    """A game with too many players to list its coalitions. Its allocations are sampled.
+
+    Parameters
+    ----------
+    function : callable
+        Takes a ``(coalitions, d)`` array of booleans, true for members, and returns one value for
+        each row. The empty coalition is worth 0 and never asked for. Values are cached. Most rows
+        contain the row before them, so a function can update its last value.
+    players : int or sequence of str
+        The number of players, or their names.
+
+    Examples
+    --------
+    >>> weights = np.arange(100)
+    >>> game = SampledGame(lambda members: members @ weights, 100)
+    >>> game.shapley(rng=0).shares[:4].round(6)
+    array([0., 1., 2., 3.])
+    """
+
+    __module__ = "pme"
+
+    def __init__(self, function: Callable[[BoolArray], ArrayLike], players: int | Iterable[str]) -> None:
+        if not callable(function):
+            raise checks.wrong_type("function", "be callable", function)
+        self._function, self._names = function, player_names(players)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The players' names."""
+        return self._names
+
+    def shapley(self, *, sampling: Sampling | None = None, rng: Seed = None) -> Allocation:
+        """Estimate the Shapley value, from random orders in antithetic pairs."""
+        return self._sample(None, sampling, rng)
+
+    def proportional(
+        self, tol: float = 0.0, *, sampling: Sampling | None = None, rng: Seed = None
+    ) -> Allocation:
+        """Estimate the proportional value of `Game.proportional`, by Gibbs insertion.
+
+        Eight independent chains give the errors. There is a warning if they disagree.
+        """
+        return self._sample(checks.number("tol", tol), sampling, rng)
+
+    def _values(self, members: BoolArray, _: IntArray | None = None) -> FloatArray:
+        values = checks.floats("the result of function", self._function(members), ndim=1, finite=False)
+        if len(values) != len(members):
+            rule = f"return one value for each of the {len(members)} coalitions"
+            raise checks.invalid("function", rule, len(values))
+        if not np.isfinite(values).all():
+            at = np.isfinite(values).argmin()
+            coalition = [self._names[player] for player in np.flatnonzero(members[at])]
+            raise ValueError(f"function must return finite values; got {values[at]} for {coalition}")
+        return values
+
+    def _sample(self, tol: float | None, sampling: Sampling | None, rng: Seed) -> Allocation:
+        if sampling is not None and not isinstance(sampling, Sampling):
+            raise checks.wrong_type("sampling", "be a pme.Sampling", sampling)
+        players, generator = len(self._names), checks.generator(rng)
+        worth = float(self._values(np.ones((1, players), dtype=bool))[0])
+        if tol is not None and worth < -abs(tol):
+            raise checks.invalid("function", "give all players together at least 0", worth)
+        sampler = Sampler(players, worth, sampling or Sampling(), generator, Notes())
+        return sampler.run(self._values, tol, default_budget(players), varies=False)
+
+
+def default_budget(players: int) -> int:
+    """Return the number of values to spend where they are cheap."""
+    return max(256 * players**2, 200_000)
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Runs the core's samplers on a game whose players together are worth ``worth``."""
+
+    players: int
+    worth: float
+    sampling: Sampling
+    rng: np.random.Generator
+    notes: Notes
+
+    def run(
+        self,
+        values: Callable[[BoolArray, IntArray], FloatArray],
+        tol: float | None,
+        budget: int,
+        *,
+        varies: bool,
+    ) -> Allocation:
+        """Return the proportional value for a ``tol``, and otherwise the Shapley value.
+
+        The ``budget`` holds unless the user has set one.
+        """
+        wanted = self.sampling.standard_error
+        target = wanted or _TARGET * abs(self.worth) / self.players
+        effort = float(target), self.sampling.budget or budget, int(self.rng.integers(2**63))
+        shares, errors, evaluations, disagree = _core.sample(values, self.players, varies, tol, effort)
+        name = "Shapley value" if tol is None else "proportional value"
+        if disagree:
+            self.notes.warn(
+                f"the chains that sample the {name} disagree, so its errors may be understated; "
+                "give pme.Sampling a larger budget"
+            )
+        if wanted and max(errors) > wanted:
+            self.notes.warn(
+                f"the budget of {effort[1]:,} values ended with a standard error of "
+                f"{max(errors):.2g} on the {name}, above the target of {wanted:g}"
+            )
+        return Allocation(np.array(shares), np.array(errors), evaluations)

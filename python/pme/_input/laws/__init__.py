@@ -1,0 +1,1 @@
+"""Joint laws of the inputs, with exact conditional redraws."""

@@ -1,0 +1,106 @@
+"""Nonlinear test functions."""
+
+from collections.abc import Collection, Sequence
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+from pme._input.laws.copulas import Gaussian, GaussianCopula, Independent
+from pme._support import checks
+from pme._support.types import FloatArray
+from pme.problems._problem import Problem, correlations, exact, simulated
+
+_FRIEDMAN_DEVIATION = 6.04
+
+
+def interaction(alpha: float = 0.5, correlation: float = 0.5) -> Problem:
+    """Y = X1 + (1 − α) X2 + X1 X2, of correlated normal inputs (Hérin et al., 2023, 4.2)."""
+    inputs = Gaussian([0, 0], correlations(2, {(0, 1): correlation}))
+    b, rho = 1 - checks.number("alpha", alpha), correlation
+    closed: dict[Collection[int], float] = {
+        (0,): (1 + b * rho) ** 2 + 2 * rho**2,
+        (1,): (b + rho) ** 2 + 2 * rho**2,
+        (0, 1): 2 + b**2 + 2 * b * rho + rho**2,
+    }
+    return Problem(model=partial(_interaction, b), inputs=inputs, **exact(closed.__getitem__, 2))
+
+
+def lognormal(coefficients: Sequence[float] = (0.6, 0.3), correlation: float = 0.5) -> Problem:
+    """Y = exp(β1 X1 + β2 X2), of correlated normal inputs (Owen and Prieur, 2017, 4.3.2)."""
+    cov = correlations(2, {(0, 1): correlation})
+    inputs, beta = Gaussian([0, 0], cov), checks.floats("coefficients", coefficients, ndim=1)
+    if len(beta) != 2 or not beta.any():
+        raise checks.invalid("coefficients", "be two numbers, not both 0", coefficients)
+
+    def closed(known: Collection[int]) -> float:
+        return float(np.expm1(beta @ cov @ beta if len(known) == 2 else (cov @ beta)[min(known)] ** 2))
+
+    return Problem(model=partial(_exponential, beta), inputs=inputs, **exact(closed, 2))
+
+
+def ishigami(correlation: float = 0.8) -> Problem:
+    """Ishigami's function of normals, X4 unused and tied to X1 (Hérin et al., supplement 2.2)."""
+    v = (np.pi / 3) ** 2
+    inputs = Gaussian(np.zeros(4), v * correlations(4, {(0, 3): correlation}))
+
+    def closed(known: Collection[int]) -> float:
+        # The model is sin(X1) (1 + 0.1 X3⁴) + 7 sin²(X2), in three independent parts.
+        seen = 1 if 0 in known else correlation**2 if 3 in known else 0
+        sine = np.exp(-v * (1 - seen)) * (1 - np.exp(-2 * v * seen)) / 2
+        factor = 1 + 0.6 * v**2 + 1.05 * v**4 if 2 in known else (1 + 0.3 * v**2) ** 2
+        return float(sine * factor + (1 in known) * 49 / 8 * (1 - np.exp(-4 * v)) ** 2)
+
+    return Problem(model=_ishigami, inputs=inputs, **exact(closed, 4))
+
+
+def sobol_g(a: Sequence[float] = (0, 1, 4.5, 9, 99, 99)) -> Problem:
+    """Sobol's g-function of independent uniform inputs. Goda (2021) takes ``a=range(10)``."""
+    weights = checks.floats("a", a, ndim=1)
+    if not len(weights) or (weights < 0).any():
+        raise checks.invalid("a", "have at least one entry, and none negative", a)
+    parts = 1 + 1 / (3 * (1 + weights) ** 2)
+    return Problem(
+        model=partial(_sobol_g, weights),
+        inputs=Independent([stats.uniform()] * len(weights)),
+        **exact(lambda known: float(parts[list(known)].prod() - 1), len(weights)),
+    )
+
+
+def friedman() -> Problem:
+    """Friedman's function of five among ten uniform inputs, with correlations 0.7^|i − j|.
+
+    Samples have noise of a fifth of the model's standard deviation. The shares are simulated.
+    """
+    lags = np.abs(np.subtract.outer(np.arange(10), np.arange(10)))
+    return Problem(
+        model=_friedman,
+        inputs=GaussianCopula([stats.uniform()] * 10, 0.7**lags),
+        noise=0.2 * _FRIEDMAN_DEVIATION,
+        explained=1 / (1 + 0.2**2),
+        **simulated(
+            pme=[0.1932, 0.1866, 0.098, 0.4278, 0.09444, 0, 0, 0, 0, 0],
+            shapley=[0.187, 0.1923, 0.1534, 0.246, 0.1421, 0.048, 0.0185, 0.0079, 0.0034, 0.0016],
+        ),
+    )
+
+
+def _interaction(b: float, X: FloatArray) -> FloatArray:
+    return X[:, 0] + b * X[:, 1] + X[:, 0] * X[:, 1]
+
+
+def _exponential(beta: FloatArray, X: FloatArray) -> FloatArray:
+    return np.asarray(np.exp(X @ beta))
+
+
+def _ishigami(X: FloatArray) -> FloatArray:
+    return np.asarray(np.sin(X[:, 0]) * (1 + 0.1 * X[:, 2] ** 4) + 7 * np.sin(X[:, 1]) ** 2)
+
+
+def _sobol_g(a: FloatArray, X: FloatArray) -> FloatArray:
+    return np.asarray(((np.abs(4 * X - 2) + a) / (1 + a)).prod(axis=1))
+
+
+def _friedman(X: FloatArray) -> FloatArray:
+    wave = 10 * np.sin(np.pi * X[:, 0] * X[:, 1])
+    return np.asarray(wave + 20 * (X[:, 2] - 0.5) ** 2 + 10 * X[:, 3] + 5 * X[:, 4])

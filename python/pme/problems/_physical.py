@@ -1,0 +1,139 @@
+"""Models of physical systems."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+
+import numpy as np
+from scipy import special, stats
+
+from pme._input.event import Event
+from pme._input.laws.copulas import GaussianCopula, Independent
+from pme._input.players import locate
+from pme._support import checks
+from pme._support.types import Column, FloatArray, Seed
+from pme.problems._problem import Problem, correlations, exact, simulated
+
+#: Each input's mean, coefficient of variation, and whether it is lognormal.
+_PLATE = {
+    "width": (23.808, 0.028, False),
+    "thickness": (0.525, 0.044, True),
+    "yield stress": (44.2, 0.1235, True),
+    "elastic modulus": (28623, 0.076, False),
+    "initial deflection": (0.35, 0.05, False),
+    "residual stress": (5.25, 0.07, False),
+}
+
+
+def robot_arm() -> Problem:
+    """The reach of an arm of four segments, which A1 does not affect (Hérin et al., supplement 2.3).
+
+    The angles have latent correlations of 0.95, and each length is uniform below the one before.
+    The shares are simulated.
+    """
+    return Problem(
+        model=_reach,
+        inputs=_ArmInputs(),
+        rows=2000,
+        **simulated(
+            pme=[0, 0.2184, 0.07703, 0.02417, 0.4688, 0.1416, 0.05113, 0.01877],
+            shapley=[0.0602, 0.1141, 0.079, 0.0655, 0.3479, 0.172, 0.0973, 0.0639],
+        ),
+    )
+
+
+def river() -> Problem:
+    """The water level of a river (Il Idrissi et al., 2021, 6.1). The shares are simulated."""
+    marginals = {
+        "Q": stats.truncate(558 * stats.make_distribution(stats.gumbel_r)() + 1013, 500, 3000),
+        "Ks": stats.truncnorm(-15 / 7, np.inf, 30, 7),
+        "Zv": stats.triang(0.5, 49, 2),
+        "Zm": stats.triang(0.5, 54, 2),
+        "L": stats.triang(0.5, 4990, 20),
+        "B": stats.triang(0.5, 295, 10),
+    }
+    return Problem(
+        model=_water_level,
+        inputs=GaussianCopula(marginals, correlations(6, {(0, 1): 0.5, (2, 3): 0.3, (4, 5): 0.3})),
+        **simulated(
+            pme=[0.4504, 0.1398, 0.4021, 0.007415, 7.519e-07, 0.000208],
+            shapley=[0.4974, 0.0931, 0.3997, 0.0096, 1e-5, 0.0002],
+        ),
+    )
+
+
+def river_flood() -> Problem:
+    """`river` above its dyke, at 54.5 m. The shares and the probability are simulated."""
+    return replace(
+        river(),
+        rows=20_000,
+        event=Event(above=54.5),
+        probability=0.0044,
+        **simulated(
+            pme=[0.31, 0.28, 0.27, 0.12, 0.001, 0.03],
+            shapley=[0.37, 0.31, 0.27, 0.05, 0.001, 0.01],
+        ),
+    )
+
+
+def plate_buckling() -> Problem:
+    """The buckling strength of a plate (Goda, 2021, 4.2). The shares are by Gauss quadrature."""
+    marginals = {
+        name: stats.lognorm(np.sqrt(np.log1p(cv**2)), scale=mean / np.hypot(1, cv))
+        if skewed
+        else stats.norm(mean, cv * mean)
+        for name, (mean, cv, skewed) in _PLATE.items()
+    }
+    nodes, weights = special.roots_hermitenorm(5)
+    grid = np.meshgrid(*(law.ppf(special.ndtr(nodes)) for law in marginals.values()), indexing="ij")
+    strength = _buckling_strength(np.column_stack([axis.ravel() for axis in grid]))
+    mass = np.prod(np.meshgrid(*[weights / weights.sum()] * 6), axis=0)
+    weighted = mass * (strength - mass.ravel() @ strength).reshape(mass.shape)
+
+    def closed(known: Collection[int]) -> float:
+        others = tuple(axis for axis in range(6) if axis not in known)
+        return float((weighted.sum(axis=others) ** 2 / mass.sum(axis=others)).sum())
+
+    return Problem(model=_buckling_strength, inputs=Independent(marginals), **exact(closed, 6))
+
+
+class _ArmInputs:
+    """Angles and lengths. The −log of the lengths are the arrival times of a Poisson process."""
+
+    names = ("A1", "A2", "A3", "A4", "L1", "L2", "L3", "L4")
+
+    def __init__(self) -> None:
+        self._angles = GaussianCopula([stats.uniform(0, 2 * np.pi)] * 4, 0.95 + 0.05 * np.eye(4))
+
+    def sample(self, n: int, rng: Seed = None) -> FloatArray:
+        return self.redraw(np.ones((checks.integer("n", n, least=0), 8)), range(8), rng)
+
+    def redraw(self, X: FloatArray, columns: Iterable[Column], rng: Seed = None) -> FloatArray:
+        rng, drawn = checks.generator(rng), locate("columns", columns, self.names)
+        angles = self._angles.redraw(X[:, :4], [at for at in drawn if at < 4], rng)
+        lengths, chances = np.c_[np.ones(len(X)), X[:, 4:]], 1 - rng.random((len(X), 5))
+        fixed = [segment for segment in range(1, 5) if segment + 3 not in drawn]
+        for segment in sorted({1, 2, 3, 4} - set(fixed)):
+            fraction = chances[:, segment]
+            if later := [other for other in fixed if other > segment]:
+                # The earliest of the uniform arrivals before the next fixed one.
+                first = 1 - fraction ** (1 / (later[0] - segment))
+                fraction = (lengths[:, later[0]] / lengths[:, segment - 1]) ** first
+            lengths[:, segment] = lengths[:, segment - 1] * fraction
+        return np.column_stack([angles, lengths[:, 1:]])
+
+
+def _reach(X: FloatArray) -> FloatArray:
+    return np.asarray(np.abs((X[:, 4:] * np.exp(1j * X[:, :4].cumsum(axis=1))).sum(axis=1)))
+
+
+def _water_level(X: FloatArray) -> FloatArray:
+    Q, Ks, Zv, Zm, L, B = X.T
+    return np.asarray(Zv + (Q / (B * Ks * np.sqrt((Zm - Zv) / L))) ** 0.6)
+
+
+def _buckling_strength(X: FloatArray) -> FloatArray:
+    width, thickness, stress, modulus, deflection, residual = X.T
+    slenderness = width / thickness * np.sqrt(stress / modulus)
+    perfect = 2.1 / slenderness - 0.9 / slenderness**2
+    flaws = (1 - 0.75 * deflection / slenderness) * (1 - 2 * thickness * residual / width)
+    return np.asarray(perfect * flaws)

@@ -1,0 +1,71 @@
+//! The hot loops of the surrogate estimator.
+
+use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use pme_core::estimator::surrogate::{self, Queries, Split};
+use pyo3::prelude::*;
+
+use crate::convert::{Floats, Matrix, NewArray, row_major};
+use crate::supervise::Work;
+
+#[pyclass(frozen, module = "pme._core")]
+struct Redrawer(surrogate::Redrawer);
+
+#[pymethods]
+impl Redrawer {
+    #[new]
+    fn new(
+        x: Matrix<'_>,
+        scores: Matrix<'_>,
+        covariance: Matrix<'_>,
+        categorical: Vec<bool>,
+        clusters: Vec<Option<usize>>,
+        work: Work,
+    ) -> PyResult<Self> {
+        let (py, x, scores, covariance) = (x.py(), row_major(&x)?, row_major(&scores)?, row_major(&covariance)?);
+        let new = |run: &_| surrogate::Redrawer::new(x, scores, covariance, &categorical, &clusters, run);
+        work.run(py, new).map(Self)
+    }
+
+    fn redraw<'py>(
+        &self,
+        drawn: PyReadonlyArray2<'py, bool>,
+        x: Matrix<'py>,
+        origins: PyReadonlyArray1<'py, usize>,
+        donors: PyReadonlyArray2<'py, usize>,
+        wanted: Vec<usize>,
+        work: Work,
+    ) -> NewArray<'py> {
+        let queries = Queries { x: row_major(&x)?, origins: row_major(&origins)?, donors: row_major(&donors)? };
+        let drawn = row_major(&drawn)?;
+        work.array(x.py(), |run| self.0.redraw(drawn, queries, &wanted, run))
+    }
+}
+
+#[pyfunction]
+fn matern<'py>(features: Matrix<'py>, centres: Matrix<'py>, weights: Floats<'py>, work: Work) -> NewArray<'py> {
+    let (rows, width) = (row_major(&features)?, features.shape()[1]);
+    let (centres, weights) = (row_major(&centres)?, row_major(&weights)?);
+    work.array(features.py(), |run| surrogate::matern(rows, width, centres, weights, run))
+}
+
+/// Each row of `links` holds a node's feature and its two children.
+#[pyfunction]
+fn forest<'py>(
+    features: Matrix<'py>,
+    links: PyReadonlyArray2<'py, u32>,
+    values: Floats<'py>,
+    trees: Vec<(u32, u32)>,
+    work: Work,
+) -> NewArray<'py> {
+    let (rows, width) = (row_major(&features)?, features.shape()[1]);
+    let nodes = row_major(&links)?.as_chunks().0.iter().zip(row_major(&values)?);
+    let split = |(&[feature, left, right], &value): (&[u32; 3], &f64)| Split { feature, children: [left, right], value };
+    let nodes: Vec<_> = nodes.map(split).collect();
+    work.array(features.py(), |run| surrogate::forest(rows, width, &nodes, &trees, run))
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Redrawer>()?;
+    module.add_function(wrap_pyfunction!(matern, module)?)?;
+    module.add_function(wrap_pyfunction!(forest, module)?)
+}

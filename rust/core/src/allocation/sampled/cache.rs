@@ -1,0 +1,111 @@
+//! Values along orders of arrival, remembered and counted.
+
+use std::collections::HashMap;
+
+use rand::Rng;
+use rand_pcg::Pcg64;
+
+use super::{Effort, OnDemand};
+use crate::error::require_finite;
+use crate::{Error, Result};
+
+/// The cache starts afresh beyond this many values, about 100 MB.
+const CAPACITY: usize = 1 << 21;
+/// A value from the cache counts as one in this many against the budget, so that a small game,
+/// all of whose values are soon known, also comes to an end.
+const LOOKUPS_PER_VALUE: usize = 8;
+
+/// The prefixes of `order` from `shortest` members on, in one stream.
+pub(super) struct Path {
+    pub order: Vec<usize>,
+    pub shortest: usize,
+    pub stream: usize,
+}
+
+pub(super) struct Cache<'a, G> {
+    game: &'a mut G,
+    /// A coalition's key is the XOR of its members' random keys. At 128 bits, none will collide.
+    keys: Vec<u128>,
+    known: HashMap<(u128, usize), f64>,
+    budget: usize,
+    lookups: usize,
+    pub evaluations: usize,
+}
+
+impl<'a, G: OnDemand> Cache<'a, G> {
+    pub fn new(game: &'a mut G, effort: Effort, rng: &mut Pcg64) -> Result<Self> {
+        if game.players() == 0 {
+            return Err(Error::invalid("players", "be at least 1", 0));
+        }
+        let keys = (0..game.players()).map(|_| rng.random()).collect();
+        Ok(Self { game, keys, known: HashMap::new(), budget: effort.budget, lookups: 0, evaluations: 0 })
+    }
+
+    pub fn players(&self) -> usize {
+        self.keys.len()
+    }
+
+    pub fn varies_by_stream(&self) -> bool {
+        self.game.varies_by_stream()
+    }
+
+    /// Whether the budget allows `values` more.
+    pub fn affords(&self, values: usize) -> bool {
+        let spent = self.evaluations.max(self.lookups / LOOKUPS_PER_VALUE);
+        spent.saturating_add(values) <= self.budget
+    }
+
+    /// Refuses a budget that does not allow `values` more.
+    pub fn require(&self, values: usize) -> Result<()> {
+        let least = self.evaluations + values;
+        match least <= self.budget {
+            true => Ok(()),
+            false => Err(Error::invalid("budget", format!("be at least {least} for this game"), self.budget)),
+        }
+    }
+
+    /// The values of each path's prefixes. All that are not known are asked for in one batch.
+    pub fn along(&mut self, paths: &[Path]) -> Result<Vec<Vec<f64>>> {
+        if self.known.len() > CAPACITY {
+            self.known.clear();
+        }
+        let (mut membership, mut streams, mut missing) = (vec![], vec![], vec![]);
+        let mut wanted = Vec::with_capacity(paths.len());
+        for path in paths {
+            let stream = if self.game.varies_by_stream() { path.stream } else { 0 };
+            let (mut key, mut members) = (0, vec![false; self.players()]);
+            let mut keys = vec![None; usize::from(path.shortest == 0)];
+            for (length, &player) in (1..).zip(&path.order) {
+                (key, members[player]) = (key ^ self.keys[player], true);
+                if length >= path.shortest {
+                    keys.push(Some((key, stream)));
+                    self.known.entry((key, stream)).or_insert_with(|| {
+                        membership.extend_from_slice(&members);
+                        streams.push(path.stream);
+                        missing.push((key, stream));
+                        f64::NAN
+                    });
+                }
+            }
+            self.lookups += keys.len();
+            wanted.push(keys);
+        }
+        self.require(missing.len())?;
+        self.evaluations += missing.len();
+        let values = self.game.values(&membership, &streams)?;
+        if values.len() != missing.len() {
+            let rule = format!("be one for each of the {} coalitions", missing.len());
+            return Err(Error::invalid("values", rule, values.len()));
+        }
+        require_finite("values", &values)?;
+        self.known.extend(missing.into_iter().zip(values));
+        let value = |key: Option<_>| key.map_or(0.0, |key| self.known[&key]);
+        Ok(wanted.into_iter().map(|keys| keys.into_iter().map(value).collect()).collect())
+    }
+
+    /// The values of whole coalitions.
+    pub fn of(&mut self, coalitions: impl Iterator<Item = Vec<usize>>, stream: usize) -> Result<Vec<f64>> {
+        let paths: Vec<_> = coalitions.map(|order| Path { shortest: order.len(), order, stream }).collect();
+        Ok(self.along(&paths)?.concat())
+    }
+}

@@ -1,0 +1,138 @@
+//! The proportional value, by Gibbs insertion.
+//!
+//! It is the mean marginal contribution when orders are drawn with probability proportional to
+//! 1 / ∏ v(prefix). A step takes one player out of the current order, values each prefix with and
+//! without it, and puts it back at a position drawn from its exact conditional law.
+
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64;
+
+use super::cache::Cache;
+use super::chain::Chain;
+use super::{Effort, Estimate, OnDemand, Tally};
+use crate::{Error, Result};
+
+/// The number of independent chains, whose spread gives the standard errors.
+pub const CHAINS: usize = 8;
+/// Counted sweeps that it takes to trust a standard error.
+const FEWEST_SWEEPS: usize = 3;
+/// Chains disagree when the variance of their means is this many times what independent sweeps
+/// would give, and a fair part of the variance within a chain.
+const DISAGREEMENT: f64 = 12.0;
+
+/// Estimates the extended proportional value, with zeros as in
+/// [`proportional`](crate::allocation::proportional).
+///
+/// A sweep over m players that are not in the zero coalition takes about m² values for each chain.
+/// The budget must allow two, the first of which is a warm-up.
+pub fn proportional(game: &mut impl OnDemand, tolerance: f64, effort: Effort) -> Result<Estimate> {
+    if !(tolerance >= 0.0 && tolerance.is_finite()) {
+        return Err(Error::invalid("tol", "be finite and at least 0", tolerance));
+    }
+    let mut rng = Pcg64::seed_from_u64(effort.seed);
+    let mut cache = Cache::new(game, effort, &mut rng)?;
+    let players = cache.players();
+    let (mut chains, rivals) = start(&mut cache, tolerance, &mut rng)?;
+    let mut movers = chains[0].order[chains[0].fixed..].to_vec();
+    movers.sort_unstable();
+    let sweep_cost = CHAINS * movers.len() * movers.len();
+    cache.require(2 * sweep_cost + CHAINS * movers.len())?;
+
+    let mut tallies = vec![Tally::new(players); CHAINS];
+    // Sweeps count only once the zero coalition has stopped growing.
+    let mut zeros = None;
+    loop {
+        let shares = sweep(&mut chains, &movers, &mut cache, &mut rng)?;
+        let best = chains.iter().max_by_key(|chain| chain.zeros).expect("there are chains").clone();
+        if zeros.replace(best.zeros) == Some(best.zeros) {
+            tallies.iter_mut().zip(&shares).for_each(|(tally, shares)| tally.add(shares));
+        } else {
+            tallies.fill(Tally::new(players));
+        }
+        let between = across(&tallies);
+        let precise = tallies[0].count >= FEWEST_SWEEPS && between.reaches(effort);
+        if precise || tallies[0].count > 0 && !cache.affords(sweep_cost.max(1)) {
+            return finish(&tallies, &between, &chains, effort, &mut cache);
+        }
+        for chain in &mut chains {
+            if chain.zeros < best.zeros {
+                *chain = Chain { stream: chain.stream, ..best.clone() };
+            }
+            for (at, &one) in rivals.iter().enumerate() {
+                for &other in &rivals[..at] {
+                    if cache.affords(sweep_cost + 3 * players) {
+                        chain.exchange([one, other], &mut cache, &mut rng)?;
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// The chains, and the players that are worth nothing alone but cannot all be in one zero prefix.
+///
+/// If those players are worth nothing together, they are the largest zero coalition, and stay in
+/// front. The others start in an order that is an exact draw for an additive game.
+fn start(cache: &mut Cache<impl OnDemand>, tolerance: f64, rng: &mut Pcg64) -> Result<(Vec<Chain>, Vec<usize>)> {
+    let players = cache.players();
+    let alone = cache.of((0..players).map(|player| vec![player]), 1)?;
+    let idle: Vec<_> = (0..players).filter(|&player| alone[player] <= tolerance).collect();
+    let together = cache.of([idle.clone()].into_iter(), 1)?[0];
+    let (fixed, rivals) = if together <= tolerance { (idle.len(), vec![]) } else { (0, idle) };
+    let chain = |stream: usize| {
+        let mut key = |value: f64| {
+            let gumbel = -(-rng.random::<f64>().ln()).ln();
+            if value > tolerance { (true, value.ln() + gumbel) } else { (false, gumbel) }
+        };
+        let keys: Vec<_> = alone.iter().map(|&value| key(value)).collect();
+        let mut order: Vec<_> = (0..players).collect();
+        order.sort_by(|&a, &b| keys[a].0.cmp(&keys[b].0).then(keys[a].1.total_cmp(&keys[b].1)));
+        Chain { order, fixed, zeros: fixed, stream, tolerance }
+    };
+    Ok(((1..=CHAINS).map(chain).collect(), rivals))
+}
+
+/// Moves each player once in every chain, and returns each chain's marginal contributions. The
+/// chains go in step, so that their values are asked for in one batch.
+fn sweep(chains: &mut [Chain], movers: &[usize], cache: &mut Cache<impl OnDemand>, rng: &mut Pcg64) -> Result<Vec<Vec<f64>>> {
+    let mut shares = vec![vec![0.0; cache.players()]; chains.len()];
+    for &player in movers {
+        let paths: Vec<_> = chains.iter_mut().flat_map(|chain| chain.remove(player)).collect();
+        let values = cache.along(&paths)?;
+        for ((chain, shares), values) in chains.iter_mut().zip(&mut shares).zip(values.chunks(2)) {
+            shares[player] = chain.insert(player, &values[0], &values[1], rng);
+        }
+    }
+    Ok(shares)
+}
+
+fn across(tallies: &[Tally]) -> Tally {
+    let mut between = Tally::new(tallies[0].means.len());
+    tallies.iter().for_each(|tally| between.add(&tally.means));
+    between
+}
+
+/// Scales the shares to sum to the worth of the game.
+fn finish(tallies: &[Tally], between: &Tally, chains: &[Chain], effort: Effort, cache: &mut Cache<impl OnDemand>) -> Result<Estimate> {
+    let mut worth = 0.0;
+    for chain in chains {
+        worth += cache.of([chain.order.clone()].into_iter(), chain.stream)?[0] / CHAINS as f64;
+    }
+    let total: f64 = between.means.iter().map(|share| share.max(0.0)).sum();
+    let scale = if total > 0.0 { worth.max(0.0) / total } else { 0.0 };
+    let errors: Vec<_> = between.errors().iter().map(|error| error * scale).collect();
+    let sweeps = tallies[0].count;
+    let stands_out = |player: usize| {
+        let within = tallies.iter().map(|tally| tally.variance(player)).sum::<f64>() / CHAINS as f64;
+        between.variance(player) > within * (DISAGREEMENT / sweeps as f64).max(0.5)
+            && errors[player] > effort.standard_error.max(1e-9 * worth)
+    };
+    // Chains that see different values are meant to differ, and the errors count that in.
+    let comparable = sweeps >= FEWEST_SWEEPS && !cache.varies_by_stream();
+    Ok(Estimate {
+        shares: between.means.iter().map(|share| share.max(0.0) * scale).collect(),
+        chains_disagree: comparable && (0..errors.len()).any(stands_out),
+        errors,
+        evaluations: cache.evaluations,
+    })
+}

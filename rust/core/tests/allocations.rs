@@ -1,0 +1,98 @@
+//! Allocations against their definitions over all orders of arrival.
+
+use pme_core::{Game, Run, allocation};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+fn orders(players: usize) -> Vec<Vec<usize>> {
+    (0..players).fold(vec![vec![]], |shorter, player| {
+        let insert = |order: &Vec<usize>, at| [&order[..at], &[player], &order[at..]].concat();
+        shorter.iter().flat_map(|order| (0..=player).map(|at| insert(order, at))).collect()
+    })
+}
+
+/// The random-order model in which an order's log weight sums `log_factor` over its prefixes.
+fn over_all_orders(game: Game, log_factor: impl Fn(f64) -> f64) -> Vec<f64> {
+    let orders = orders(game.players());
+    let log_weight = |order: &Vec<usize>| {
+        let prefix = |length| order[..length].iter().map(|player| 1 << player).sum::<usize>();
+        (1..=order.len()).map(|length| log_factor(game.values()[prefix(length)])).sum::<f64>()
+    };
+    let greatest = orders.iter().map(log_weight).fold(f64::MIN, f64::max);
+    let weights: Vec<_> = orders.iter().map(|order| (log_weight(order) - greatest).exp()).collect();
+    allocation::random_order(game, &orders.concat(), &weights, &Run::new(1)).unwrap()
+}
+
+/// Monotone games with many zeros, whose other values span up to 90 orders of magnitude.
+fn monotone_games() -> impl Strategy<Value = Vec<f64>> {
+    let step = |span: f64| prop_oneof![Just(0.0), (-span..0.0).prop_map(|power| 10f64.powf(power))];
+    let steps = (1..=6usize, prop_oneof![Just(2.0), Just(90.0)])
+        .prop_flat_map(move |(players, span)| prop::collection::vec(step(span), 1 << players));
+    steps.prop_map(|mut values| {
+        values[0] = 0.0;
+        for mask in 1..values.len() {
+            let subsets =
+                (0..6).filter(|bit| mask >> bit & 1 == 1).map(|bit| values[mask ^ 1 << bit]);
+            values[mask] += subsets.fold(0.0, f64::max);
+        }
+        values
+    })
+}
+
+fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
+    assert_eq!(found.len(), expected.len());
+    for (a, b) in found.iter().zip(expected) {
+        assert!((a - b).abs() <= tolerance, "{found:?} is not {expected:?}");
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn shapley_weighs_all_orders_alike(values in monotone_games()) {
+        let game = Game::new(&values).unwrap();
+        let found = allocation::shapley(game, &Run::new(1)).unwrap();
+        assert_close(&found, &over_all_orders(game, |_| 0.0), 1e-12 * game.worth());
+    }
+
+    #[test]
+    fn proportional_is_the_limit_as_zeros_vanish(values in monotone_games()) {
+        let game = Game::new(&values).unwrap();
+        let found = allocation::proportional(game, 0.0, &Run::new(1)).unwrap();
+        let limit = over_all_orders(game, |value| if value > 0.0 { -value.ln() } else { 5000.0 });
+        assert_close(&found, &limit, 1e-9 * game.worth());
+    }
+}
+
+#[test]
+fn large_additive_games_give_each_player_its_own_value_on_any_threads() {
+    for tiniest in [1e-3, 1e-90f64] {
+        let mut own: Vec<f64> = (0..18).map(|player| tiniest.powf(player as f64 / 17.0)).collect();
+        own[7] = 0.0;
+        let values = own.iter().fold(vec![0.0], |values, own| {
+            values.iter().copied().chain(values.iter().map(|value| value + own)).collect()
+        });
+        let game = Game::new(&values).unwrap();
+        let both =
+            |run| [allocation::shapley(game, &run), allocation::proportional(game, 0.0, &run)];
+        let [shapley, proportional] = both(Run::new(1)).map(Result::unwrap);
+        assert_eq!(both(Run::new(3)).map(Result::unwrap), [shapley.clone(), proportional.clone()]);
+        assert_close(&shapley, &own, 1e-12);
+        for (found, own) in proportional.iter().zip(&own) {
+            assert!((found - own).abs() <= 1e-9 * own, "{found} is not {own}");
+        }
+    }
+}
+
+#[test]
+fn malformed_games_are_refused() {
+    for values in
+        [&[][..], &[0.0], &[0.0, 1.0, 2.0], &[1.0, 1.0], &[0.0, f64::NAN], &[0.0, -f64::INFINITY]]
+    {
+        assert!(Game::new(values).is_err(), "{values:?}");
+    }
+    assert!(Game::new(&[0.0, f64::MAX]).is_ok());
+}
