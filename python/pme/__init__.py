@@ -16,3 +16,7 @@ from pme._routes.data import from_data
 from pme._routes.linear import from_covariance, from_linear, johnson, linear_gaussian
 from pme._support.notes import PmeWarning
 from pme import problems
+from pme._estimators.model.settings import DoubleLoop, Goda, PickFreeze
+from pme._estimators.model.simulator import ModelError
+from pme._routes.design import Design, design
+from pme._routes.model import from_model

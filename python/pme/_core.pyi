@@ -88,6 +88,7 @@ class Redrawer:
         covariance: FloatArray,
         categorical: list[bool],
         clusters: list[int | None],
+        pool: int,
         work: Work,
     ) -> Redrawer: ...
     def redraw(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from pme._games.allocator import Allocator
-from pme._games.shares import Shares
+from pme._games.shares import Shares, allocate
 from pme._games.source import GameSource
 from pme._support.notes import Notes
 from pme._support.types import FloatArray, IntArray
@@ -49,6 +49,20 @@ def by_jackknife(shares: Shares, left_out: Sequence[Shares], level: float) -> Sh
     count = len(left_out)
     errors = {name: np.sqrt((count - 1) * gather(left_out, name).var(axis=0)) for name in shares.indices}
     return with_errors(shares, errors, level, count - 1)
+
+
+def from_versions(values: FloatArray, names: tuple[str, ...], level: float | None, work: Work) -> list[Shares]:
+    """Return each output's shares from ``(coalitions, versions, outputs)`` values.
+
+    The first version is the estimate, and the others each leave one replicate out.
+    """
+    results = []
+    for whole, *left_out in values.T:
+        shares = allocate(whole, names, work)
+        if level is not None:
+            shares = by_jackknife(shares, [allocate(each, names, work) for each in left_out], level)
+        results.append(shares)
+    return results
 
 
 def by_halves(

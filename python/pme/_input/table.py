@@ -108,10 +108,7 @@ def read_table(
     labels, inputs, outputs, responses = _separate(X, y, names)
     if not inputs:
         raise ValueError("X must have at least one input column; got none")
-    if not responses:
-        raise ValueError("y must have at least one output column; got none")
-    titles = [f"column {name!r} of X" for name in labels]
-    titles += ["y"] if outputs is None else [f"column {name!r} of y" for name in outputs]
+    titles = [f"column {name!r} of X" for name in labels] + _output_titles(outputs)
     for title, column in zip(titles, inputs + responses, strict=True):
         if len(column.values) != len(inputs[0].values):
             rule = f"have the same length as {titles[0]}, {len(inputs[0].values)} rows"
@@ -172,10 +169,32 @@ def _separate(
             [inputs[at] for at in positions],
         )
     labels = column_names(len(inputs), carried if names is None else names)
-    titles, responses = split("y", y)
+    return labels, inputs, *_split_outputs(y)
+
+
+def _split_outputs(y: Any) -> tuple[tuple[str, ...] | None, list[RawColumn]]:
+    names, responses = split("y", y)
+    if not responses:
+        raise ValueError("y must have at least one output column; got none")
     if len(responses) == 1 and checks.dimensions(y) == 1:
-        return labels, inputs, None, responses
-    return labels, inputs, titles or output_names(len(responses)), responses
+        return None, responses
+    return names or output_names(len(responses)), responses
+
+
+def _output_titles(outputs: tuple[str, ...] | None) -> list[str]:
+    return ["y"] if outputs is None else [f"column {name!r} of y" for name in outputs]
+
+
+def read_outputs(y: Any, rows: int) -> tuple[FloatArray, tuple[str, ...] | None]:
+    """Return the finite ``(rows, outputs)`` outputs of a design, and their names."""
+    outputs, responses = _split_outputs(y)
+    for title, column in zip(_output_titles(outputs), responses, strict=True):
+        if len(column.values) != rows:
+            raise checks.invalid(title, f"have one row for each of the design's {rows} runs", len(column.values))
+    Y = _stack(_output_titles(outputs), responses, [False] * len(responses))[0]
+    for row, at in np.argwhere(~np.isfinite(Y))[:1]:
+        raise ValueError(f"{_output_titles(outputs)[at]} must be finite; got {Y[row, at]} in row {row} (counting from 0)")
+    return Y, outputs
 
 
 def output_names(count: int) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from functools import cached_property, partial
+from itertools import takewhile
 from typing import Any, TypeVar
 
 from pme._support import checks, remote
@@ -56,20 +57,23 @@ class Work:
         return 1 if self.executor is None else remote.count_workers(self.executor)
 
     def stream(
-        self, function: Callable[[_Data, _Task, "Work"], _Result], data: _Data, tasks: Sequence[_Task]
+        self, function: Callable[[_Data, _Task, "Work"], _Result], data: _Data, tasks: Sequence[_Task], until: Callable[[], bool] = bool
     ) -> Iterator[tuple[int, _Result]]:
         """Yield each task's position and ``function(data, task, work)``, as they finish.
 
         With an executor, ``data`` goes to each worker once for as long as it is the same object.
+        Once ``until()`` is true no more tasks start, but those under way are still yielded.
         """
         if self.executor is None:
-            for position in self.steps(len(tasks)):
-                yield position, function(data, tasks[position], self)
+            for position, task in enumerate(takewhile(lambda _: not until(), tasks)):
+                with self.part(position / len(tasks), 1 / len(tasks)):
+                    result = function(data, task, self)
+                yield position, result
             return
         if self._shipment is None or self._shipment.data is not data:
             self.__exit__()
             self._shipment = remote.Shipment(self.executor, data)
-        finished = self._shipment.run(partial(_on_worker, function, self._worker_threads), tasks)
+        finished = self._shipment.run(partial(_on_worker, function, self._worker_threads), takewhile(lambda _: not until(), tasks))
         for count, outcome in enumerate(finished, start=1):
             self.report(count / len(tasks))
             yield outcome

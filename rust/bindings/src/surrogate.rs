@@ -19,10 +19,11 @@ impl Redrawer {
         covariance: Matrix<'_>,
         categorical: Vec<bool>,
         clusters: Vec<Option<usize>>,
+        pool: usize,
         work: Work,
     ) -> PyResult<Self> {
         let (py, x, scores, covariance) = (x.py(), row_major(&x)?, row_major(&scores)?, row_major(&covariance)?);
-        let new = |run: &_| surrogate::Redrawer::new(x, scores, covariance, &categorical, &clusters, run);
+        let new = |run: &_| surrogate::Redrawer::new(x, scores, covariance, &categorical, &clusters, pool, run);
         work.run(py, new).map(Self)
     }
 

@@ -5,12 +5,14 @@ Where tests find otherwise, residuals must be borrowed from neighbours. Only col
 each other need to be near, which keeps the neighbours close in a wide table.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 from scipy.sparse import csgraph
 
 from pme._estimators.surrogate import bases
-from pme._support.types import BoolArray, FloatArray
+from pme._support.types import BoolArray, FloatArray, IntArray
 
 #: The rows that the tests use.
 _ROWS = 4000
@@ -20,34 +22,61 @@ _LEVEL = 0.01
 _WIDEST_FOR_PRODUCTS = 40
 
 
-def find_clusters(scores: FloatArray, categorical: BoolArray, tested: BoolArray) -> list[int | None]:
-    """Number the sets of dependent columns that need neighbours. Other columns get None.
+@dataclass(frozen=True)
+class Dependence:
+    """The form of the dependence among columns.
 
-    Rows must be in random order. Only the ``tested`` columns are looked at.
+    Attributes
+    ----------
+    originals : (columns,) array of int
+        For each column, the first one that carries exactly the same information.
+    components : (columns,) array of int
+        Columns with different numbers show no dependence.
+    irregular : (columns,) array of bool
+        Whether the dependence within a column's component is more than a Gaussian copula.
     """
-    Z, kinds = scores[:_ROWS, tested], categorical[tested]
-    own, left = _bases(Z, kinds), _bases(_residuals(Z, kinds), kinds)
-    irregular = _dependent(left, own)
-    if Z.shape[1] <= _WIDEST_FOR_PRODUCTS:
-        irregular |= _depends_on_products(left, Z, kinds)
-    labels = csgraph.connected_components(irregular | _dependent(own, own), directed=False)[1]
-    needy = set(labels[irregular.any(axis=1)].tolist())
-    found = iter(labels.tolist())
-    clusters = [next(found) if is_tested else None for is_tested in tested]
-    return [cluster if cluster in needy else None for cluster in clusters]
+
+    originals: IntArray
+    components: IntArray
+    irregular: BoolArray
+
+    @classmethod
+    def of(cls, scores: FloatArray, categorical: BoolArray) -> "Dependence":
+        """Test a sample whose rows are in random order."""
+        originals = _originals(scores, categorical)
+        tested, places = np.unique(originals, return_inverse=True)
+        Z, kinds = scores[:_ROWS, tested], categorical[tested]
+        own, left = _bases(Z, kinds), _bases(_residuals(Z, kinds), kinds)
+        odd = _dependent(left, own)
+        if len(tested) <= _WIDEST_FOR_PRODUCTS:
+            odd |= _depends_on_products(left, Z, kinds)
+        components = csgraph.connected_components(odd | _dependent(own, own), directed=False)[1]
+        return cls(originals, components[places], np.isin(components, components[odd.any(axis=1)])[places])
 
 
-def score_covariance(scores: FloatArray, categorical: BoolArray) -> FloatArray:
-    """Return the covariance of the numeric columns, shrunk where rows are few, and 0 elsewhere."""
+def score_covariance(scores: FloatArray, categorical: BoolArray, rows: int) -> FloatArray:
+    """Return the covariance of the numeric columns, and 0 elsewhere. Few ``rows`` shrink it."""
     centred = (scores - scores.mean(axis=0)) * ~categorical
     covariance = centred.T @ centred / len(scores)
-    shrinkage = min(((~categorical).sum() / len(scores)) ** 2, 0.5)
+    shrinkage = min(((~categorical).sum() / rows) ** 2, 0.5) if rows < 10 * len(categorical) else 0
     return np.asarray((1 - shrinkage) * covariance + shrinkage * np.diag(np.diag(covariance)))
+
+
+def _originals(scores: FloatArray, categorical: BoolArray) -> IntArray:
+    """Match columns that are monotone functions of each other, or relabelled categories."""
+    seen: dict[tuple[bool, int], int] = {}
+    originals = []
+    for at, column in enumerate(scores.T):
+        levels, first, codes = np.unique(column, return_index=True, return_inverse=True)
+        unordered = bool(categorical[at] or len(levels) == 2)
+        forms = [first[codes]] if unordered else [codes, len(levels) - 1 - codes]
+        originals.append(seen.setdefault((unordered, min(hash(form.tobytes()) for form in forms)), at))
+    return np.array(originals)
 
 
 def _residuals(Z: FloatArray, categorical: BoolArray) -> FloatArray:
     """Return each numeric column's standardised residual given all others. Codes stay."""
-    precision = np.linalg.inv(score_covariance(Z, categorical) + 1e-9 * np.eye(Z.shape[1]))
+    precision = np.linalg.inv(score_covariance(Z, categorical, len(Z)) + 1e-9 * np.eye(Z.shape[1]))
     residuals = (Z - Z.mean(axis=0)) * ~categorical @ precision
     return np.where(categorical, Z, residuals / np.maximum(residuals.std(axis=0), 1e-30))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pme._estimators.surrogate.fit import Fit, q_squared
-from pme._estimators.surrogate.population import Population
+from pme._estimators.surrogate.population import POOL, Population
 from pme._estimators.surrogate.target import Outcome, TargetGame
 from pme._estimators.surrogate.variance import Meter, VarianceGame
 from pme._games.source import BEST, batches, membership
@@ -49,7 +49,9 @@ class SurrogateGames:
         self._population, self._outputs, self._event, self._seed = population, outputs, event, seed
         self.players, self.outputs, self.rows = int(population.owners.max()) + 1, len(outputs), len(population)
         self._effort = effort
-        self._games = [self._game(output, work) for output in outputs]
+        with one_thread():
+            smoothed = population.smoothed(np.random.default_rng(seed))
+        self._games = [self._game(smoothed, output, work) for output in outputs]
         self._meters: dict[tuple[int, int], tuple[Meter, float]] = {}
 
     def take(self, rows: IntArray, effort: float, work: Work) -> "SurrogateGames":
@@ -93,12 +95,12 @@ class SurrogateGames:
         ]
         return np.concatenate(work.map(_measure, self, tasks))
 
-    def _game(self, output: Output, work: Work) -> VarianceGame | TargetGame:
+    def _game(self, population: Population, output: Output, work: Work) -> VarianceGame | TargetGame:
         if self._event is None:
             q2 = q_squared(output.fit.residuals, output.y) if len(output.fit.columns) else 0.0
-            return VarianceGame(self._population, output.fit, q2, work)
+            return VarianceGame(population, output.fit, q2, work)
         outcome = Outcome(self._event, output.units, output.y, output.fit.residuals)
-        return TargetGame(self._population, output.fit, outcome, np.random.default_rng(self._seed), work)
+        return TargetGame(population, output.fit, outcome, np.random.default_rng(self._seed), work)
 
     def _used(self, output: int) -> BoolArray:
         """Tell which players hold a column of the model, or a copy of one."""
@@ -108,7 +110,7 @@ class SurrogateGames:
 
     def _point_cost(self, output: int) -> float:
         fit, width = self._outputs[output].fit, self._population.X.shape[1]
-        search = min(self.rows, 8192) * 4e-11 * self._population.clustered(fit.columns)
+        search = min(self.rows, POOL) * 2e-11 * self._population.clustered(fit.columns)
         return fit.cost + search + 5e-8 + len(fit.columns) * (1.5e-8 + 2e-10 * width)
 
     def _points(self, output: int, stream: int) -> int:

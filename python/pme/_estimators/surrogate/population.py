@@ -7,10 +7,14 @@ import numpy as np
 from scipy import special
 
 from pme import _core
-from pme._estimators.surrogate.dependence import find_clusters, score_covariance
+from pme._estimators.surrogate.dependence import Dependence, score_covariance
+from pme._estimators.surrogate.smoothing import smooth
 from pme._support.scaling import mid_ranks
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
+
+#: Neighbours are sought among this many rows at most.
+POOL = 2**13
 
 
 @dataclass(frozen=True)
@@ -25,21 +29,19 @@ class Queries:
 class Population:
     """Rows of inputs in random order, with their normal scores and the form of their dependence.
 
-    A resample takes that form from the population it is ``like``.
+    The first ``real`` rows stand for those of the sample; any others repeat them, or are made up.
     """
 
     def __init__(
-        self, X: FloatArray, categorical: BoolArray, owners: IntArray, like: "Population | None" = None
+        self, X: FloatArray, categorical: BoolArray, owners: IntArray, dependence: Dependence | None = None, real: int | None = None
     ) -> None:
-        self.X, self.categorical, self.owners = X, categorical, owners
+        self.X, self.categorical, self.owners, self.real = X, categorical, owners, real or len(X)
         self.scores = np.empty_like(X)
         for at, column in enumerate(X.T):
             self.scores[:, at] = column if categorical[at] else special.ndtri(mid_ranks(column) / len(X))
-        #: For each column, the first one that carries exactly the same information.
-        self.originals: IntArray = like.originals if like else _originals(self.scores, categorical)
+        self.dependence = dependence or Dependence.of(self.scores, categorical)
+        self.originals = self.dependence.originals
         self.distinct = self.originals == np.arange(X.shape[1])
-        found = like.clusters if like else find_clusters(self.scores, categorical, self.distinct)
-        self.clusters: list[int | None] = [found[original] for original in self.originals]
         self._redrawer: _core.Redrawer | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -50,7 +52,12 @@ class Population:
 
     def take(self, rows: IntArray) -> "Population":
         """Return the population of some rows."""
-        return Population(self.X[rows], self.categorical, self.owners, like=self)
+        return Population(self.X[rows], self.categorical, self.owners, self.dependence)
+
+    def smoothed(self, rng: np.random.Generator) -> "Population":
+        """Return a population with the accidents of a small sample smoothed out."""
+        X = smooth(self.X, self.scores, self.categorical, self.dependence, rng)
+        return self if X is self.X else Population(X, self.categorical, self.owners, self.dependence, len(self))
 
     def drawn(self, members: BoolArray) -> BoolArray:
         """Return the columns that coalitions redraw. A column is known while any copy of it is."""
@@ -61,28 +68,17 @@ class Population:
 
     def clustered(self, columns: IntArray) -> int:
         """Return in how many columns, at most, donors for these ones must be near."""
-        touched = {self.clusters[column] for column in columns} - {None}
-        return sum(cluster in touched for cluster in self.clusters)
+        components, irregular = self.dependence.components, self.dependence.irregular
+        return int((irregular & np.isin(components, components[columns])).sum())
 
     def redraw(self, drawn: BoolArray, queries: Queries, wanted: IntArray, work: Work) -> FloatArray:
         """Return the wanted columns, ``(coalitions, points, draws, wanted)``."""
         if self._redrawer is None:
-            covariance = score_covariance(self.scores, self.categorical)
-            kinds = self.categorical.tolist()
-            self._redrawer = _core.Redrawer(self.X, self.scores, covariance, kinds, self.clusters, work)
-        origins, donors = (np.ascontiguousarray(rows, np.uintp) for rows in (queries.origins, queries.donors))
+            covariance = score_covariance(self.scores, self.categorical, self.real)
+            found = zip(self.dependence.components.tolist(), self.dependence.irregular, strict=True)
+            clusters = [component if irregular else None for component, irregular in found]
+            kinds, pool = self.categorical.tolist(), min(self.real, POOL)
+            self._redrawer = _core.Redrawer(self.X, self.scores, covariance, kinds, clusters, pool, work)
+        origins, donors = (np.ascontiguousarray(rows, np.uintp) for rows in (queries.origins % self.real, queries.donors))
         points = self._redrawer.redraw(np.ascontiguousarray(drawn), queries.X, origins, donors, wanted.tolist(), work)
         return points.reshape(len(drawn), *donors.shape, len(wanted))
-
-
-def _originals(scores: FloatArray, categorical: BoolArray) -> IntArray:
-    """Match columns that are monotone functions of each other, or relabelled categories."""
-    seen: dict[tuple[bool, int], int] = {}
-    originals = []
-    for at, column in enumerate(scores.T):
-        levels, first, codes = np.unique(column, return_index=True, return_inverse=True)
-        unordered = bool(categorical[at] or len(levels) == 2)
-        flipped = len(levels) - 1 - codes
-        forms = [first[codes]] if unordered else [codes, flipped]
-        originals.append(seen.setdefault((unordered, min(hash(form.tobytes()) for form in forms)), at))
-    return np.array(originals)

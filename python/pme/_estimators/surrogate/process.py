@@ -13,9 +13,8 @@ from pme._support.work import Work
 #: Centres are chosen among this many rows, and their number is validated on as many.
 _CANDIDATES = 2000
 _CENTRE_COUNTS = (0, 32, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
-#: Fewer centres are taken while they leave at most this much more error: a factor, plus a share of
-#: the output's variance.
-_SLACK = (1.04, 1e-6)
+#: Fewer centres are taken while their error is at most this factor larger, plus a slack.
+_TOLERATED = 1.04
 #: Further rows are used up to this count, and up to this product with the squared features.
 _MOST_ROWS, _MOST_WORK = 200_000, 2e10
 
@@ -29,7 +28,8 @@ class Process:
 
     name = "a Gaussian process"
 
-    def __init__(self, features: Features, tuning: Tuning, X: FloatArray, y: FloatArray) -> None:
+    def __init__(self, features: Features, tuning: Tuning, X: FloatArray, y: FloatArray, slack: float) -> None:
+        self._slack = slack
         self._features, self._tuning, self.columns = features, tuning, features.columns
         self._sharpness = tuning.sharpness[features.owners]
         F = features(X[:_CANDIDATES, self.columns])
@@ -45,7 +45,7 @@ class Process:
         errors = self._left_out(gram, moments, design, y[: len(F)])
         counts = np.unique(np.minimum(_CENTRE_COUNTS, count))
         losses = (errors[head + counts - 1] ** 2).mean(axis=1)
-        count = counts[np.argmax(losses <= _SLACK[0] * losses.min() + _SLACK[1])]
+        count = counts[np.argmax(losses <= _TOLERATED * losses.min() + slack)]
         self._centres, self._factor = self._centres[:count], self._factor[:count, :count]
         size = head + count
         gram, moments, self.residuals = gram[:size, :size], moments[:size], errors[size - 1].copy()
@@ -73,7 +73,7 @@ class Process:
 
     def refit(self, X: FloatArray, y: FloatArray, work: Work) -> "Process":
         """Return the process with the same tuning, conditioned on another sample."""
-        return Process(self._features, self._tuning, X, y)
+        return Process(self._features, self._tuning, X, y, self._slack)
 
     def _design(self, F: FloatArray) -> FloatArray:
         """Return the regressors, scaled so that their coefficients are independent a priori."""

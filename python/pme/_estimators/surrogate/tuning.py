@@ -20,10 +20,10 @@ _HOPELESS = 40.0
 class Tuner:
     """A Gaussian process in the making, tuned on the first rows of a sample in random order."""
 
-    def __init__(self, X: FloatArray, categorical: BoolArray, y: FloatArray, columns: IntArray) -> None:
-        self._X, self._y = X, y
+    def __init__(self, X: FloatArray, categorical: BoolArray, y: FloatArray, columns: IntArray, rows: int = _ROWS) -> None:
+        self._X, self._y, self._rows = X, y, min(rows, len(y))
         plain = Features.of(X[:20_000], categorical, columns)
-        first = min(max(_FIRST_ROWS, 8 * len(columns)), _ROWS)
+        first = min(max(_FIRST_ROWS, 8 * len(columns)), rows)
         starts = [
             (self._likelihood(features, first).maximise(Tuning.initial(len(columns)), 60), features)
             for features in (plain, plain.warped(X[:20_000]))
@@ -37,13 +37,14 @@ class Tuner:
         columns = self._features.columns
         prune(columns[np.argsort(self._strengths(), kind="stable")].tolist(), self._remove)
 
-    def fit(self) -> Fit:
-        """Return the process, conditioned on all rows."""
+    def fit(self, slack: float = 1e-6) -> Fit:
+        """Return the process on all rows. For speed, it may lose a share ``slack`` of the variance."""
         if not len(self._features.columns):
             return Constant(self._y)
-        return Process(self._features, self._tuning, self._X, self._y)
+        return Process(self._features, self._tuning, self._X, self._y, slack)
 
-    def _likelihood(self, features: Features, rows: int = _ROWS) -> Likelihood:
+    def _likelihood(self, features: Features, rows: int | None = None) -> Likelihood:
+        rows = rows or self._rows
         return Likelihood(features(self._X[:rows, features.columns]), features.owners, self._y[:rows])
 
     def _without(self, kept: BoolArray) -> Tuning:
@@ -57,7 +58,7 @@ class Tuner:
     def _remove(self, offered: Sequence[int]) -> bool:
         kept = ~np.isin(self._features.columns, offered)
         # An input without effect gains about half a unit by chance.
-        allowed = np.log(min(len(self._y), _ROWS)) / 2 + 0.5 * (len(offered) - 1)
+        allowed = np.log(self._rows) / 2 + 0.5 * (len(offered) - 1)
         features, tuning = self._features.only(kept), self._without(kept)
         if kept.any() and allowed < self._tuning.likelihood - tuning.likelihood < _HOPELESS:
             tuning = self._likelihood(features).maximise(tuning, 10)

@@ -9,8 +9,8 @@ from pme._support.work import Work
 
 #: Predictions are made for this many rows of the sample at most.
 _MOST_ROWS = 2**16
-#: More neighbours than this would be too far to lend their residuals.
-_MOST_DRAWS = 8
+#: Donors for each query where they are neighbours. More would be too far away.
+_NEIGHBOURS = 4
 #: Changes in a standardised output below this are rounding, so their squares count as zero.
 NEGLIGIBLE = 1e-11
 
@@ -54,12 +54,13 @@ class VarianceGame:
         Queries and donors are each spread evenly over the rows, sorted by their prediction.
         """
         rows = len(self._by_output)
-        count = min(points, rows)
+        near = bool(self.population.clustered(self.fit.columns))
+        draws = _NEIGHBOURS if near else max(points // rows, 1)
+        count = min(max(points // draws, 1), rows)
 
         def spread() -> IntArray:
             return self._by_output[((np.arange(count) + rng.random()) * rows / count).astype(np.intp)]
 
         origins = spread()
-        draws = min(points // count, _MOST_DRAWS if self.population.clustered(self.fit.columns) else rows)
         donors = np.column_stack([rng.permutation(spread()) for _ in range(draws)])
         return Meter(self.population, self.fit, Queries(self.population.X[origins], origins, donors), work)

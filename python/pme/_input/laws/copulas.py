@@ -12,7 +12,7 @@ from pme._input.laws.latent import Latent
 from pme._input.laws.marginals import Affine, FromScipy, Marginal
 from pme._input.players import column_names, locate
 from pme._support import checks
-from pme._support.types import BoolArray, Column, FloatArray, Seed
+from pme._support.types import BoolArray, Column, FloatArray, Interval, Seed
 
 Marginals = Sequence[Any] | Mapping[str, Any]
 CorrelationKind = Literal["latent", "spearman", "kendall"]
@@ -39,28 +39,48 @@ class Copula:
 
     def redraw(self, X: ArrayLike, columns: Iterable[Column], rng: Seed = None) -> FloatArray:
         """Return a copy of X with ``columns`` drawn again from their law given the other columns."""
-        X, rng = checks.floats("X", X, ndim=2), checks.generator(rng)
-        if X.shape[1] != len(self._names):
-            raise ValueError(f"X must have {len(self._names)} columns; got shape {X.shape}")
+        X, rng = self._checked(X), checks.generator(rng)
         drawn = np.isin(np.arange(X.shape[1]), locate("columns", columns, self._names))
         shocks = rng.normal(size=(len(X), self._latent.shocks))
         known = np.flatnonzero(~drawn & self._dependent()).tolist()
-        Z, high = np.zeros_like(X), np.zeros_like(X)
-        for at in known:
-            Z[:, at], high[:, at] = self._marginals[at].bounds(X[:, at], self._latent)
+        Z, high = self._bounds(X, known)
         if (high > Z).any():
             known.sort(key=lambda at: self._marginals[at].discrete)
             Z = self._latent.within(Z, high, known, rng)
-        return self._inputs(self._latent.redraw(Z, drawn, shocks), X, drawn)
+        return self._inputs(self._latent.redraw(Z, drawn, shocks), X, np.broadcast_to(drawn, X.shape))
 
-    def _inputs(
-        self, Z: FloatArray, X: FloatArray | None = None, columns: BoolArray | None = None
-    ) -> FloatArray:
-        """Return the inputs for latent values; or a copy of X with just some columns from them."""
+    def log_density(self, X: ArrayLike) -> FloatArray:
+        """Return the logarithm of the density at each row, as importance sampling needs it.
+
+        The law must not be singular, and its discrete inputs must be independent of the others.
+        """
+        X = self._checked(X)
+        if self._hides_dependence() or self._latent.singular:
+            raise checks.invalid("the law", "have a density: no singular matrix or dependent discrete input", self)
+        marginal = sum(law.log_density(x) for law, x in zip(self._marginals, X.T, strict=True))
+        return np.asarray(marginal + self._latent.log_copula(self._bounds(X)[1]))
+
+    def _checked(self, X: ArrayLike) -> FloatArray:
+        X = checks.floats("X", X, ndim=2)
+        if X.shape[1] != len(self._names):
+            raise ValueError(f"X must have {len(self._names)} columns; got shape {X.shape}")
+        return X
+
+    def _inputs(self, Z: FloatArray, X: FloatArray | None = None, due: BoolArray | None = None) -> FloatArray:
+        """Return the inputs for latent values; or a copy of X with just the ``due`` entries from them."""
         inputs = np.empty_like(Z) if X is None else X.copy()
-        for at in range(Z.shape[1]) if columns is None else np.flatnonzero(columns):
-            inputs[:, at] = self._marginals[at].values(Z[:, at], self._latent)
+        for at, marginal in enumerate(self._marginals):
+            rows = slice(None) if due is None or due[:, at].all() else np.flatnonzero(due[:, at])
+            if len(z := Z[rows, at]):
+                inputs[rows, at] = marginal.values(z, self._latent)
         return inputs
+
+    def _bounds(self, X: FloatArray, columns: Iterable[int] | None = None) -> Interval:
+        """Return the range of latent values behind some columns, or all. Others get 0."""
+        low, high = np.zeros_like(X), np.zeros_like(X)
+        for at in range(X.shape[1]) if columns is None else columns:
+            low[:, at], high[:, at] = self._marginals[at].bounds(X[:, at], self._latent)
+        return low, high
 
     def _dependent(self) -> BoolArray:
         """Tell which inputs are not independent of all others."""

@@ -2,13 +2,20 @@
 
 import numpy as np
 from scipy import special
+from scipy.linalg import lapack
 
 from pme._support.types import BoolArray, FloatArray
 
 #: Variances below this are zero but for rounding.
 _NULL = 1e-12
+#: With a smaller eigenvalue, the precision matrix has lost too many digits to be of use.
+_NEARLY_SINGULAR = 1e-7
 #: Rejection sampling draws this many proposals a round, for at most this many rounds.
 _PROPOSALS, _ROUNDS = 2**15, 200
+
+#: Given the known columns: the others' means, a root of their covariance, and the known ones' rank
+#: and squared Mahalanobis distance.
+_Conditional = tuple[FloatArray, FloatArray, int, FloatArray | float]
 
 
 class Latent:
@@ -23,6 +30,8 @@ class Latent:
         #: One for each variable, and a last one for the radius of a Student law.
         self.shocks = self.dimension + (df is not None)
         self._root = _root(correlation)
+        self.singular = bool(np.linalg.eigvalsh(correlation)[0] < _NEARLY_SINGULAR)
+        self._precision = np.linalg.pinv(correlation, hermitian=True)
 
     def cdf(self, z: FloatArray, known: int = 0) -> FloatArray:
         """Return the law of one standardised variable, after conditioning on ``known`` others."""
@@ -39,21 +48,42 @@ class Latent:
 
     def redraw(self, Z: FloatArray, columns: BoolArray, shocks: FloatArray) -> FloatArray:
         """Return a copy of Z with some columns drawn again given the others."""
-        whitener, loadings, covariance = self.conditional(columns)
-        known = Z[:, ~columns] @ whitener
-        spread = shocks[:, : self.dimension][:, columns] @ _root(covariance)
-        if self.df is not None:
-            spread *= self._radii(shocks, known.shape[1], (known**2).sum(axis=1, keepdims=True))
         redrawn = Z.copy()
-        redrawn[:, columns] = known @ loadings + spread
+        if columns.any():
+            means, root, rank, distance = (self._by_covariance if self.singular else self._by_precision)(Z, columns)
+            spread = shocks[:, : self.dimension][:, columns] @ root
+            redrawn[:, columns] = means + spread * self._radii(shocks, rank, distance)
         return redrawn
 
-    def conditional(self, columns: BoolArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Return W, L and C: given the other columns z, these have mean z W L and covariance C."""
+    def log_copula(self, Z: FloatArray) -> FloatArray:
+        """Return the logarithm of the joint density over the product of the marginal ones."""
+        distance, determinant = (Z @ self._precision * Z).sum(axis=1), np.linalg.slogdet(self.correlation)[1]
+        if self.df is None:
+            return np.asarray(((Z**2).sum(axis=1) - distance - determinant) / 2)
+
+        def student(df: float, size: int, squares: FloatArray) -> FloatArray:
+            constant = special.gammaln((df + size) / 2) - special.gammaln(df / 2)
+            return np.asarray(constant - (df + size) / 2 * np.log1p(squares / df))
+
+        return np.asarray(student(self.df, self.dimension, distance) - student(self.df, 1, Z**2).sum(axis=1) - determinant / 2)
+
+    def _by_precision(self, Z: FloatArray, columns: BoolArray) -> _Conditional:
+        rows = self._precision[columns]
+        root = lapack.dtrtri(lapack.dpotrf(rows[:, columns], lower=True)[0], lower=True)[0]
+        known = Z * ~columns
+        whitened = known @ (root @ rows).T
+        distance: FloatArray | float = 0.0
+        if self.df is not None:
+            distance = ((known @ self._precision * known).sum(axis=1) - (whitened**2).sum(axis=1))[:, None]
+        return -whitened @ root, root, self.dimension - len(root), distance
+
+    def _by_covariance(self, Z: FloatArray, columns: BoolArray) -> _Conditional:
         values, vectors = np.linalg.eigh(self.correlation[np.ix_(~columns, ~columns)])
         whitener = vectors[:, values > _NULL] / np.sqrt(values[values > _NULL])
         loadings = whitener.T @ self.correlation[np.ix_(~columns, columns)]
-        return whitener, loadings, self.correlation[np.ix_(columns, columns)] - loadings.T @ loadings
+        root = _root(self.correlation[np.ix_(columns, columns)] - loadings.T @ loadings)
+        known = Z[:, ~columns] @ whitener
+        return known @ loadings, root, known.shape[1], (known**2).sum(axis=1, keepdims=True)
 
     def within(
         self, low: FloatArray, high: FloatArray, order: list[int], rng: np.random.Generator

@@ -23,6 +23,9 @@ class Marginal(Protocol):
     def bounds(self, x: FloatArray, latent: Latent) -> Interval:
         """Return the range of latent values behind each input: a point, unless it is discrete."""
 
+    def log_density(self, x: FloatArray) -> FloatArray:
+        """Return the logarithm of the density, or of the probability of a discrete input."""
+
 
 class Affine:
     """A normal input."""
@@ -40,6 +43,12 @@ class Affine:
         """Return the latent values, twice."""
         z = (x - self._mean) / (self._deviation or 1)
         return z, z
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        """Return the logarithm of the density. A constant has all its mass at its mean."""
+        if not self._deviation:
+            return np.where(x == self._mean, 0.0, -np.inf)
+        return np.asarray(-(((x - self._mean) / self._deviation) ** 2) / 2 - np.log(self._deviation * np.sqrt(2 * np.pi)))
 
 
 class FromScipy:
@@ -76,6 +85,10 @@ class FromScipy:
         if (far := z > _FAR).any():
             z[far] = -latent.quantile(self._call(1, x[far]))
         return z, z
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        """Return the logarithm of the density, or of the probability of a discrete input."""
+        return np.asarray(self._distribution.logpmf(x) if self.discrete else self._distribution.logpdf(x))
 
     def _call(self, method: int, argument: FloatArray) -> FloatArray:
         return np.array(getattr(self._distribution, self._methods[method])(argument), np.float64)

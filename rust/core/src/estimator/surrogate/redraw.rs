@@ -13,8 +13,6 @@ use crate::estimator::{coalitions, is_subset, stretches};
 use crate::simd::{Kernel, Lanes};
 use crate::{Error, Result, Run};
 
-/// Neighbours are sought among this many of the first rows.
-const POOL_ROWS: usize = 1 << 13;
 /// Nested coalitions that share one factorisation, and so one thread.
 const STRETCH: usize = 16;
 /// A column with less residual variance than this is collinear with the known ones.
@@ -46,13 +44,15 @@ impl Redrawer {
     /// Takes the rows `x` in random order, their `scores`, and the scores' `covariance`.
     ///
     /// A category's score is its code, and its covariances are 0. Columns whose dependence on each
-    /// other is not a Gaussian copula share a cluster number.
+    /// other is not a Gaussian copula share a cluster number. Neighbours are sought among the
+    /// first `pool` rows.
     pub fn new(
         x: &[f64],
         scores: &[f64],
         covariance: &[f64],
         categorical: &[bool],
         clusters: &[Option<usize>],
+        pool: usize,
         run: &Run,
     ) -> Result<Self> {
         let width = categorical.len();
@@ -71,7 +71,7 @@ impl Redrawer {
             categorical: categorical.to_vec(),
             clusters: clusters.to_vec(),
             levels: run.map(width, || (), levels)?,
-            pool: Pool::new(&scores[..scores.len().min(POOL_ROWS * width)], categorical),
+            pool: Pool::new(&scores[..scores.len().min(pool.max(1).saturating_mul(width))], categorical),
         })
     }
 

@@ -1,0 +1,83 @@
+"""The public faces of the estimators for a model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pme._support import checks
+
+
+@dataclass(frozen=True, kw_only=True)
+class PickFreeze:
+    """The default estimator for a model: T(A) = ½ E[(f(X) − f(X'))²], with X' redrawn in A.
+
+    Rows come from scrambled Sobol' sequences. A pilot finds the unused inputs, and the rest of the
+    runs go to the coalitions that the shares depend on most. For an event, only failures are
+    redrawn.
+
+    Parameters
+    ----------
+    control : bool, default True
+        Whether a cheap model, fitted to a few of the runs, may serve as a control variate. It is
+        used only where it lowers the variance, and costs a second or two.
+    proposal : "auto", "cross-entropy", None or an input law, default "auto"
+        Importance sampling for a rare event: always by a law that is fitted by cross-entropy, only
+        when failures are too rare without, never, or by the given law. That law, and the inputs',
+        must have a ``log_density`` method.
+    """
+
+    __module__ = "pme"
+
+    control: bool = True
+    proposal: Any = "auto"
+
+    def __post_init__(self) -> None:
+        checks.flag("control", self.control)
+        _check_proposal(self.proposal)
+
+
+@dataclass(frozen=True)
+class DoubleLoop:
+    """The double Monte Carlo loop of Song et al. (2016), with the unbiased inner variance.
+
+    Parameters
+    ----------
+    outer : int, optional
+        The rows for each coalition, rounded up to a multiple of 8; by default, what ``runs`` allows.
+    inner : int, default 3
+        The outputs for each row: its own, and ``inner - 1`` with the coalition redrawn.
+    orders : int, optional
+        Use about this many random orders, not all coalitions. That gives no PME.
+    proposal
+        As for `PickFreeze`.
+    """
+
+    __module__ = "pme"
+
+    outer: int | None = None
+    inner: int = 3
+    orders: int | None = None
+    proposal: Any = "auto"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "inner", checks.integer("inner", self.inner, least=2, most=2**14))
+        for name, least in (("outer", 1), ("orders", 4)):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, checks.integer(name, getattr(self, name), least=least))
+        _check_proposal(self.proposal)
+
+
+@dataclass(frozen=True)
+class Goda:
+    """Goda's (2021) algorithm: all Shapley effects of independent inputs in (d + 1) N runs.
+
+    Its intervals come from its own variance formula. It gives no other index.
+    """
+
+    __module__ = "pme"
+
+
+def _check_proposal(proposal: object) -> None:
+    if isinstance(proposal, str):
+        checks.choice("proposal", proposal, ("auto", "cross-entropy"))
+    elif proposal is not None and not all(hasattr(proposal, name) for name in ("sample", "log_density")):
+        raise checks.wrong_type("proposal", "be a law with sample and log_density methods", proposal)

@@ -1,0 +1,155 @@
+"""Indices from a model that can be run."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pme._estimators.model.checkpoint import Checkpoint
+from pme._estimators.model.draws import BLOCK, draws_for, input_names
+from pme._estimators.model.goda import GodaSums
+from pme._estimators.model.settings import DoubleLoop, Goda, PickFreeze
+from pme._estimators.model.simulator import Simulator
+from pme._games.allocator import Coalitions, check_coalitions
+from pme._games.intervals import with_errors
+from pme._games.shares import Shares, add_figures
+from pme._input.event import Event, check_event, check_failures
+from pme._input.players import form_players
+from pme._input.table import varying_outputs
+from pme._results.result import Result
+from pme._results.study import Study
+from pme._routes.campaign import DEFAULT_RUNS, Budget, Campaign
+from pme._support import checks
+from pme._support.files import PathLike
+from pme._support.notes import Notes
+from pme._support.types import FloatArray, Groups, Seed
+from pme._support.work import Work
+
+
+def from_model(
+    model: Callable[[FloatArray], ArrayLike],
+    inputs: Any,
+    *,
+    runs: int | None = None,
+    method: PickFreeze | DoubleLoop | Goda | None = None,
+    names: Iterable[str] | None = None,
+    groups: Groups | None = None,
+    event: Event | None = None,
+    confidence: float | None = None,
+    coalitions: Coalitions = "auto",
+    vectorized: bool = True,
+    batch_size: int | None = None,
+    checkpoint: PathLike | None = None,
+    rng: Seed = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> Result:
+    """Estimate PME and Shapley effects by running a deterministic model.
+
+    Both are allocations of T(A) = ½ E[(f(X) − f(X'))²] / Var f(X), where X' is X with the inputs
+    in A drawn again given the others. Both come from the same runs.
+
+    Parameters
+    ----------
+    model : callable
+        Maps ``(rows, inputs)`` to ``(rows,)`` or ``(rows, outputs)``.
+    inputs : input law
+        `Independent`, `Gaussian`, `GaussianCopula`, `StudentCopula`, or any object with the methods
+        ``sample(n, rng)`` and ``redraw(X, columns, rng)``. The latter returns X with the columns
+        at those positions drawn again given the others.
+    runs : int, optional
+        The most rows that the model is given in all. The default is 65,536, or more where the
+        inputs are too many for that.
+    method : PickFreeze, DoubleLoop or Goda, default ``PickFreeze()``
+        The estimator.
+    confidence : float, optional
+        The level of confidence intervals. They take no further runs.
+    vectorized : bool, default True
+        With False, the model takes one ``(inputs,)`` row, and returns a number or ``(outputs,)``.
+    batch_size : int, optional
+        The most rows in one call of the model or one task of the executor. By default it is a
+        256th of the runs, from 16 to 4096; or 1, row by row with a checkpoint.
+    checkpoint : path, optional
+        A file to which each finished batch is added. The same call then resumes from it, and gives
+        the same result. It cannot tell if the model has changed.
+    rng : int or Generator, optional
+        Without it, each call draws other rows, unless it resumes from a checkpoint.
+    executor : concurrent.futures.Executor, optional
+        Spreads the batches over processes or machines.
+    names, groups, event, coalitions, threads, progress
+        As in `from_data`.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    ModelError
+        If the model raises an exception or returns NaN or infinity. It names the row.
+
+    Examples
+    --------
+    >>> from pme import Gaussian
+    >>> inputs = Gaussian({"used": 0, "unused": 0}, [[1, 0.8], [0.8, 1]])
+    >>> result = from_model(lambda X: X[:, 0], inputs, runs=4096, rng=0)
+    >>> result.pme, result.shapley.round(2)
+    (array([1., 0.]), array([0.68, 0.32]))
+    """
+    if not callable(model):
+        raise checks.wrong_type("model", "be callable", model)
+    method = PickFreeze() if method is None else method
+    if not isinstance(method, PickFreeze | DoubleLoop | Goda):
+        raise checks.wrong_type("method", "be pme.PickFreeze(), pme.DoubleLoop() or pme.Goda()", method)
+    event, confidence, coalitions = check_event(event), checks.confidence(confidence), check_coalitions(coalitions)
+    if event is None and getattr(method, "proposal", None) not in (None, "auto"):
+        raise ValueError("proposal must go with an event, whose failures it finds; got event=None")
+    columns, notes = input_names(inputs, names), Notes()
+    players = form_players(columns, groups)
+    runs = None if runs is None else checks.integer("runs", runs, least=1)
+    budget = None if isinstance(method, Goda) else Budget.of(method, len(players), runs, event, coalitions)
+    runs = budget.runs if budget else runs or DEFAULT_RUNS
+
+    seed = int(checks.generator(rng).integers(2**62))
+    vectorized = checks.flag("vectorized", vectorized)
+    if batch_size is None:
+        batch_size = 1 if checkpoint is not None and not vectorized else int(np.clip(runs // 256, 16, BLOCK))
+    batch_size = checks.integer("batch_size", batch_size, least=1)
+    with Work(threads, executor, progress) as work, work.stage("model runs"):
+        store = None if checkpoint is None else Checkpoint(checkpoint, len(columns), seed, seeded=rng is not None)
+        seed = store.seed if store else seed
+        simulator = Simulator(model, columns, budget=runs, vectorized=vectorized, batch_size=batch_size, checkpoint=store, work=work)
+        if isinstance(method, Goda) or budget is None:
+            shares = _by_goda(GodaSums(inputs, players, simulator, event, seed), simulator, event, confidence, notes)
+        else:
+            draws = draws_for(inputs, len(columns), seed)
+            # The bar follows the runs, so the work between them has none.
+            campaign = Campaign(method, inputs, draws, simulator, players, budget, coalitions, confidence, seed, Work(work.threads), notes)
+            shares = campaign.of_variance() if event is None else campaign.of_event(event)
+
+    absent = {"pme", "first_order", "total_order"} - set(shares[0].indices)
+    study = Study(
+        names=players.names,
+        outputs=simulator.outputs,
+        method=type(method).__name__,
+        runs=simulator.runs,
+        event=event and str(event),
+        confidence=confidence,
+        notes=tuple(notes),
+        unavailable=dict.fromkeys(absent, "random orders alone do not give it; method=pme.PickFreeze() does"),
+    )
+    return Result(shares, study)
+
+
+def _by_goda(sums: GodaSums, simulator: Simulator, event: Event | None, confidence: float | None, notes: Notes) -> list[Shares]:
+    targets = sums.outputs if event is None else check_failures(event, sums.outputs, notes).astype(float)
+    results = []
+    for shapley, errors, varies in zip(*sums.shares(), varying_outputs(targets, simulator.outputs, notes), strict=True):
+        shares = Shares({"shapley": shapley}, {"explained": 1.0}, errors={"shapley": errors})
+        if confidence is not None:
+            shares = with_errors(shares, {"shapley": np.zeros_like(errors)}, confidence, sums.paths - 1)
+        results.append(shares if varies else shares.zeroed())
+    return add_figures(results, {"probability": targets.mean(axis=0)} if event else {})
