@@ -46,7 +46,7 @@ def correlated_normals(rows, inputs, correlation=0.5, seed=0):
 
 
 def misallocated(estimate, truth):
-    """Return the share of variance that an estimate, scaled to sum to 1, puts in the wrong place."""
+    """Return the share of variance that an estimate, scaled to sum to 1, misplaces."""
     return float(np.abs(estimate / np.sum(estimate) - truth / np.sum(truth)).sum() / 2)
 
 

@@ -28,7 +28,9 @@ def by_layers(values):
             has = (layer >> player & 1).astype(bool)
             members = layer[has]
             without = members ^ 1 << player
-            shapley[player] += (values[members] - values[without]).sum() / size / comb(players, size)
+            shapley[player] += (
+                (values[members] - values[without]).sum() / size / comb(players, size)
+            )
             sums[has] += potential[without]
         potential[layer] = sums / values[layer]
     return shapley, potential[(len(values) - 1) ^ 1 << np.arange(players)] / potential[-1]

@@ -32,7 +32,7 @@ def normals(rows, inputs, correlation=0.5, seed=0):
 
 
 def misallocated(estimate, truth):
-    """Return the share of variance that an estimate, scaled to sum to 1, puts in the wrong place."""
+    """Return the share of variance that an estimate, scaled to sum to 1, misplaces."""
     return np.abs(estimate / np.sum(estimate) - truth / np.sum(truth)).sum() / 2
 
 

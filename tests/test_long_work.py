@@ -7,9 +7,9 @@ import sys
 import time
 
 import pytest
-from helpers import normals
 
 import pme
+from helpers import normals
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and POSIX signals")
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from helpers import assert_same_shares, normals, outside_table
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pme
+from helpers import assert_same_shares, normals, outside_table
 
 X = normals(200, 5)
 Y = X[:, 0] + X[:, 1] * X[:, 2]

@@ -5,9 +5,9 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from helpers import assert_same_shares, normals
 
 import pme
+from helpers import assert_same_shares, normals
 
 X = (normals(60, 3) * 10).round()
 Y = X[:, 0] + X[:, 1]

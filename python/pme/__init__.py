@@ -1,10 +1,17 @@
-"""Which inputs drive this output, when the inputs depend on each other?
+"""Find which inputs drive an output, when the inputs depend on each other.
 
-Proportional marginal effects (PME) and Shapley effects, from a table of runs, a model, or a
-covariance matrix. PME gives a share of zero to an input that the model never uses.
-"""  # noqa: D400
+Proportional marginal effects (PME) and Shapley effects, from a table of runs (`from_data`), a model
+(`from_model`, `design`) or a linear model (`from_linear`, `from_covariance`, `linear_gaussian`).
+PME gives a share of zero to an input that the model never uses; Shapley effects do not.
+"""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from pme._core import __version__
+from pme._estimators.model.settings import DoubleLoop, Goda, PickFreeze
+from pme._estimators.model.simulator import ModelError
 from pme._estimators.neighbors import Neighbors
 from pme._estimators.surrogate.settings import Surrogate
 from pme._games.game import Game
@@ -13,10 +20,49 @@ from pme._input.event import Event
 from pme._input.laws.copulas import Gaussian, GaussianCopula, Independent, StudentCopula
 from pme._results.result import Result
 from pme._routes.data import from_data
-from pme._routes.linear import from_covariance, from_linear, johnson, linear_gaussian
-from pme._support.notes import PmeWarning
-from pme import problems
-from pme._estimators.model.settings import DoubleLoop, Goda, PickFreeze
-from pme._estimators.model.simulator import ModelError
 from pme._routes.design import Design, design
+from pme._routes.linear import from_covariance, from_linear, johnson, linear_gaussian
+from pme._routes.load import load
 from pme._routes.model import from_model
+from pme._support.notes import PmeWarning
+
+if TYPE_CHECKING:
+    from pme import problems as problems
+    from pme import selection as selection
+
+__all__ = [
+    "Allocation",
+    "Design",
+    "DoubleLoop",
+    "Event",
+    "Game",
+    "Gaussian",
+    "GaussianCopula",
+    "Goda",
+    "Independent",
+    "ModelError",
+    "Neighbors",
+    "PickFreeze",
+    "PmeWarning",
+    "Result",
+    "SampledGame",
+    "Sampling",
+    "StudentCopula",
+    "Surrogate",
+    "__version__",
+    "design",
+    "from_covariance",
+    "from_data",
+    "from_linear",
+    "from_model",
+    "johnson",
+    "linear_gaussian",
+    "load",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Import the two submodules on first use, for they load scipy.stats and scikit-learn."""
+    if name in ("problems", "selection"):
+        return importlib.import_module(f"pme.{name}")
+    raise AttributeError(f"module 'pme' has no attribute {name!r}")

@@ -50,7 +50,9 @@ def sample(
     tol: float | None,
     effort: tuple[float, int, int],
 ) -> tuple[list[float], list[float], int, bool]: ...
-def matern(features: FloatArray, centres: FloatArray, weights: FloatArray, work: Work) -> FloatArray: ...
+def matern(
+    features: FloatArray, centres: FloatArray, weights: FloatArray, work: Work
+) -> FloatArray: ...
 def forest(
     features: FloatArray,
     links: NDArray[np.uint32],
@@ -58,6 +60,7 @@ def forest(
     trees: list[tuple[int, int]],
     work: Work,
 ) -> FloatArray: ...
+
 @final
 class Neighbors:
     def __new__(
@@ -75,7 +78,9 @@ class Neighbors:
 
 @final
 class QuadraticForm:
-    def __new__(cls, matrix: FloatArray, vector: FloatArray, sizes: list[int], tolerance: float) -> QuadraticForm: ...
+    def __new__(
+        cls, matrix: FloatArray, vector: FloatArray, sizes: list[int], tolerance: float
+    ) -> QuadraticForm: ...
     def lattice(self, work: Work) -> FloatArray: ...
     def selected(self, membership: BoolArray, work: Work) -> FloatArray: ...
 

@@ -46,7 +46,9 @@ def unexplained_share(
 def systematic(weights: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
     """Draw rows in proportion to their weights, at even steps so that they are spread out."""
     totals = np.cumsum(weights)
-    return np.searchsorted(totals, (np.arange(count) + 1 - rng.random()) / count * totals[-1])
+    return np.asarray(
+        np.searchsorted(totals, (np.arange(count) + 1 - rng.random()) / count * totals[-1])
+    )
 
 
 def near_boundary(

@@ -79,7 +79,9 @@ class NeighborGames:
 
     def lattice_cost(self) -> float:
         """Return the cost of all coalitions: by the walk, or by trees if those are faster."""
-        walk = 1.2e-9 * (1 + 0.25 * self._method.k) * self.rows ** (4 / max(self.players / 2 + 2, 4))
+        walk = (
+            1.2e-9 * (1 + 0.25 * self._method.k) * self.rows ** (4 / max(self.players / 2 + 2, 4))
+        )
         return float(2.0**self.players * self.rows * min(walk, 2e-7 * 1.4**self.players))
 
     def value_cost(self, stream: int) -> float:
@@ -101,7 +103,9 @@ class NeighborGames:
 
     def values(self, members: BoolArray, streams: IntArray, output: int, work: Work) -> FloatArray:
         """Return some values. Workers each take a share of the chains."""
-        return np.concatenate(work.map(_selected_part, self, batches(members, streams, _BATCH)))[:, output]
+        return np.concatenate(work.map(_selected_part, self, batches(members, streams, _BATCH)))[
+            :, output
+        ]
 
     def _queries(self, stream: int) -> IntArray:
         """Return a stream's query rows. The rows are in random order, so any stretch will do."""
@@ -148,9 +152,12 @@ def _lattice_part(games: NeighborGames, shard: tuple[int, int], work: Work) -> F
 def _selected_part(games: NeighborGames, task: tuple[BoolArray, int], work: Work) -> FloatArray:
     members, stream = task
     # Reversed, the complements grow from one row to the next, as running distances need.
-    known, queries = np.vstack([~members[::-1], np.ones(games.players, dtype=bool)]), games._queries(stream)
+    known, queries = (
+        np.vstack([~members[::-1], np.ones(games.players, dtype=bool)]),
+        games._queries(stream),
+    )
     sums = games._prepared(work).selected(known, queries.tolist(), work).reshape(-1, games.outputs)
     remaining = games._remaining(sums / len(queries))
     remaining[~known.any(axis=1)] = games._varying()
     remaining[known.all(axis=1)] *= games._method.noisy
-    return remaining[-2::-1] - remaining[-1]
+    return np.asarray(remaining[-2::-1] - remaining[-1])

@@ -30,7 +30,9 @@ def check_coalitions(coalitions: object) -> Coalitions:
     if isinstance(coalitions, Sampling):
         return coalitions
     if not isinstance(coalitions, str) or coalitions not in ("auto", "all", "sampled"):
-        raise checks.invalid("coalitions", "be 'auto', 'all', 'sampled' or a pme.Sampling", coalitions)
+        raise checks.invalid(
+            "coalitions", "be 'auto', 'all', 'sampled' or a pme.Sampling", coalitions
+        )
     return Sampling() if coalitions == "sampled" else "auto" if coalitions == "auto" else "all"
 
 
@@ -79,7 +81,9 @@ class Allocator:
             require_lattice(players, tables)
         if self.coalitions != "auto":
             return self.coalitions == "all"
-        if source.outputs << players > _LARGEST_LATTICE or not memory.lattice_fits(players, tables=tables):
+        if source.outputs << players > _LARGEST_LATTICE or not memory.lattice_fits(
+            players, tables=tables
+        ):
             return False
         sampling = chain_values(players) * source.value_cost(CHAIN)
         sampling += order_values(players) * source.value_cost(ORDER)
@@ -90,7 +94,8 @@ class Allocator:
         if self.enumerates(source):
             return [allocate(values, self.names, work) for values in source.lattice(work)]
         return [
-            _Sampled(self, source, output, work, notes).shares() for output in work.steps(source.outputs)
+            _Sampled(self, source, output, work, notes).shares()
+            for output in work.steps(source.outputs)
         ]
 
     def replicate(self, number: int, effort: float) -> "Allocator":
@@ -119,7 +124,9 @@ class _Sampled:
             return Shares({**zeros, **indices}, {"explained": 0.0}, errors=zeros).zeroed()
 
         sampling = coalitions if isinstance(coalitions, Sampling) else Sampling()
-        sampler = Sampler(players, worth, sampling, np.random.default_rng(self.allocator.seed), self.notes)
+        sampler = Sampler(
+            players, worth, sampling, np.random.default_rng(self.allocator.seed), self.notes
+        )
         with self.work.part(0, 0.5):
             pme = self._proportional(sampler, values[:players] <= 0)
         with self.work.part(0.5, 0.5):
@@ -129,7 +136,10 @@ class _Sampled:
             # Streams differ in what all players are worth, so the best estimate sets the total.
             total = allocation.shares.sum()
             scale = worth / total if total > 0 else 1.0
-            indices[name], errors[name] = allocation.shares * scale, allocation.standard_errors * scale
+            indices[name], errors[name] = (
+                allocation.shares * scale,
+                allocation.standard_errors * scale,
+            )
         return Shares(indices, {"explained": worth}, errors=errors)
 
     def _best(self, members: BoolArray) -> FloatArray:
@@ -163,4 +173,6 @@ class _Sampled:
                 spent += len(members)
                 return self.source.values(members, kind * streams, self.output, self.work)
 
-        return sampler.run(values, 0.0 if kind == CHAIN else None, budget, varies=self.source.varies)
+        return sampler.run(
+            values, 0.0 if kind == CHAIN else None, budget, varies=self.source.varies
+        )

@@ -121,7 +121,7 @@ class Game:
         return _core.shapley(self._values, Work(threads))
 
     def proportional(self, tol: float = 0.0, *, threads: int | None = None) -> FloatArray:
-        """Return the proportional value, extended to zero coalitions (Hérin et al., 2023), ``(d,)``.
+        """Return the extended proportional value of Hérin et al. (2023), ``(d,)``.
 
         It is the mean marginal contribution when an order's probability is proportional to
         1 / ∏ v(prefix). A player gets exactly 0 if it is in every largest zero coalition.

@@ -31,7 +31,9 @@ class Resamplable(GameSource, Protocol):
         """Return the games of some of the rows, computed with a share of the effort."""
 
 
-def with_errors(shares: Shares, errors: Mapping[str, FloatArray], level: float, df: float) -> Shares:
+def with_errors(
+    shares: Shares, errors: Mapping[str, FloatArray], level: float, df: float
+) -> Shares:
     """Return shares with Student intervals, given standard errors with ``df`` degrees of freedom.
 
     The error from sampling coalitions is added. No bound is below 0 unless its estimate is.
@@ -47,11 +49,15 @@ def with_errors(shares: Shares, errors: Mapping[str, FloatArray], level: float, 
 def by_jackknife(shares: Shares, left_out: Sequence[Shares], level: float) -> Shares:
     """Return shares with intervals, given the estimates that each leave one replicate out."""
     count = len(left_out)
-    errors = {name: np.sqrt((count - 1) * gather(left_out, name).var(axis=0)) for name in shares.indices}
+    errors = {
+        name: np.sqrt((count - 1) * gather(left_out, name).var(axis=0)) for name in shares.indices
+    }
     return with_errors(shares, errors, level, count - 1)
 
 
-def from_versions(values: FloatArray, names: tuple[str, ...], level: float | None, work: Work) -> list[Shares]:
+def from_versions(
+    values: FloatArray, names: tuple[str, ...], level: float | None, work: Work
+) -> list[Shares]:
     """Return each output's shares from ``(coalitions, versions, outputs)`` values.
 
     The first version is the estimate, and the others each leave one replicate out.
@@ -81,7 +87,9 @@ def by_halves(
         for name, index in shares.indices.items():
             estimates = gather(halves, name)
             variance = ((estimates[::2] - estimates[1::2]) ** 2).mean(axis=0) / 4
-            errors[name] = np.sqrt(variance + source.converges * (estimates.mean(axis=0) - index) ** 2)
+            errors[name] = np.sqrt(
+                variance + source.converges * (estimates.mean(axis=0) - index) ** 2
+            )
         results.append(with_errors(shares, errors, level, _PAIRS))
     return results
 

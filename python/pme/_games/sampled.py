@@ -27,7 +27,7 @@ class Sampling:
         for d players. If a target is given and the budget ends first, there is a warning.
     budget : int, optional
         The most coalitions to value, for each of the Shapley and the proportional value. The
-        latter needs about 16 m², for the m players that are not worth zero. The default is 256 d²
+        latter needs about 16 m², for the m players that are not worth zero. The default is 128 d²
         and at least 200,000; routes lower it where values are costly.
     """
 
@@ -39,7 +39,10 @@ class Sampling:
     def __post_init__(self) -> None:
         if self.budget is not None:
             object.__setattr__(self, "budget", checks.integer("budget", self.budget, least=1))
-        if self.standard_error is not None and checks.number("standard_error", self.standard_error) <= 0:
+        if (
+            self.standard_error is not None
+            and checks.number("standard_error", self.standard_error) <= 0
+        ):
             raise checks.invalid("standard_error", "be positive", self.standard_error)
 
 
@@ -84,7 +87,9 @@ class SampledGame:
 
     __module__ = "pme"
 
-    def __init__(self, function: Callable[[BoolArray], ArrayLike], players: int | Iterable[str]) -> None:
+    def __init__(
+        self, function: Callable[[BoolArray], ArrayLike], players: int | Iterable[str]
+    ) -> None:
         if not callable(function):
             raise checks.wrong_type("function", "be callable", function)
         self._function, self._names = function, player_names(players)
@@ -108,14 +113,18 @@ class SampledGame:
         return self._sample(checks.number("tol", tol), sampling, rng)
 
     def _values(self, members: BoolArray, _: IntArray | None = None) -> FloatArray:
-        values = checks.floats("the result of function", self._function(members), ndim=1, finite=False)
+        values = checks.floats(
+            "the result of function", self._function(members), ndim=1, finite=False
+        )
         if len(values) != len(members):
             rule = f"return one value for each of the {len(members)} coalitions"
             raise checks.invalid("function", rule, len(values))
         if not np.isfinite(values).all():
             at = np.isfinite(values).argmin()
             coalition = [self._names[player] for player in np.flatnonzero(members[at])]
-            raise ValueError(f"function must return finite values; got {values[at]} for {coalition}")
+            raise ValueError(
+                f"function must return finite values; got {values[at]} for {coalition}"
+            )
         return values
 
     def _sample(self, tol: float | None, sampling: Sampling | None, rng: Seed) -> Allocation:
@@ -131,7 +140,7 @@ class SampledGame:
 
 def default_budget(players: int) -> int:
     """Return the number of values to spend where they are cheap."""
-    return max(256 * players**2, 200_000)
+    return max(128 * players**2, 200_000)
 
 
 @dataclass(frozen=True)
@@ -159,7 +168,9 @@ class Sampler:
         wanted = self.sampling.standard_error
         target = wanted or _TARGET * abs(self.worth) / self.players
         effort = float(target), self.sampling.budget or budget, int(self.rng.integers(2**63))
-        shares, errors, evaluations, disagree = _core.sample(values, self.players, varies, tol, effort)
+        shares, errors, evaluations, disagree = _core.sample(
+            values, self.players, varies, tol, effort
+        )
         name = "Shapley value" if tol is None else "proportional value"
         if disagree:
             self.notes.warn(

@@ -9,7 +9,7 @@ from pme._games.game import Game, adopt
 from pme._support.types import BoolArray, FloatArray, Interval
 from pme._support.work import Work
 
-#: With more players than this, a game is not blown up merely to hold constant inputs.
+#: With more players than this, a game is not blown up merely to hold players that change nothing.
 _WIDEST_RESTORED = 24
 
 
@@ -65,10 +65,15 @@ def allocate(values: FloatArray, names: tuple[str, ...], work: Work) -> Shares:
     return Shares(indices, {"explained": float(values[-1])}, game)
 
 
-def add_figures(outputs: list[Shares], figures: Mapping[str, Sequence[float] | FloatArray]) -> list[Shares]:
+def add_figures(
+    outputs: list[Shares], figures: Mapping[str, Sequence[float] | FloatArray]
+) -> list[Shares]:
     """Return the shares of the outputs with further single numbers, one of each for each output."""
     return [
-        replace(shares, figures={**shares.figures, **{name: float(all_[at]) for name, all_ in figures.items()}})
+        replace(
+            shares,
+            figures={**shares.figures, **{name: float(all_[at]) for name, all_ in figures.items()}},
+        )
         for at, shares in enumerate(outputs)
     ]
 
@@ -82,7 +87,7 @@ def fill_constant(shares: list[Shares], varying: BoolArray) -> list[Shares]:
 
 
 def restore_players(shares: Shares, active: BoolArray, names: tuple[str, ...]) -> Shares:
-    """Put the players that were left out, because they are constant, back with zero shares."""
+    """Put back, with zero shares, the players left out because no value depends on them."""
     if active.all():
         return shares
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-import narwhals.stable.v2 as nw
+import narwhals as nw
 import numpy as np
 from numpy.typing import NDArray
 
@@ -50,7 +50,9 @@ def split(argument: str, data: Any) -> tuple[tuple[str, ...] | None, list[RawCol
     return _split_array(argument, data)
 
 
-def to_floats(label: str, column: RawColumn, *, categorical: bool | None) -> tuple[FloatArray, Labels]:
+def to_floats(
+    label: str, column: RawColumn, *, categorical: bool | None
+) -> tuple[FloatArray, Labels]:
     """Return a column as floats and, if those are the codes of categories, the labels.
 
     Missing entries become NaN. Codes follow the sorted labels, not the order of the rows. With
@@ -71,7 +73,9 @@ def to_floats(label: str, column: RawColumn, *, categorical: bool | None) -> tup
         if not words:
             return floats, None
         if categorical is False or 2 * len(words) < present.sum():
-            way_out = "" if categorical is False else "; if it is a category, list it in categorical"
+            way_out = (
+                "" if categorical is False else "; if it is a category, list it in categorical"
+            )
             got = f"{checks.describe(values[words[0]])} in row {words[0]}"
             raise ValueError(f"{label} must hold numbers; got {got}{way_out}")
     return _codes(np.array([str(entry) for entry in values]), values, present)
@@ -136,7 +140,9 @@ def _parse(label: str, values: NDArray[Any], present: NDArray[Any]) -> tuple[Flo
     return floats, words
 
 
-def _codes(keys: NDArray[Any], labels: NDArray[Any], present: BoolArray) -> tuple[FloatArray, Labels]:
+def _codes(
+    keys: NDArray[Any], labels: NDArray[Any], present: BoolArray
+) -> tuple[FloatArray, Labels]:
     codes = np.full(len(keys), np.nan)
     _, first, codes[present] = np.unique(keys[present], return_index=True, return_inverse=True)
     return codes, labels[present][first]

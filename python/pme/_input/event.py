@@ -76,7 +76,9 @@ def margin(event: Event, outputs: FloatArray) -> FloatArray:
     """Return how far outputs are inside the event. It is positive exactly where that happens."""
     above = -np.inf if event.above is None else event.above
     below = np.inf if event.below is None else event.below
-    return np.asarray((np.minimum if above < below else np.maximum)(outputs - above, below - outputs))
+    return np.asarray(
+        (np.minimum if above < below else np.maximum)(outputs - above, below - outputs)
+    )
 
 
 def occurs(event: Event, outputs: FloatArray) -> BoolArray:

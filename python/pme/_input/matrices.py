@@ -26,7 +26,9 @@ def read_covariance(argument: str, value: Any, size: int | None) -> tuple[FloatA
     variances = np.diag(matrix)
     if (variances < 0).any():
         at = int(variances.argmin())
-        raise ValueError(f"{argument} must have no negative variance; got {variances[at]} at [{at}]")
+        raise ValueError(
+            f"{argument} must have no negative variance; got {variances[at]} at [{at}]"
+        )
     if matrix[variances == 0].any() or matrix[:, variances == 0].any():
         raise checks.invalid(argument, "have covariances of 0 beside a variance of 0", value)
     deviations = np.sqrt(variances)

@@ -4,6 +4,7 @@ import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -57,16 +58,16 @@ def player_names(players: int | Iterable[str]) -> tuple[str, ...]:
     return names
 
 
-def locate(argument: str, wanted: object, names: Sequence[str]) -> list[int]:
+def locate(argument: str, wanted: Any, names: Sequence[str]) -> list[int]:
     """Return the positions of one or several entries, each given by name or by position."""
-    several = isinstance(wanted, Iterable) and np.iterable(wanted) and not isinstance(wanted, str)
+    several = np.iterable(wanted) and not isinstance(wanted, str)
     positions = []
-    for entry in wanted if several and isinstance(wanted, Iterable) else [wanted]:
+    for entry in wanted if several else [wanted]:
         by_position = isinstance(entry, numbers.Integral) and not isinstance(entry, bool)
         if isinstance(entry, str) and entry in names:
             positions.append(names.index(entry))
-        elif by_position and entry in range(-len(names), len(names)):
-            positions.append(range(-len(names), len(names)).index(entry) % len(names))
+        elif by_position and -len(names) <= int(entry) < len(names):
+            positions.append(int(entry) % len(names))
         else:
             listed = ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")
             raise checks.invalid(argument, f"be among {listed}, by name or position", entry)

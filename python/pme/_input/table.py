@@ -103,7 +103,7 @@ def read_table(
     missing: str,
     notes: Notes,
 ) -> Table:
-    """Check the arguments that describe a sample. ``y`` holds the outputs, or names columns of X."""
+    """Check and read a sample. ``y`` holds the outputs, or names columns of X."""
     checks.choice("missing", missing, ("raise", "drop"))
     labels, inputs, outputs, responses = _separate(X, y, names)
     if not inputs:
@@ -116,12 +116,19 @@ def read_table(
 
     declared = [] if categorical is None else locate("categorical", categorical, labels)
     Y, _ = _stack(titles[len(inputs) :], responses, [False] * len(responses))
-    if isinstance(X, np.ndarray) and X.shape[1:] == (len(inputs),) and X.dtype.kind == "f" and not declared:
+    if (
+        isinstance(X, np.ndarray)
+        and X.shape[1:] == (len(inputs),)
+        and X.dtype.kind == "f"
+        and not declared
+    ):
         # Column by column, a large array would be read many times slower.
         codes: tuple[Labels, ...] = (None,) * len(inputs)
         values = checks.floats("X", X, ndim=2, finite=False)
     else:
-        values, codes = _stack(titles, inputs, [at in declared or None for at in range(len(inputs))])
+        values, codes = _stack(
+            titles, inputs, [at in declared or None for at in range(len(inputs))]
+        )
 
     rows = _complete_rows(values, Y, titles, missing, notes)
     table = Table(
@@ -146,7 +153,7 @@ def varying_outputs(Y: FloatArray, outputs: Sequence[str] | None, notes: Notes) 
             f"the output must vary; got a constant, {Y[0, 0]:.15g} in every row up to rounding"
         )
     if outputs is not None and constant.any():
-        listed = ", ".join(repr(outputs[at]) for at in np.flatnonzero(constant))
+        listed = ", ".join(map(repr, compress(outputs, constant)))
         notes.warn(f"constant outputs have no variance to share, so their shares are 0: {listed}")
     return ~constant
 
@@ -190,10 +197,15 @@ def read_outputs(y: Any, rows: int) -> tuple[FloatArray, tuple[str, ...] | None]
     outputs, responses = _split_outputs(y)
     for title, column in zip(_output_titles(outputs), responses, strict=True):
         if len(column.values) != rows:
-            raise checks.invalid(title, f"have one row for each of the design's {rows} runs", len(column.values))
+            raise checks.invalid(
+                title, f"have one row for each of the design's {rows} runs", len(column.values)
+            )
     Y = _stack(_output_titles(outputs), responses, [False] * len(responses))[0]
     for row, at in np.argwhere(~np.isfinite(Y))[:1]:
-        raise ValueError(f"{_output_titles(outputs)[at]} must be finite; got {Y[row, at]} in row {row} (counting from 0)")
+        raise ValueError(
+            f"{_output_titles(outputs)[at]} must be finite; got {Y[row, at]} in row {row} "
+            "(counting from 0)"
+        )
     return Y, outputs
 
 
@@ -202,7 +214,9 @@ def output_names(count: int) -> tuple[str, ...]:
     return tuple(f"Y{position + 1}" for position in range(count))
 
 
-def _stack(titles: list[str], columns: list[RawColumn], categorical: Sequence[bool | None]) -> tuple[FloatArray, tuple[Labels, ...]]:
+def _stack(
+    titles: list[str], columns: list[RawColumn], categorical: Sequence[bool | None]
+) -> tuple[FloatArray, tuple[Labels, ...]]:
     values, codes = np.empty((len(columns), len(columns[0].values))), []
     for at, column in enumerate(columns):
         values[at], labels = to_floats(titles[at], column, categorical=categorical[at])
@@ -210,7 +224,9 @@ def _stack(titles: list[str], columns: list[RawColumn], categorical: Sequence[bo
     return np.ascontiguousarray(values.T), tuple(codes)
 
 
-def _complete_rows(X: FloatArray, Y: FloatArray, titles: list[str], missing: str, notes: Notes) -> IntArray:
+def _complete_rows(
+    X: FloatArray, Y: FloatArray, titles: list[str], missing: str, notes: Notes
+) -> IntArray:
     complete = np.isfinite(X).all(axis=1) & np.isfinite(Y).all(axis=1)
     if not complete.all():
         if missing == "raise":

@@ -1,17 +1,21 @@
 """The result of every route."""
 
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pme._games.game import Game
 from pme._games.shares import Shares
-from pme._results import text
+from pme._results import frame, html, plot, storage, text
 from pme._results.study import Study
-from pme._support import checks
+from pme._support import checks, files
+from pme._support.notes import Notes
 from pme._support.types import FloatArray, Interval
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LINEAR = "it is a linear measure, which pme.from_linear and pme.from_covariance give"
 _SURROGATE = "it describes a fitted surrogate, which pme.from_data with pme.Surrogate() has"
@@ -22,6 +26,10 @@ _UNAVAILABLE = {
     "probability": "it belongs to an event; pass event=pme.Event(...)",
     "game": 'the coalitions were not all valued; pass coalitions="all"',
 }
+
+
+class _UnavailableError(AttributeError, ValueError):
+    """A result lacks a member. `hasattr` is false for it; asking by name is bad input."""
 
 
 class Result:
@@ -89,7 +97,7 @@ class Result:
 
     @property
     def q2(self) -> Any:
-        """The share of the output's variance that the surrogate predicts on rows it has not seen."""
+        """The share of variance that the surrogate predicts on rows it has not seen."""
         return self._figure("q2")
 
     @property
@@ -188,7 +196,54 @@ class Result:
         zeros = np.zeros(len(self.names))
         return self._stack([shares.errors.get(index, zeros) for shares in self._shares])
 
+    def to_frame(self, backend: Literal["pandas", "polars", "pyarrow"] | None = None) -> Any:
+        """Return a dataframe with a row for each input, and for each output if there are several.
+
+        Its columns are ``output`` if needed, ``input``, the indices, and bounds such as ``pme_low``
+        and ``pme_high``. By default it is of the first of the three libraries that is installed.
+        """
+        return frame.render(self._shares, self._study, backend)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        kind: Literal["auto", "bars", "lines", "heatmap"] = "auto",
+        top: int | None = None,
+    ) -> "Axes":
+        """Draw PME beside Shapley effects, largest first, and return the axes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, on a new figure.
+        kind : {"auto", "bars", "lines", "heatmap"}, default "auto"
+            Bars for one output. For several: lines if they are many and the inputs few, and
+            otherwise a heat map.
+        top : int, optional
+            How many inputs to show: by default 25, or 8 as lines. The others share one row.
+        """
+        return plot.draw(self._shares, self._study, ax, kind, top)
+
+    def save(self, path: files.PathLike) -> None:
+        """Write the result as versioned JSON, for `load`. The file appears whole or not at all.
+
+        The `game` is saved for up to 20 players; beyond that, there is a warning.
+        """
+        if self._shares[0].game and len(self.names) > storage.MOST_PLAYERS:
+            Notes().warn(
+                f"the game is left out of the file, as it has over {storage.MOST_PLAYERS} players"
+            )
+        with files.replacing(files.as_path("path", path)) as file:
+            file.write(storage.to_json(self._shares, self._study).encode())
+
     def __repr__(self) -> str:
+        return "\n".join([self._table(), *(f"note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        return html.render(self._shares, self._study)
+
+    def _table(self) -> str:
         return text.render(self._shares, self._study)
 
     def _require(self, index: str) -> None:
@@ -214,4 +269,4 @@ class Result:
 
     def _refuse(self, name: str) -> NoReturn:
         reason = {**_UNAVAILABLE, **self._study.unavailable}.get(name, "it was not computed")
-        raise AttributeError(f"this result has no {name}: {reason}")
+        raise _UnavailableError(f"this result has no {name}: {reason}")

@@ -11,11 +11,14 @@ _TITLES = {
     "first_order": "first order",
     "total_order": "total order",
 }
+#: A regression shows its own measures, under the names that they have there.
+_LINEAR_TITLES = {"pmvd": "PMVD", "lmg": "LMG", "johnson": "Johnson", "src": "SRC", "vif": "VIF"}
+_WITH_INTERVALS = ("pme", "shapley", "pmvd", "lmg")
 _FIGURES = {"explained": "explained", "q2": "surrogate Q²", "probability": "probability"}
 
 
 def render(outputs: Sequence[Shares], study: Study) -> str:
-    """Return one table for each output, between a heading and the notes."""
+    """Return one table for each output, below a heading."""
     lines = [heading(study)]
     for name, shares in zip(study.outputs or [None], outputs, strict=True):
         lines += [""] if name is None else ["", f"output {name}"]
@@ -25,7 +28,7 @@ def render(outputs: Sequence[Shares], study: Study) -> str:
             aligned = (cell.rjust(width) for cell, width in zip(numbers, widths[1:], strict=True))
             lines.append("  ".join([player.ljust(widths[0]), *aligned]))
         lines += ["", *summary(shares, study)]
-    return "\n".join(lines + [f"note: {note}" for note in study.notes])
+    return "\n".join(lines)
 
 
 def heading(study: Study) -> str:
@@ -38,10 +41,10 @@ def heading(study: Study) -> str:
 def cells(shares: Shares, study: Study) -> list[list[str]]:
     """Return the header and one row for each player."""
     columns = [["input", *study.names]]
-    for index, title in _TITLES.items():
+    for index, title in (_LINEAR_TITLES if "lmg" in shares.indices else _TITLES).items():
         if index in shares.indices:
             columns.append([title, *map(_share, shares.indices[index])])
-        if index in shares.intervals and index in ("pme", "shapley"):
+        if index in shares.intervals and index in _WITH_INTERVALS:
             bounds = zip(*shares.intervals[index], strict=True)
             title = f"{100 * (study.confidence or 0):g}% interval"
             columns.append([title, *(f"[{low:.3f}, {high:.3f}]" for low, high in bounds)])

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -95,27 +96,41 @@ def from_data(
     if not isinstance(method, Surrogate | Neighbors):
         raise checks.wrong_type("method", "be pme.Surrogate() or pme.Neighbors()", method)
     event, confidence = check_event(event), checks.confidence(confidence)
-    coalitions, generator, notes = check_coalitions(coalitions), checks.generator(rng, default=0), Notes()
+    coalitions, generator, notes = (
+        check_coalitions(coalitions),
+        checks.generator(rng, default=0),
+        Notes(),
+    )
     with Work(threads, executor, progress) as work:
-        table = read_table(X, y, names=names, categorical=categorical, groups=groups, missing=missing, notes=notes)
+        table = read_table(
+            X, y, names=names, categorical=categorical, groups=groups, missing=missing, notes=notes
+        )
         targets = table.Y if event is None else check_failures(event, table.Y, notes).astype(float)
         varying = varying_outputs(targets, table.outputs, notes)
         responses = targets if isinstance(method, Neighbors) else table.Y
-        sample, active = replace(table, Y=responses[:, varying]).shuffled(generator).without_constants()
+        sample, active = (
+            replace(table, Y=responses[:, varying]).shuffled(generator).without_constants()
+        )
         if coalitions == "all":
             require_lattice(len(sample.players), int(varying.sum()) * (work.threads + 2))
 
         seed, figures = int(generator.integers(2**62)), {}
         source: Resamplable
         if isinstance(method, Neighbors):
-            sample.require_rows((method.k + 1) * (1 if confidence is None else 2), f"for k={method.k} neighbours")
+            sample.require_rows(
+                (method.k + 1) * (1 if confidence is None else 2), f"for k={method.k} neighbours"
+            )
             source, title = NeighborGames(method, sample, event), repr(method)
         else:
             with work.stage("fitting"):
                 surrogates = Surrogates(method, table, sample, np.flatnonzero(varying), work, notes)
-            source, title, figures = surrogates.games(event, seed, work), str(surrogates), {"q2": surrogates.q2}
+            source = games = surrogates.games(event, seed, work)
+            title, figures = str(surrogates), {"q2": surrogates.q2}
+            active[np.flatnonzero(active)] = games.active
 
-        allocator = Allocator(sample.players.names, coalitions, seed, _PATIENCE[type(method)])
+        allocator = Allocator(
+            tuple(compress(table.players.names, active)), coalitions, seed, _PATIENCE[type(method)]
+        )
         with work.stage("coalitions"):
             shares = allocator.shares(source, work, notes)
         if confidence is not None:
@@ -123,15 +138,22 @@ def from_data(
                 shares = by_halves(shares, source, allocator, confidence, work)
 
     if isinstance(method, Neighbors) and not all(each.figures["explained"] for each in shares):
-        notes.warn("neighbours differ as much as any rows: an output looks like pure noise, so its shares are 0")
-    shares = [restore_players(each, active, table.players.names) for each in add_figures(shares, figures)]
-    shares = add_figures(fill_constant(shares, varying), {"probability": targets.mean(axis=0)} if event else {})
+        notes.warn(
+            "neighbours differ as much as any rows: an output looks like pure noise, so its "
+            "shares are 0"
+        )
+    shares = [
+        restore_players(each, active, table.players.names) for each in add_figures(shares, figures)
+    ]
+    shares = add_figures(
+        fill_constant(shares, varying), {"probability": targets.mean(axis=0)} if event else {}
+    )
     study = Study(
         names=table.players.names,
         outputs=table.outputs,
         method=title,
         runs=len(table),
-        event=event and str(event),
+        event=str(event) if event else None,
         confidence=confidence,
         notes=tuple(notes),
     )

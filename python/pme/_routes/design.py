@@ -11,7 +11,15 @@ from typing import Any
 import numpy as np
 
 from pme._estimators.model.draws import REPLICATES, draws_for, input_names
-from pme._estimators.model.pairs import VERSIONS, Base, Scale, inner_variance, stretches, variance_versions, versions
+from pme._estimators.model.pairs import (
+    VERSIONS,
+    Base,
+    Scale,
+    inner_variance,
+    stretches,
+    variance_versions,
+    versions,
+)
 from pme._estimators.model.plan import Requests, allot, shapley_weights
 from pme._games.intervals import from_versions
 from pme._games.shares import add_figures, fill_constant
@@ -38,7 +46,14 @@ class Design:
 
     __module__ = "pme"
 
-    def __init__(self, X: FloatArray, columns: tuple[str, ...], players: tuple[str, ...], starts: IntArray, counts: IntArray) -> None:
+    def __init__(
+        self,
+        X: FloatArray,
+        columns: tuple[str, ...],
+        players: tuple[str, ...],
+        starts: IntArray,
+        counts: IntArray,
+    ) -> None:
         self._X, self._columns, self._players = X, columns, players
         self._starts, self._counts, self._base = starts, counts, len(X) - int(counts.sum())
 
@@ -60,7 +75,14 @@ class Design:
     def __repr__(self) -> str:
         return f"<pme.Design of {len(self):,} runs of {', '.join(self._columns)}>"
 
-    def analyze(self, y: Any, *, event: Event | None = None, confidence: float | None = None, threads: int | None = None) -> Result:
+    def analyze(
+        self,
+        y: Any,
+        *,
+        event: Event | None = None,
+        confidence: float | None = None,
+        threads: int | None = None,
+    ) -> Result:
         """Return the indices, given the simulator's outputs.
 
         Parameters
@@ -74,20 +96,26 @@ class Design:
         """
         event, confidence, notes = check_event(event), checks.confidence(confidence), Notes()
         if event is not None and event.distance != "l2":
-            raise checks.invalid("event", "have the l2 distance for a design; pme.from_model takes others", str(event))
+            raise checks.invalid(
+                "event",
+                "have the l2 distance for a design; pme.from_model takes others",
+                str(event),
+            )
         Y, outputs = read_outputs(y, len(self))
         if event is not None:
             check_failures(event, Y[: self._base], notes)
             Y = check_failures(event, Y, Notes(silent=True)).astype(float)
         varying = varying_outputs(Y[: self._base], outputs, notes)
-        shares = from_versions(self._values(Y[:, varying]), self._players, confidence, Work(threads))
+        shares = from_versions(
+            self._values(Y[:, varying]), self._players, confidence, Work(threads)
+        )
         figures = {"probability": Y.mean(axis=0)} if event else {}
         study = Study(
             names=self._players,
             outputs=outputs,
             method="a pick-freeze design",
             runs=len(self),
-            event=event and str(event),
+            event=str(event) if event else None,
             confidence=confidence,
             notes=tuple(notes),
         )
@@ -106,24 +134,39 @@ class Design:
         """Write the whole design, for `load`. It is a NumPy ``.npz`` archive without pickles."""
         facts = files.header(_KIND, _VERSION) | {"columns": self._columns, "players": self._players}
         with files.replacing(files.as_path("path", path)) as file:
-            np.savez(file, header=json.dumps(facts), X=self._X, starts=self._starts, counts=self._counts)
+            np.savez(
+                file, header=json.dumps(facts), X=self._X, starts=self._starts, counts=self._counts
+            )
 
     def _values(self, Y: FloatArray) -> FloatArray:
         scale = Scale(Y[: self._base])
         base, redrawn = np.split(Y / scale.size, [self._base])
         offsets = np.cumsum(self._counts) - self._counts
         partners = np.arange(len(redrawn)) + np.repeat(self._starts - offsets, self._counts)
-        halves = inner_variance(np.array([base[partners], redrawn])).reshape(-1, REPLICATES, Y.shape[1])
+        halves = inner_variance(np.array([base[partners], redrawn])).reshape(
+            -1, REPLICATES, Y.shape[1]
+        )
         values = np.zeros((len(offsets) + 2, VERSIONS, Y.shape[1]))
         values[-1] = 1
         if len(offsets):
-            means = versions(np.add.reduceat(halves, offsets // REPLICATES) * REPLICATES / self._counts[:, None, None])
-            values[1:-1] = np.where(means[:, :1] > scale.floor, means / np.maximum(variance_versions(base), 1e-300), 0)
+            means = versions(
+                np.add.reduceat(halves, offsets // REPLICATES)
+                * REPLICATES
+                / self._counts[:, None, None]
+            )
+            values[1:-1] = np.where(
+                means[:, :1] > scale.floor, means / np.maximum(variance_versions(base), 1e-300), 0
+            )
         return values
 
 
 def design(
-    inputs: Any, *, runs: int = 2**16, names: Iterable[str] | None = None, groups: Groups | None = None, rng: Seed = None
+    inputs: Any,
+    *,
+    runs: int = 2**16,
+    names: Iterable[str] | None = None,
+    groups: Groups | None = None,
+    rng: Seed = None,
 ) -> Design:
     """Return the rows to run through a simulator that works elsewhere, or later.
 
@@ -151,13 +194,20 @@ def design(
     columns, generator = input_names(inputs, names), checks.generator(rng)
     players = form_players(columns, groups)
     if checks.integer("runs", runs, least=1) < REPLICATES << len(players):
-        rule = f"be at least {REPLICATES << len(players):,} for {len(players)} players; join inputs with groups, or use pme.from_data on a plain sample"
+        rule = (
+            f"be at least {REPLICATES << len(players):,} for {len(players)} players; join inputs "
+            "with groups, or use pme.from_data on a plain sample"
+        )
         raise checks.invalid("runs", rule, runs)
     if 32 * runs * len(columns) > memory.installed():
         raise MemoryError(f"runs must be few enough for the design to fit in memory; got {runs:,}")
     members = membership(np.arange(1, (1 << len(players)) - 1), len(players))
-    counts = allot(np.r_[1.0 if len(members) < 2 else 2 / len(players), shapley_weights(members)], runs)
-    requests = Requests.spread(members[:, players.owners], np.minimum(counts[1:], counts[0]), counts[0], generator)
+    counts = allot(
+        np.r_[1.0 if len(members) < 2 else 2 / len(players), shapley_weights(members)], runs
+    )
+    requests = Requests.spread(
+        members[:, players.owners], np.minimum(counts[1:], counts[0]), counts[0], generator
+    )
 
     draws = draws_for(inputs, len(columns), int(generator.integers(2**62)))
     base = Base(draws, lambda Z, _: Z)
@@ -174,11 +224,17 @@ def load_design(path: Path) -> Design:
     damaged = ValueError(f"the file must be a whole {_KIND}; got {str(path)!r}, which is not")
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-            header, X, starts, counts = (archive[name] for name in ("header", "X", "starts", "counts"))
+            header, X, starts, counts = (
+                archive[name] for name in ("header", "X", "starts", "counts")
+            )
     except (KeyError, ValueError, EOFError, zipfile.BadZipFile) as error:
         raise damaged from error
     facts = files.read_header(str(header), _KIND, _VERSION, path)
     columns, players = tuple(facts.get("columns", ())), tuple(facts.get("players", ()))
-    if X.shape[1:] != (len(columns),) or not starts.shape == counts.shape == (2 ** len(players) - 2,) or (starts + counts > len(X) - counts.sum()).any():
+    if (
+        X.shape[1:] != (len(columns),)
+        or not starts.shape == counts.shape == (2 ** len(players) - 2,)
+        or (starts + counts > len(X) - counts.sum()).any()
+    ):
         raise damaged
     return Design(X, columns, players, starts.astype(np.intp), counts.astype(np.intp))

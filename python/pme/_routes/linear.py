@@ -77,7 +77,9 @@ def from_linear(
     """
     confidence, notes = checks.confidence(confidence), Notes()
     with Work(threads, executor, progress) as work:
-        table = read_table(X, y, names=names, categorical=categorical, groups=groups, missing=missing, notes=notes)
+        table = read_table(
+            X, y, names=names, categorical=categorical, groups=groups, missing=missing, notes=notes
+        )
         table, row_weights = _weighted(table, weights)
         varying = varying_outputs(table.Y, table.outputs, notes)
         narrowed, active = replace(table, Y=table.Y[:, varying]).without_constants()
@@ -98,7 +100,10 @@ def from_linear(
         notes=tuple(notes),
         unavailable=regression.unavailable(allocator.names),
     )
-    return Result(fill_constant([restore_players(each, active, study.names) for each in shares], varying), study)
+    return Result(
+        fill_constant([restore_players(each, active, study.names) for each in shares], varying),
+        study,
+    )
 
 
 def from_covariance(
@@ -139,16 +144,28 @@ def from_covariance(
     everything = given if given and len(given) == len(correlation) else ("",) * len(correlation)
     responses = locate("output", output, everything)
     inputs = np.setdiff1d(np.arange(len(correlation)), responses)
-    if not deviations[inputs].any() or not deviations[responses].all() or len(set(responses)) != len(responses) or not responses:
+    if (
+        not deviations[inputs].any()
+        or not deviations[responses].all()
+        or len(set(responses)) != len(responses)
+        or not responses
+    ):
         rule = "name distinct variables that vary, and leave an input that varies"
-        raise ValueError(f"output must {rule}; got {output!r}, with deviations {checks.describe(deviations.tolist())}")
+        raise ValueError(
+            f"output must {rule}; got {output!r}, with deviations "
+            f"{checks.describe(deviations.tolist())}"
+        )
     named = given is everything
-    players = form_players(column_names(len(inputs), [everything[at] for at in inputs] if named else given), groups)
+    players = form_players(
+        column_names(len(inputs), [everything[at] for at in inputs] if named else given), groups
+    )
     outputs = tuple(everything[at] for at in responses) if named else output_names(len(responses))
 
     narrowed, active = players.restricted(deviations[inputs] > 0)
     inputs = inputs[deviations[inputs] > 0]
-    moments = Moments.of_correlation(correlation[np.ix_(inputs, inputs)], correlation[np.ix_(responses, inputs)], narrowed)
+    moments = Moments.of_correlation(
+        correlation[np.ix_(inputs, inputs)], correlation[responses][:, inputs], narrowed
+    )
     regression, notes = Regression(moments), Notes()
     with Work(threads, None, progress) as work, work.stage("coalitions"):
         shares = regression.shares(_allocator(narrowed.names, coalitions, rng), work, notes)
@@ -209,24 +226,36 @@ def linear_gaussian(
     deviations, correlation = matrices.read_covariance("cov", cov, beta.shape[1])
     means = np.zeros(len(deviations)) if mean is None else checks.floats("mean", mean, ndim=1)
     if len(means) != len(deviations):
-        raise checks.invalid("mean", f"have one entry for each of the {len(deviations)} inputs", mean)
-    players = form_players(column_names(len(deviations), matrices.labels_of(cov) if names is None else names), groups)
+        raise checks.invalid(
+            "mean", f"have one entry for each of the {len(deviations)} inputs", mean
+        )
+    players = form_players(
+        column_names(len(deviations), matrices.labels_of(cov) if names is None else names), groups
+    )
 
     standard, spreads = _standardized(beta, deviations, correlation)
     order = np.argsort(players.owners, kind="stable")
-    variances = LinearGames(Regressors(correlation[np.ix_(order, order)], players.owners[order]), standard[:, order])
+    variances = LinearGames(
+        Regressors(correlation[np.ix_(order, order)], players.owners[order]), standard[:, order]
+    )
     source: GameSource = variances
     figures = {}
     if event is not None:
-        events = [GaussianEvent(event, each @ means, spread) for each, spread in zip(beta, spreads, strict=True)]
-        source, figures = TargetGames(variances, events), {"probability": [each.probability for each in events]}
+        events = [
+            GaussianEvent(event, each @ means, spread)
+            for each, spread in zip(beta, spreads, strict=True)
+        ]
+        source, figures = (
+            TargetGames(variances, events),
+            {"probability": [each.probability for each in events]},
+        )
     with Work(threads, None, progress) as work, work.stage("coalitions"):
         shares = _allocator(players.names, coalitions, rng).shares(source, work, notes)
     study = Study(
         names=players.names,
         outputs=output_names(len(beta)) if several else None,
         method="the linear Gaussian formulas",
-        event=event and str(event),
+        event=str(event) if event else None,
         notes=tuple(notes),
     )
     return Result(add_figures(shares, figures), study)
@@ -258,7 +287,9 @@ def johnson(
     (players,) or (outputs, players) array
     """
     notes = Notes()
-    table = read_table(X, y, names=names, categorical=categorical, groups=groups, missing=missing, notes=notes)
+    table = read_table(
+        X, y, names=names, categorical=categorical, groups=groups, missing=missing, notes=notes
+    )
     table, row_weights = _weighted(table, weights)
     varying = varying_outputs(table.Y, table.outputs, notes)
     narrowed, active = replace(table, Y=table.Y[:, varying]).without_constants()
@@ -269,7 +300,9 @@ def johnson(
 
 
 def _allocator(names: tuple[str, ...], coalitions: Coalitions, rng: Seed) -> Allocator:
-    return Allocator(names, check_coalitions(coalitions), int(checks.generator(rng, default=0).integers(2**62)))
+    return Allocator(
+        names, check_coalitions(coalitions), int(checks.generator(rng, default=0).integers(2**62))
+    )
 
 
 def _weighted(table: Table, weights: ArrayLike | None) -> tuple[Table, FloatArray | None]:
@@ -278,7 +311,9 @@ def _weighted(table: Table, weights: ArrayLike | None) -> tuple[Table, FloatArra
         return table, None
     values = checks.floats("weights", weights, ndim=1)
     if len(values) != table.given_rows:
-        raise checks.invalid("weights", f"have one entry for each of the {table.given_rows} rows", len(values))
+        raise checks.invalid(
+            "weights", f"have one entry for each of the {table.given_rows} rows", len(values)
+        )
     if values.min() < 0:
         raise checks.invalid("weights", "not be negative", values.min())
     values = values[table.rows]
@@ -287,12 +322,16 @@ def _weighted(table: Table, weights: ArrayLike | None) -> tuple[Table, FloatArra
     return table, values[values > 0] / values.max()
 
 
-def _standardized(beta: FloatArray, deviations: FloatArray, correlation: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _standardized(
+    beta: FloatArray, deviations: FloatArray, correlation: FloatArray
+) -> tuple[FloatArray, FloatArray]:
     """Return the coefficients in standard units, and the standard deviation of each output."""
     with np.errstate(over="ignore", invalid="ignore"):
         sizes = np.abs(beta * deviations).max(axis=1, keepdims=True)
         scaled = beta * deviations / sizes
         variances = ((scaled @ correlation) * scaled).sum(axis=1, keepdims=True)
     if not (variances > 1e-14).all():
-        raise checks.invalid("coefficients", "give each output a positive, finite variance", beta.tolist())
+        raise checks.invalid(
+            "coefficients", "give each output a positive, finite variance", beta.tolist()
+        )
     return scaled / np.sqrt(variances), (sizes * np.sqrt(variances))[:, 0]

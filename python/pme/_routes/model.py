@@ -103,31 +103,73 @@ def from_model(
         raise checks.wrong_type("model", "be callable", model)
     method = PickFreeze() if method is None else method
     if not isinstance(method, PickFreeze | DoubleLoop | Goda):
-        raise checks.wrong_type("method", "be pme.PickFreeze(), pme.DoubleLoop() or pme.Goda()", method)
-    event, confidence, coalitions = check_event(event), checks.confidence(confidence), check_coalitions(coalitions)
+        raise checks.wrong_type(
+            "method", "be pme.PickFreeze(), pme.DoubleLoop() or pme.Goda()", method
+        )
+    event, confidence, coalitions = (
+        check_event(event),
+        checks.confidence(confidence),
+        check_coalitions(coalitions),
+    )
     if event is None and getattr(method, "proposal", None) not in (None, "auto"):
         raise ValueError("proposal must go with an event, whose failures it finds; got event=None")
     columns, notes = input_names(inputs, names), Notes()
     players = form_players(columns, groups)
     runs = None if runs is None else checks.integer("runs", runs, least=1)
-    budget = None if isinstance(method, Goda) else Budget.of(method, len(players), runs, event, coalitions)
+    budget = (
+        None
+        if isinstance(method, Goda)
+        else Budget.of(method, len(players), runs, event, coalitions)
+    )
     runs = budget.runs if budget else runs or DEFAULT_RUNS
 
     seed = int(checks.generator(rng).integers(2**62))
     vectorized = checks.flag("vectorized", vectorized)
     if batch_size is None:
-        batch_size = 1 if checkpoint is not None and not vectorized else int(np.clip(runs // 256, 16, BLOCK))
+        batch_size = (
+            1 if checkpoint is not None and not vectorized else int(np.clip(runs // 256, 16, BLOCK))
+        )
     batch_size = checks.integer("batch_size", batch_size, least=1)
     with Work(threads, executor, progress) as work, work.stage("model runs"):
-        store = None if checkpoint is None else Checkpoint(checkpoint, len(columns), seed, seeded=rng is not None)
+        store = (
+            None
+            if checkpoint is None
+            else Checkpoint(checkpoint, len(columns), seed, seeded=rng is not None)
+        )
         seed = store.seed if store else seed
-        simulator = Simulator(model, columns, budget=runs, vectorized=vectorized, batch_size=batch_size, checkpoint=store, work=work)
+        simulator = Simulator(
+            model,
+            columns,
+            budget=runs,
+            vectorized=vectorized,
+            batch_size=batch_size,
+            checkpoint=store,
+            work=work,
+        )
         if isinstance(method, Goda) or budget is None:
-            shares = _by_goda(GodaSums(inputs, players, simulator, event, seed), simulator, event, confidence, notes)
+            shares = _by_goda(
+                GodaSums(inputs, players, simulator, event, seed),
+                simulator,
+                event,
+                confidence,
+                notes,
+            )
         else:
             draws = draws_for(inputs, len(columns), seed)
             # The bar follows the runs, so the work between them has none.
-            campaign = Campaign(method, inputs, draws, simulator, players, budget, coalitions, confidence, seed, Work(work.threads), notes)
+            campaign = Campaign(
+                method,
+                inputs,
+                draws,
+                simulator,
+                players,
+                budget,
+                coalitions,
+                confidence,
+                seed,
+                Work(work.threads),
+                notes,
+            )
             shares = campaign.of_variance() if event is None else campaign.of_event(event)
 
     absent = {"pme", "first_order", "total_order"} - set(shares[0].indices)
@@ -136,20 +178,34 @@ def from_model(
         outputs=simulator.outputs,
         method=type(method).__name__,
         runs=simulator.runs,
-        event=event and str(event),
+        event=str(event) if event else None,
         confidence=confidence,
         notes=tuple(notes),
-        unavailable=dict.fromkeys(absent, "random orders alone do not give it; method=pme.PickFreeze() does"),
+        unavailable=dict.fromkeys(
+            absent, "random orders alone do not give it; method=pme.PickFreeze() does"
+        ),
     )
     return Result(shares, study)
 
 
-def _by_goda(sums: GodaSums, simulator: Simulator, event: Event | None, confidence: float | None, notes: Notes) -> list[Shares]:
-    targets = sums.outputs if event is None else check_failures(event, sums.outputs, notes).astype(float)
+def _by_goda(
+    sums: GodaSums,
+    simulator: Simulator,
+    event: Event | None,
+    confidence: float | None,
+    notes: Notes,
+) -> list[Shares]:
+    targets = (
+        sums.outputs if event is None else check_failures(event, sums.outputs, notes).astype(float)
+    )
     results = []
-    for shapley, errors, varies in zip(*sums.shares(), varying_outputs(targets, simulator.outputs, notes), strict=True):
+    for shapley, errors, varies in zip(
+        *sums.shares(), varying_outputs(targets, simulator.outputs, notes), strict=True
+    ):
         shares = Shares({"shapley": shapley}, {"explained": 1.0}, errors={"shapley": errors})
         if confidence is not None:
-            shares = with_errors(shares, {"shapley": np.zeros_like(errors)}, confidence, sums.paths - 1)
+            shares = with_errors(
+                shares, {"shapley": np.zeros_like(errors)}, confidence, sums.paths - 1
+            )
         results.append(shares if varies else shares.zeroed())
     return add_figures(results, {"probability": targets.mean(axis=0)} if event else {})

@@ -25,12 +25,19 @@ class Regression:
     def __init__(self, moments: Moments) -> None:
         self._moments, kept = moments, ~moments.redundant
         self._regressors = Regressors(moments.correlation[np.ix_(kept, kept)], moments.owners[kept])
-        self._coefficients = self._regressors.coefficients(moments.with_outputs[:, kept], moments.resolution)
+        self._coefficients = self._regressors.coefficients(
+            moments.with_outputs[:, kept], moments.resolution
+        )
         self.games = LinearGames(self._regressors, self._coefficients)
 
     def shares(self, allocator: Allocator, work: Work, notes: Notes) -> list[Shares]:
         """Return all measures that are defined, for each output."""
-        outputs = zip(allocator.shares(self.games, work, notes), johnson_weights(self._moments), self._coefficients, strict=True)
+        outputs = zip(
+            allocator.shares(self.games, work, notes),
+            johnson_weights(self._moments),
+            self._coefficients,
+            strict=True,
+        )
         results = []
         for shares, johnson, coefficients in outputs:
             r2 = min(shares.figures["explained"], 1.0)
@@ -38,37 +45,57 @@ class Regression:
             indices |= {alias: indices[name] for alias, name in _ALIASES.items()}
             if not self._regressors.collinear.any():
                 indices |= classical(self._regressors, coefficients, indices["total_order"], r2)
-            errors = {**shares.errors, **{a: shares.errors[n] for a, n in _ALIASES.items() if shares.errors}}
-            results.append(replace(shares, indices=indices, errors=errors, figures={"explained": r2, "r2": r2}))
+            errors = {
+                **shares.errors,
+                **{a: shares.errors[n] for a, n in _ALIASES.items() if shares.errors},
+            }
+            results.append(
+                replace(shares, indices=indices, errors=errors, figures={"explained": r2, "r2": r2})
+            )
         return results
 
     def unavailable(self, names: tuple[str, ...]) -> dict[str, str]:
         """Return why some measures are undefined, if they are."""
         players = np.unique(self._regressors.owners[self._regressors.collinear])
         reason = (
-            f"it is undefined, because {', '.join(names[at] for at in players)} are collinear; lmg, "
+            f"it is undefined, because {', '.join(names[at] for at in players)} are collinear; "
+            "lmg, "
             "pmvd and johnson are defined, or leave one of those inputs out"
         )
         return dict.fromkeys(NEED_FULL_RANK, reason) if len(players) else {}
 
 
 def bootstrap(
-    outputs: list[Shares], regression: Regression, sample: Sample, allocator: Allocator, level: float, work: Work
+    outputs: list[Shares],
+    regression: Regression,
+    sample: Sample,
+    allocator: Allocator,
+    level: float,
+    work: Work,
 ) -> list[Shares]:
     """Return the shares with percentile intervals, from resamples of the rows."""
     count = _FEWEST
     if allocator.enumerates(regression.games):
-        cost = regression.games.lattice_cost() + 1e-3 + 2e-8 * len(sample) * regression.games.players
+        cost = (
+            regression.games.lattice_cost() + 1e-3 + 2e-8 * len(sample) * regression.games.players
+        )
         count = int(np.clip(_SECONDS / cost, _FEWEST, _MOST))
-    tasks = [allocator.replicate(number, _SECONDS / count / allocator.patience) for number in range(count)]
+    tasks = [
+        allocator.replicate(number, _SECONDS / count / allocator.patience)
+        for number in range(count)
+    ]
     results = []
-    for shares, resamples in zip(outputs, zip(*work.map(_resample, sample, tasks), strict=True), strict=True):
+    for shares, resamples in zip(
+        outputs, zip(*work.map(_resample, sample, tasks), strict=True), strict=True
+    ):
         intervals = {}
         for name in shares.indices:
             # A resample can be collinear by chance, and then lacks some measures.
             defined = [resample for resample in resamples if name in resample.indices]
             if len(defined) >= count / 2:
-                low, high = np.quantile(gather(defined, name), [(1 - level) / 2, (1 + level) / 2], axis=0)
+                low, high = np.quantile(
+                    gather(defined, name), [(1 - level) / 2, (1 + level) / 2], axis=0
+                )
                 intervals[name] = low, high
         results.append(replace(shares, intervals=intervals))
     return results
@@ -76,7 +103,8 @@ def bootstrap(
 
 def _resample(sample: Sample, allocator: Allocator, work: Work) -> list[Shares]:
     drawn = np.random.default_rng(allocator.seed).integers(len(sample), size=len(sample))
-    weights = np.bincount(drawn, minlength=len(sample)) * (1.0 if sample.weights is None else sample.weights)
+    counts = np.bincount(drawn, minlength=len(sample)).astype(np.float64)
+    weights = counts if sample.weights is None else counts * sample.weights
     with one_thread():
         shares = Regression(sample.moments(weights)).shares(allocator, work, Notes(silent=True))
     return [replace(each, game=None) for each in shares]

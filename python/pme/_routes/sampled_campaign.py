@@ -40,7 +40,15 @@ class SampledCampaign:
     """
 
     def __init__(
-        self, meter: Meter, players: Players, pilot: Pilot, runs: int, orders: int | None, rng: np.random.Generator, work: Work, notes: Notes
+        self,
+        meter: Meter,
+        players: Players,
+        pilot: Pilot,
+        runs: int,
+        orders: int | None,
+        rng: np.random.Generator,
+        work: Work,
+        notes: Notes,
     ) -> None:
         self._meter, self._players, self._pilot, self._orders = meter, players, pilot, orders
         self._rows, self._rng, self._work, self._notes = runs // meter.cost, rng, work, notes
@@ -55,23 +63,34 @@ class SampledCampaign:
         left = self._rows - 2 * count * rows
         for_orders = left if self._orders else int(self._rows * _ORDERS)
         # Each index is (versions, players, outputs). Sampled ones are the same in all versions.
-        indices = {"total_order": edges[:count].swapaxes(0, 1), "first_order": 1 - edges[count:].swapaxes(0, 1)}
+        indices = {
+            "total_order": edges[:count].swapaxes(0, 1),
+            "first_order": 1 - edges[count:].swapaxes(0, 1),
+        }
         sampled = {"shapley": self._shapley(sampling, for_orders, outputs)}
         free = int((~self._pilot.unused).sum())
         if not self._orders and not forced and 32 << free <= left - for_orders and free <= 16:
             indices["pme"] = self._sublattice(left - for_orders, outputs)
         elif not self._orders:
-            sampled["pme"] = [self._chains(sampling, (left - for_orders) // outputs, at) for at in range(outputs)]
+            sampled["pme"] = [
+                self._chains(sampling, (left - for_orders) // outputs, at) for at in range(outputs)
+            ]
 
         results = []
         for at in range(outputs):
             fixed = {name: each[at].shares for name, each in sampled.items()}
             errors = {name: each[at].standard_errors for name, each in sampled.items()}
             whole, *left_out = (
-                Shares({name: index[version, :, at] for name, index in indices.items()} | fixed, {"explained": 1.0}, errors=errors)
+                Shares(
+                    {name: index[version, :, at] for name, index in indices.items()} | fixed,
+                    {"explained": 1.0},
+                    errors=errors,
+                )
                 for version in range(VERSIONS)
             )
-            results.append(whole if confidence is None else by_jackknife(whole, left_out, confidence))
+            results.append(
+                whole if confidence is None else by_jackknife(whole, left_out, confidence)
+            )
         return results
 
     def _fitted(self, rows: float) -> int:
@@ -93,9 +112,17 @@ class SampledCampaign:
     def _shapley(self, sampling: Sampling, runs: int, outputs: int) -> list[Allocation]:
         """All outputs follow the same orders, so each batch of runs serves them all."""
         count = len(self._players)
-        wanted = sampling.budget or (self._orders * count if self._orders else max(order_values(count), 4096))
+        wanted = sampling.budget or (
+            self._orders * count if self._orders else max(order_values(count), 4096)
+        )
         rows = self._fitted(runs / wanted)
-        budget, seed, batches = runs // rows if self._orders is None and not sampling.budget else min(wanted, runs // rows), self._rng.integers(2**62), []
+        budget, seed = (
+            runs // rows
+            if self._orders is None and not sampling.budget
+            else min(wanted, runs // rows),
+            self._rng.integers(2**62),
+        )
+        batches: list[FloatArray] = []
 
         def run(output: int) -> Allocation:
             calls = 0
@@ -107,7 +134,9 @@ class SampledCampaign:
                 calls += 1
                 return np.ascontiguousarray(batches[calls - 1][:, output])
 
-            sampler = Sampler(count, 1.0, _within(sampling, budget), np.random.default_rng(seed), self._notes)
+            sampler = Sampler(
+                count, 1.0, _within(sampling, budget), np.random.default_rng(seed), self._notes
+            )
             return sampler.run(values, None, budget, varies=True)
 
         return [run(output) for output in range(outputs)]
@@ -116,12 +145,17 @@ class SampledCampaign:
         """Unused players arrive first, so PME needs only the coalitions that hold them all."""
         unused = self._pilot.unused
         members = supersets(unused)
-        values, pme = np.zeros((len(members), VERSIONS, outputs)), np.zeros((VERSIONS, len(unused), outputs))
+        values, pme = (
+            np.zeros((len(members), VERSIONS, outputs)),
+            np.zeros((VERSIONS, len(unused), outputs)),
+        )
         values[-1] = 1
         if len(members) > 2:
             weights = proportional_weights(self._pilot.alone[~unused], self._work)[1:-1]
             columns = members[1:-1, self._players.owners]
-            values[1:-1] = measure_by_weight(self._meter, columns, weights, runs * self._meter.cost, self._rng)
+            values[1:-1] = measure_by_weight(
+                self._meter, columns, weights, runs * self._meter.cost, self._rng
+            )
         for version, output in np.ndindex(VERSIONS, outputs):
             game = adopt(values[:, version, output], ("",) * int((~unused).sum()))
             pme[version, ~unused, output] = game.proportional(threads=self._work.threads)
@@ -130,8 +164,14 @@ class SampledCampaign:
     def _chains(self, sampling: Sampling, runs: int, output: int) -> Allocation:
         count = len(self._players)
         if runs < REPLICATES * chain_values(count, sweeps=2):
-            raise checks.invalid("runs", "be larger, for each output needs chains of its own", f"{runs} for each")
-        rows = min(self._fitted(runs / chain_values(count)), _CHAIN_ROWS, self._fitted(len(self._meter.base) / _core.CHAINS))
+            raise checks.invalid(
+                "runs", "be larger, for each output needs chains of its own", f"{runs} for each"
+            )
+        rows = min(
+            self._fitted(runs / chain_values(count)),
+            _CHAIN_ROWS,
+            self._fitted(len(self._meter.base) / _core.CHAINS),
+        )
 
         def values(members: BoolArray, streams: IntArray) -> FloatArray:
             return np.ascontiguousarray(self._measure(members, streams, rows)[:, 0, output])

@@ -28,5 +28,5 @@ def one_thread() -> Iterator[None]:
 
 
 def without_openmp() -> Any:
-    """Return a context that limits OpenMP to one thread. Its pool would hang in a forked process."""
+    """Return a context that limits OpenMP, whose pool hangs after a fork, to one thread."""
     return threadpool_limits(1, user_api="openmp")

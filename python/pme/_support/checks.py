@@ -93,7 +93,9 @@ def names(argument: str, value: object) -> tuple[str, ...]:
     labels = tuple(str(name) for name in value)
     for name, count in Counter(labels).items():
         if count > 1:
-            raise ValueError(f"{argument} must not have duplicate names; got {name!r} {count} times")
+            raise ValueError(
+                f"{argument} must not have duplicate names; got {name!r} {count} times"
+            )
     return labels
 
 

@@ -59,5 +59,9 @@ def read_header(text: str | bytes, kind: str, version: int, path: Path) -> dict[
 
 
 def as_csv_text(name: str) -> str:
-    """Mark a name that a spreadsheet would take for a formula as text, with a leading apostrophe."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r")) else name
+    """Mark a name that a spreadsheet would take for a formula as text, by an apostrophe."""
+    return (
+        f"'{name}"
+        if name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r"))
+        else name
+    )

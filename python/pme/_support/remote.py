@@ -44,7 +44,7 @@ class Shipment:
         self._executor = executor
         self._token = uuid.uuid4().hex
         self._folder: str | None = None
-        self._source: object = None
+        self._source: Any = None
         self._window = 2 * count_workers(executor)
         if isinstance(executor, ThreadPoolExecutor):
             return
@@ -97,10 +97,12 @@ class Shipment:
         if failure is not None:
             raise failure
 
-    def _submit(self, function: Callable[[Any, Any], Any], task: Any, source: object) -> Future[Any]:
+    def _submit(self, function: Callable[[Any, Any], Any], task: Any, source: Any) -> Future[Any]:
         if isinstance(self._executor, ThreadPoolExecutor):
             return self._executor.submit(function, self.data, task)
-        return self._executor.submit(_serve, self._token, source, _Job(function, task, uuid.uuid4()))
+        return self._executor.submit(
+            _serve, self._token, source, _Job(function, task, uuid.uuid4())
+        )
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ def constant_columns(values: FloatArray) -> BoolArray:
 
 
 def to_unit_size(values: FloatArray) -> FloatArray:
-    """Scale each column by a power of two, which is exact, so that no square over- or underflows."""
+    """Scale each column exactly, by a power of two, so that its squares stay in range."""
     _, exponents = np.frexp(np.maximum(values.max(axis=0), -values.min(axis=0)))
     return np.asarray(np.ldexp(values, -exponents))
 

@@ -22,7 +22,11 @@ class NormalSequence:
         if not engine.num_generated and stop > 0:
             # SciPy warns of a first draw that is no power of two; one point is a power of two.
             first = engine.random(1)
-            return np.vstack([_normal(first), self.rows(1, stop)]) if start == 0 else self.rows(start, stop)
+            return (
+                np.vstack([_normal(first), self.rows(1, stop)])
+                if start == 0
+                else self.rows(start, stop)
+            )
         if engine.num_generated < start:
             engine.fast_forward(start - engine.num_generated)
         return _normal(engine.random(stop - start))

@@ -57,7 +57,11 @@ class Work:
         return 1 if self.executor is None else remote.count_workers(self.executor)
 
     def stream(
-        self, function: Callable[[_Data, _Task, "Work"], _Result], data: _Data, tasks: Sequence[_Task], until: Callable[[], bool] = bool
+        self,
+        function: Callable[[_Data, _Task, "Work"], _Result],
+        data: _Data,
+        tasks: Sequence[_Task],
+        until: Callable[[], bool] = bool,
     ) -> Iterator[tuple[int, _Result]]:
         """Yield each task's position and ``function(data, task, work)``, as they finish.
 
@@ -73,13 +77,19 @@ class Work:
         if self._shipment is None or self._shipment.data is not data:
             self.__exit__()
             self._shipment = remote.Shipment(self.executor, data)
-        finished = self._shipment.run(partial(_on_worker, function, self._worker_threads), takewhile(lambda _: not until(), tasks))
+        finished = self._shipment.run(
+            partial(_on_worker, function, self._worker_threads),
+            takewhile(lambda _: not until(), tasks),
+        )
         for count, outcome in enumerate(finished, start=1):
             self.report(count / len(tasks))
             yield outcome
 
     def map(
-        self, function: Callable[[_Data, _Task, "Work"], _Result], data: _Data, tasks: Sequence[_Task]
+        self,
+        function: Callable[[_Data, _Task, "Work"], _Result],
+        data: _Data,
+        tasks: Sequence[_Task],
     ) -> list[_Result]:
         """Return the results of `stream`, in the order of the tasks."""
         results = dict(self.stream(function, data, tasks))

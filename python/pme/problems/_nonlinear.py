@@ -34,7 +34,9 @@ def lognormal(coefficients: Sequence[float] = (0.6, 0.3), correlation: float = 0
         raise checks.invalid("coefficients", "be two numbers, not both 0", coefficients)
 
     def closed(known: Collection[int]) -> float:
-        return float(np.expm1(beta @ cov @ beta if len(known) == 2 else (cov @ beta)[min(known)] ** 2))
+        return float(
+            np.expm1(beta @ cov @ beta if len(known) == 2 else (cov @ beta)[min(known)] ** 2)
+        )
 
     return Problem(model=partial(_exponential, beta), inputs=inputs, **exact(closed, 2))
 

@@ -28,9 +28,14 @@ def three_point(
     probabilities: Sequence[float] = (0.5, 0.3, 0.2), outputs: Sequence[float] = (0, 1, 3)
 ) -> Problem:
     """Two binary inputs at (0, 0), (1, 0) or (0, 1), with these probabilities and outputs (4.4)."""
-    p, y = checks.floats("probabilities", probabilities, ndim=1), checks.floats("outputs", outputs, ndim=1)
+    p, y = (
+        checks.floats("probabilities", probabilities, ndim=1),
+        checks.floats("outputs", outputs, ndim=1),
+    )
     if len(p) != 3 or (p <= 0).any() or abs(p.sum() - 1) > 1e-9:
-        raise checks.invalid("probabilities", "be three positive numbers that sum to 1", probabilities)
+        raise checks.invalid(
+            "probabilities", "be three positive numbers that sum to 1", probabilities
+        )
     if len(y) != 3 or np.ptp(y) == 0:
         raise checks.invalid("outputs", "be three numbers, not all equal", outputs)
     deviations = y - p @ y
@@ -51,7 +56,9 @@ def maximum_of_exponentials(rates: Sequence[float] = (1, 2, 3)) -> Game:
 
     def longest(members: tuple[int, ...]) -> float:
         # Wait for the first to end; the others have no memory of that wait.
-        rest = sum(rate[j] * known[members[:at] + members[at + 1 :]] for at, j in enumerate(members))
+        rest = sum(
+            rate[j] * known[members[:at] + members[at + 1 :]] for at, j in enumerate(members)
+        )
         known[members] = (1 + rest) / rate[list(members)].sum()
         return known[members]
 
@@ -59,7 +66,11 @@ def maximum_of_exponentials(rates: Sequence[float] = (1, 2, 3)) -> Game:
 
 
 def _fgm(
-    coefficients: Sequence[float], theta: float, marginal: Any, correlation: float, regression: float
+    coefficients: Sequence[float],
+    theta: float,
+    marginal: Any,
+    correlation: float,
+    regression: float,
 ) -> Problem:
     """Take the correlation and Var(E[X2 | X1]) / Var(X2) for θ = 1; they scale as θ and θ²."""
     beta = checks.floats("coefficients", coefficients, ndim=1)

@@ -25,7 +25,7 @@ _PLATE = {
 
 
 def robot_arm() -> Problem:
-    """The reach of an arm of four segments, which A1 does not affect (Hérin et al., supplement 2.3).
+    """The reach of a jointed arm, which A1 does not affect (Hérin et al., supplement 2.3).
 
     The angles have latent correlations of 0.95, and each length is uniform below the one before.
     The shares are simulated.

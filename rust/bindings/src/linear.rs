@@ -13,8 +13,14 @@ struct QuadraticForm(linear::QuadraticForm);
 #[pymethods]
 impl QuadraticForm {
     #[new]
-    fn new(matrix: Matrix<'_>, vector: Floats<'_>, sizes: Vec<usize>, tolerance: f64) -> PyResult<Self> {
-        let form = linear::QuadraticForm::new(row_major(&matrix)?, row_major(&vector)?, &sizes, tolerance);
+    fn new(
+        matrix: Matrix<'_>,
+        vector: Floats<'_>,
+        sizes: Vec<usize>,
+        tolerance: f64,
+    ) -> PyResult<Self> {
+        let form =
+            linear::QuadraticForm::new(row_major(&matrix)?, row_major(&vector)?, &sizes, tolerance);
         form.map(Self).map_err(exception)
     }
 

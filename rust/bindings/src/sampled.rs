@@ -27,7 +27,8 @@ impl OnDemand for Callback {
             if streams.is_empty() {
                 return Ok(vec![]);
             }
-            let members = PyArray1::from_slice(py, membership).reshape([streams.len(), self.players])?;
+            let members =
+                PyArray1::from_slice(py, membership).reshape([streams.len(), self.players])?;
             let streams = PyArray1::from_iter(py, streams.iter().map(|&stream| stream as isize));
             let values: Floats<'_> = self.function.bind(py).call1((members, streams))?.extract()?;
             Ok(row_major(&values)?.to_vec())

@@ -23,7 +23,11 @@ pub struct Work {
 
 impl Work {
     /// [`Self::run`], for a job whose result becomes a NumPy array.
-    pub fn array<'py>(&self, py: Python<'py>, job: impl FnOnce(&Run) -> pme_core::Result<Vec<f64>> + Send) -> NewArray<'py> {
+    pub fn array<'py>(
+        &self,
+        py: Python<'py>,
+        job: impl FnOnce(&Run) -> pme_core::Result<Vec<f64>> + Send,
+    ) -> NewArray<'py> {
         Ok(PyArray1::from_vec(py, self.run(py, job)?))
     }
 

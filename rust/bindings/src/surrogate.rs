@@ -22,8 +22,11 @@ impl Redrawer {
         pool: usize,
         work: Work,
     ) -> PyResult<Self> {
-        let (py, x, scores, covariance) = (x.py(), row_major(&x)?, row_major(&scores)?, row_major(&covariance)?);
-        let new = |run: &_| surrogate::Redrawer::new(x, scores, covariance, &categorical, &clusters, pool, run);
+        let (py, x, scores, covariance) =
+            (x.py(), row_major(&x)?, row_major(&scores)?, row_major(&covariance)?);
+        let new = |run: &_| {
+            surrogate::Redrawer::new(x, scores, covariance, &categorical, &clusters, pool, run)
+        };
         work.run(py, new).map(Self)
     }
 
@@ -36,14 +39,23 @@ impl Redrawer {
         wanted: Vec<usize>,
         work: Work,
     ) -> NewArray<'py> {
-        let queries = Queries { x: row_major(&x)?, origins: row_major(&origins)?, donors: row_major(&donors)? };
+        let queries = Queries {
+            x: row_major(&x)?,
+            origins: row_major(&origins)?,
+            donors: row_major(&donors)?,
+        };
         let drawn = row_major(&drawn)?;
         work.array(x.py(), |run| self.0.redraw(drawn, queries, &wanted, run))
     }
 }
 
 #[pyfunction]
-fn matern<'py>(features: Matrix<'py>, centres: Matrix<'py>, weights: Floats<'py>, work: Work) -> NewArray<'py> {
+fn matern<'py>(
+    features: Matrix<'py>,
+    centres: Matrix<'py>,
+    weights: Floats<'py>,
+    work: Work,
+) -> NewArray<'py> {
     let (rows, width) = (row_major(&features)?, features.shape()[1]);
     let (centres, weights) = (row_major(&centres)?, row_major(&weights)?);
     work.array(features.py(), |run| surrogate::matern(rows, width, centres, weights, run))
@@ -60,7 +72,11 @@ fn forest<'py>(
 ) -> NewArray<'py> {
     let (rows, width) = (row_major(&features)?, features.shape()[1]);
     let nodes = row_major(&links)?.as_chunks().0.iter().zip(row_major(&values)?);
-    let split = |(&[feature, left, right], &value): (&[u32; 3], &f64)| Split { feature, children: [left, right], value };
+    let split = |(&[feature, left, right], &value): (&[u32; 3], &f64)| Split {
+        feature,
+        children: [left, right],
+        value,
+    };
     let nodes: Vec<_> = nodes.map(split).collect();
     work.array(features.py(), |run| surrogate::forest(rows, width, &nodes, &trees, run))
 }

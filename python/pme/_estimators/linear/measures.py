@@ -21,10 +21,14 @@ def johnson_weights(moments: Moments) -> FloatArray:
     loadings = (moments.with_outputs @ vectors / roots) @ vectors.T
     vectors *= np.sqrt(roots)
     root = vectors @ vectors.T
-    return np.array([np.bincount(moments.owners, each) for each in loadings**2 @ np.square(root, out=root)])
+    return np.array(
+        [np.bincount(moments.owners, each) for each in loadings**2 @ np.square(root, out=root)]
+    )
 
 
-def classical(regressors: Regressors, coefficients: FloatArray, total: FloatArray, r2: float) -> dict[str, FloatArray]:
+def classical(
+    regressors: Regressors, coefficients: FloatArray, total: FloatArray, r2: float
+) -> dict[str, FloatArray]:
     """Return SRC, PCC, SPCC and VIF for one output, given its total-order indices.
 
     A player of several variables has no sign. Its SRC is the deviation of its part of the fit, and
@@ -43,4 +47,9 @@ def classical(regressors: Regressors, coefficients: FloatArray, total: FloatArra
     # In a perfect fit, an input with a coefficient of 0 gets a PCC of 0.
     partial = total / np.where(total > 0, total + max(1 - r2, 0), 1)
     signs = np.sign(src)
-    return {"src": np.array(src), "pcc": signs * np.sqrt(partial), "spcc": signs * np.sqrt(total), "vif": np.array(vif)}
+    return {
+        "src": np.array(src),
+        "pcc": signs * np.sqrt(partial),
+        "spcc": signs * np.sqrt(total),
+        "vif": np.array(vif),
+    }

@@ -68,7 +68,11 @@ class LinearGames:
     def __init__(self, regressors: Regressors, coefficients: FloatArray) -> None:
         self._singular = bool(regressors.collinear.any())
         sizes = np.bincount(regressors.owners)
-        self.players, self.outputs, self._variables = len(sizes), len(coefficients), len(regressors.owners)
+        self.players, self.outputs, self._variables = (
+            len(sizes),
+            len(coefficients),
+            len(regressors.owners),
+        )
         # The walk visits its first players most often, so the small ones go there.
         self._order = np.argsort(sizes, kind="stable")
         variables = np.argsort(np.argsort(self._order)[regressors.owners], kind="stable")
@@ -76,13 +80,20 @@ class LinearGames:
         vectors = coefficients @ regressors.correlation if self._singular else coefficients
         matrix, tolerance = matrix[np.ix_(variables, variables)], SINGULAR * self._singular
         self._forms = [
-            _core.QuadraticForm(np.ascontiguousarray(matrix), vector[variables], sizes[self._order].tolist(), tolerance)
+            _core.QuadraticForm(
+                np.ascontiguousarray(matrix),
+                vector[variables],
+                sizes[self._order].tolist(),
+                tolerance,
+            )
             for vector in vectors
         ]
 
     def lattice_cost(self) -> float:
         """Return the cost of all coalitions, with that of their allocations."""
-        return 2.0**self.players * self.outputs * (3e-8 + 3e-9 * (self._variables / self.players) ** 3)
+        return (
+            2.0**self.players * self.outputs * (3e-8 + 3e-9 * (self._variables / self.players) ** 3)
+        )
 
     def value_cost(self, stream: int) -> float:
         """Return the cost of one rank-one update, with that of asking for it."""

@@ -39,11 +39,15 @@ class Moments:
     resolution: FloatArray
 
     @classmethod
-    def of_correlation(cls, inputs: FloatArray, with_outputs: FloatArray, players: Players) -> "Moments":
+    def of_correlation(
+        cls, inputs: FloatArray, with_outputs: FloatArray, players: Players
+    ) -> "Moments":
         """Return the moments of numeric columns whose correlations are known."""
         order = np.argsort(players.owners, kind="stable")
         none, exact = np.zeros(len(order), dtype=bool), np.zeros(len(with_outputs))
-        return cls(inputs[np.ix_(order, order)], with_outputs[:, order], players.owners[order], none, exact)
+        return cls(
+            inputs[np.ix_(order, order)], with_outputs[:, order], players.owners[order], none, exact
+        )
 
 
 class Sample:
@@ -52,20 +56,26 @@ class Sample:
     def __init__(self, table: Table, weights: FloatArray | None, *, ranks: bool) -> None:
         self.weights, self._ranks, self._Y = weights, ranks, table.Y
         columns = np.argsort(table.players.owners, kind="stable")
-        levels = [np.unique(table.X[:, at]) if table.labels[at] is not None else [None] for at in columns]
+        levels = [
+            np.unique(table.X[:, at]) if table.labels[at] is not None else [None] for at in columns
+        ]
         counts = list(map(len, levels))
         self._owners = np.repeat(table.players.owners[columns], counts)
         self._redundant = np.concatenate([np.arange(count) < (count > 1) for count in counts])
         table.require_rows(
             int((~self._redundant).sum()) + 1,
-            f"for a regression on {(~self._redundant).sum()} inputs (a category counts as its levels less one)",
+            f"for a regression on {(~self._redundant).sum()} inputs (a category counts as its "
+            "levels less one)",
         )
         self._X = table.X
         if max(counts) > 1 or (np.diff(columns) < 0).any():
             pairs = zip(columns, levels, strict=True)
-            self._X = np.column_stack([
-                table.X[:, at] if found[0] is None else table.X[:, at, None] == found for at, found in pairs
-            ]).astype(np.float64)
+            self._X = np.column_stack(
+                [
+                    table.X[:, at] if found[0] is None else table.X[:, at, None] == found
+                    for at, found in pairs
+                ]
+            ).astype(np.float64)
 
     def __len__(self) -> int:
         return len(self._X)
@@ -77,7 +87,8 @@ class Sample:
             X, Y = (np.column_stack([mid_ranks(column, weights) for column in M.T]) for M in (X, Y))
         shares = np.full(len(X), 1 / len(X)) if weights is None else weights / weights.sum()
         inputs, outputs = _Centred(X, shares), _Centred(Y, shares)
-        gram, cross, squares = np.zeros((X.shape[1],) * 2), 0.0, 0.0
+        gram, cross = np.zeros((X.shape[1],) * 2), np.zeros((Y.shape[1], X.shape[1]))
+        squares = np.zeros(Y.shape[1])
         step = max(_BLOCK // X.shape[1], 1)
         for rows in (slice(start, start + step) for start in range(0, len(X), step)):
             x, y = inputs.block(rows), outputs.block(rows)
@@ -88,7 +99,9 @@ class Sample:
         gram *= x_scale[:, None]
         np.fill_diagonal(gram, 1)
         resolution = np.finfo(float).eps * (y_scale + x_scale.max())
-        return Moments(gram, cross * x_scale * y_scale[:, None], self._owners, self._redundant, resolution)
+        return Moments(
+            gram, cross * x_scale * y_scale[:, None], self._owners, self._redundant, resolution
+        )
 
 
 class _Centred:
@@ -101,12 +114,12 @@ class _Centred:
         self._means = shares @ values
 
     def block(self, rows: slice) -> FloatArray:
-        block = self._values[rows] * self._scales
+        block: FloatArray = self._values[rows] * self._scales
         block -= self._means * self._scales
         block *= self._roots[rows]
         return block
 
 
-def _inverse_deviations(variances: FloatArray | float) -> FloatArray:
+def _inverse_deviations(variances: FloatArray) -> FloatArray:
     deviations = np.sqrt(variances)
     return np.asarray(1 / np.where(deviations > ROUNDING / 8, deviations, np.inf))

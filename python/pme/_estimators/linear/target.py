@@ -35,7 +35,9 @@ class GaussianEvent:
         self._curve = None
         if len(self._bounds) == 2 or callable(event.distance):
             roots = np.sin(np.linspace(0, np.pi / 2, _KNOTS))
-            self._curve = interpolate.PchipInterpolator(roots, [0.0, *map(self._integrate, roots[1:-1]), 1.0])
+            self._curve = interpolate.PchipInterpolator(
+                roots, [0.0, *map(self._integrate, roots[1:-1]), 1.0]
+            )
 
     def total_index(self, shares: FloatArray) -> FloatArray:
         """Return the target indices of coalitions with these total indices of the variance."""
@@ -54,7 +56,9 @@ class GaussianEvent:
         over, under = (means - self._above) / deviation, (self._below - means) / deviation
         if self._above > self._below:
             return np.asarray(special.ndtr(over) + special.ndtr(under))
-        return np.asarray(special.ndtr(np.minimum(over, under)) - special.ndtr(-np.maximum(over, under)))
+        return np.asarray(
+            special.ndtr(np.minimum(over, under)) - special.ndtr(-np.maximum(over, under))
+        )
 
     def _integrate(self, root: float) -> float:
         """Return the index for s = root², with extra nodes where the probability changes fast."""
@@ -62,7 +66,9 @@ class GaussianEvent:
         means = np.unique([known * steps, *(bound + root * steps for bound in self._bounds)])
         density = np.exp(-((means / known) ** 2) / 2) / known / np.sqrt(2 * np.pi)
         distances = distance(self._event, self.probability, self._chance(means, root))
-        return 1 - float(np.trapezoid(density * distances, means)) / full_distance(self._event, self.probability)
+        return 1 - float(np.trapezoid(density * distances, means)) / full_distance(
+            self._event, self.probability
+        )
 
 
 class TargetGames:
@@ -93,5 +99,7 @@ class TargetGames:
 
     def values(self, members: BoolArray, streams: IntArray, output: int, work: Work) -> FloatArray:
         """Return some values."""
-        values = self._events[output].total_index(self._variances.values(members, streams, output, work))
+        values = self._events[output].total_index(
+            self._variances.values(members, streams, output, work)
+        )
         return np.where(members.all(axis=1), 1.0, values)

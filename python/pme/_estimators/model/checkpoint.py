@@ -7,7 +7,6 @@ as an int64, then its inputs and its outputs as float64, all little-endian.
 import json
 import os
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -74,10 +73,13 @@ class Checkpoint:
                 self._synced = time.monotonic()
 
     def _layout(self) -> np.dtype[np.void]:
-        return np.dtype([("number", "<i8"), ("x", "<f8", (self._inputs,)), ("y", "<f8", self.shape or ())])
+        return np.dtype(
+            [("number", "<i8"), ("x", "<f8", (self._inputs,)), ("y", "<f8", self.shape or ())]
+        )
 
     def _mismatch(self) -> ValueError:
         return ValueError(
             f"checkpoint must come from a call with the same inputs, method, runs and rng; got "
-            f"{str(self._path)!r}, whose runs are other ones. It is left as it is: choose another path"
+            f"{str(self._path)!r}, whose runs are other ones. It is left as it is: choose another "
+            "path"
         )

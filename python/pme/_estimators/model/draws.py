@@ -36,7 +36,9 @@ class Points:
     @classmethod
     def join(cls, parts: list["Points"]) -> "Points":
         """Return the rows of all parts."""
-        return cls(np.concatenate([part.X for part in parts]), np.concatenate([part.Z for part in parts]))
+        return cls(
+            np.concatenate([part.X for part in parts]), np.concatenate([part.Z for part in parts])
+        )
 
 
 class Draws(Protocol):
@@ -90,7 +92,9 @@ class LatentDraws:
     def redraw(self, Z: FloatArray, columns: BoolArray, first: int, draw: int) -> FloatArray:
         """Redraw some columns. Later draws are independent, as the inner variance needs."""
         if draw:
-            shocks = np.random.default_rng([*self._key, first, draw]).normal(size=(len(Z), self.latent.shocks))
+            shocks = np.random.default_rng([*self._key, first, draw]).normal(
+                size=(len(Z), self.latent.shocks)
+            )
         else:
             shocks = self._block(first // BLOCK)[first % BLOCK :][: len(Z), self.latent.shocks :]
         return self.latent.redraw(Z, columns, shocks)
@@ -98,11 +102,17 @@ class LatentDraws:
     def redraw_alike(self, Z: FloatArray, columns: BoolArray, draws: int) -> FloatArray:
         """Redraw each row several times, with the same evenly spread shocks."""
         shocks = NormalSequence(self.latent.shocks, np.random.default_rng(self._key)).rows(0, draws)
-        return self.latent.redraw(np.repeat(Z, draws, axis=0), columns, np.tile(shocks, (len(Z), 1)))
+        return self.latent.redraw(
+            np.repeat(Z, draws, axis=0), columns, np.tile(shocks, (len(Z), 1))
+        )
 
     def points(self, Z: FloatArray, before: Points | None = None) -> Points:
         """Return the points at these coordinates."""
-        X = self._law._inputs(Z) if before is None else self._law._inputs(Z, before.X, before.Z != Z)
+        X = (
+            self._law._inputs(Z)
+            if before is None
+            else self._law._inputs(Z, before.X, before.Z != Z)
+        )
         return Points(X, Z)
 
     def locate(self, X: FloatArray) -> Points:
@@ -121,7 +131,9 @@ class LatentDraws:
             if len(self._blocks) >= 4:
                 del self._blocks[next(iter(self._blocks))]
             size = BLOCK // REPLICATES
-            replicates = [sequence.rows(block * size, (block + 1) * size) for sequence in self._sequences]
+            replicates = [
+                sequence.rows(block * size, (block + 1) * size) for sequence in self._sequences
+            ]
             self._blocks[block] = np.stack(replicates, axis=1).reshape(BLOCK, -1)
         return self._blocks[block]
 
@@ -144,10 +156,14 @@ class PlainDraws:
     def redraw(self, Z: FloatArray, columns: BoolArray, first: int, draw: int) -> FloatArray:
         """Redraw some columns, and check that the law leaves the others alone."""
         rng = np.random.default_rng([*self._key, 1 + draw, first])
-        redrawn = _checked("redraw", self._law.redraw(Z.copy(), np.flatnonzero(columns).tolist(), rng), Z.shape)
+        redrawn = _checked(
+            "redraw", self._law.redraw(Z.copy(), np.flatnonzero(columns).tolist(), rng), Z.shape
+        )
         moved = (np.abs(redrawn - Z) > 1e-6 * np.abs(Z).max(axis=0)).any(axis=0) & ~columns
         if moved.any():
-            raise checks.invalid("redraw", "change only the columns it is given", f"column {moved.argmax()} changed")
+            raise checks.invalid(
+                "redraw", "change only the columns it is given", f"column {moved.argmax()} changed"
+            )
         return np.where(columns, redrawn, Z)
 
     def redraw_alike(self, Z: FloatArray, columns: BoolArray, draws: int) -> FloatArray:
@@ -172,11 +188,16 @@ def input_names(law: Any, names: Iterable[str] | None) -> tuple[str, ...]:
     if not all(callable(getattr(law, method, None)) for method in ("sample", "redraw")):
         rule = "be a law such as pme.Independent(...), or have the methods sample and redraw"
         raise checks.wrong_type("inputs", rule, law)
-    one, again = (checks.floats("the result of sample", law.sample(8, np.random.default_rng(0)), ndim=2) for _ in range(2))
+    one, again = (
+        checks.floats("the result of sample", law.sample(8, np.random.default_rng(0)), ndim=2)
+        for _ in range(2)
+    )
     if len(one) != 8 or not one.size:
         raise checks.invalid("sample(8, rng)", "return shape (8, inputs)", one.shape)
     if not np.array_equal(one, again):
-        raise ValueError("sample must take all its randomness from rng; got other rows for the same seed")
+        raise ValueError(
+            "sample must take all its randomness from rng; got other rows for the same seed"
+        )
     return column_names(one.shape[1], getattr(law, "names", None) if names is None else names)
 
 

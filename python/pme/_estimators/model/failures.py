@@ -29,9 +29,14 @@ def find_failures(
     expected = min(failed.sum(), (~failed).sum()) * runs / len(base)
     fits = isinstance(base.draws, LatentDraws) and failed.shape[1] == 1 and runs >= 256 * LEVELS
     if isinstance(proposal, str) and proposal == "cross-entropy" and not fits:
-        rule = f"be None or a law, unless the inputs are a built-in continuous law, the output is one and runs at least {512 * LEVELS}"
+        rule = (
+            "be None or a law, unless the inputs are a built-in continuous law, the output is one "
+            f"and runs at least {512 * LEVELS}"
+        )
         raise checks.invalid("proposal", rule, proposal)
-    wanted = isinstance(proposal, str) and (proposal == "cross-entropy" or expected < min(_TOO_FEW, runs / 50))
+    wanted = isinstance(proposal, str) and (
+        proposal == "cross-entropy" or expected < min(_TOO_FEW, runs / 50)
+    )
     if wanted and fits:
         assert isinstance(base.draws, LatentDraws)
         spent = 0
@@ -44,7 +49,9 @@ def find_failures(
         plain, sign = base, 1 if failed.mean() <= 0.5 else -1
         fitted = cross_entropy(base.draws, counted, event, sign, min(runs // (2 * LEVELS), BLOCK))
         if fitted is not None:
-            notes.add("the event is rare, so its rows were drawn from a law fitted by cross-entropy")
+            notes.add(
+                "the event is rare, so its rows were drawn from a law fitted by cross-entropy"
+            )
             base, runs = fitted, runs - len(plain)
         runs -= spent
         base.function = plain.function

@@ -18,15 +18,26 @@ _BLOCK = 2**16
 class GodaSums:
     """Running sums of each player's increments, along a random path from one row to another."""
 
-    def __init__(self, law: object, players: Players, simulator: Simulator, event: Event | None, seed: int) -> None:
+    def __init__(
+        self, law: object, players: Players, simulator: Simulator, event: Event | None, seed: int
+    ) -> None:
         owners, count = players.owners, len(players)
-        if not isinstance(law, Copula) or (LatentDraws(law, ()).links() & (owners[:, None] != owners)).any():
-            raise checks.invalid("inputs", "be a built-in law with independent players for Goda; use PickFreeze", law)
+        if (
+            not isinstance(law, Copula)
+            or (LatentDraws(law, ()).links() & (owners[:, None] != owners)).any()
+        ):
+            raise checks.invalid(
+                "inputs", "be a built-in law with independent players for Goda; use PickFreeze", law
+            )
         if event is not None and event.distance != "l2":
-            raise checks.invalid("event", "have the l2 distance for Goda; use PickFreeze", str(event))
+            raise checks.invalid(
+                "event", "have the l2 distance for Goda; use PickFreeze", str(event)
+            )
         self.paths = simulator.left // (count + 1)
         if self.paths < 2:
-            raise checks.invalid("runs", f"be at least {2 * (count + 1)} for Goda on {count} players", simulator.left)
+            raise checks.invalid(
+                "runs", f"be at least {2 * (count + 1)} for Goda on {count} players", simulator.left
+            )
         rng, step, starts = np.random.default_rng(seed), max(_BLOCK // len(owners), 16), []
         self._sums: FloatArray = np.zeros(())
         for done in range(0, self.paths, step):
@@ -36,12 +47,19 @@ class GodaSums:
             turns = np.argsort(orders, axis=1)
             path = [simulator(X)]
             for turn in range(count):
-                np.copyto(X, other, where=(turns if count == len(owners) else turns[:, owners]) == turn)
+                np.copyto(
+                    X, other, where=(turns if count == len(owners) else turns[:, owners]) == turn
+                )
                 path.append(simulator(X))
             starts.append(path[0])
             if not done:
                 self._scale = Scale(path[0])
-            self._add(np.array(path) / self._scale.size if event is None else occurs(event, np.array(path)) * 1.0, turns)
+            self._add(
+                np.array(path) / self._scale.size
+                if event is None
+                else occurs(event, np.array(path)).astype(float),
+                turns,
+            )
         #: The outputs of the rows that paths start from.
         self.outputs = np.concatenate(starts)
 
@@ -52,7 +70,9 @@ class GodaSums:
         gains = np.take_along_axis(by_turn, turns.T[:, :, None], axis=0)
         total = gains.sum(axis=0)
         squares = np.broadcast_to((total**2).sum(axis=0), (len(gains), total.shape[1]))
-        self._sums = self._sums + np.array([gains.sum(axis=1), (gains**2).sum(axis=1), (gains * total).sum(axis=1), squares])
+        self._sums = self._sums + np.array(
+            [gains.sum(axis=1), (gains**2).sum(axis=1), (gains * total).sum(axis=1), squares]
+        )
 
     def shares(self) -> tuple[FloatArray, FloatArray]:
         """Return the ``(outputs, players)`` Shapley effects and their standard errors.

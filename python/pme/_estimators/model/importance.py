@@ -29,13 +29,17 @@ class Weighted(Base):
     @property
     def weights(self) -> FloatArray:
         """The weights of the rows that have been run."""
-        return np.concatenate([self._weights[block] for block in sorted(self._weights)])[: len(self)]
+        return np.concatenate([self._weights[block] for block in sorted(self._weights)])[
+            : len(self)
+        ]
 
 
 class Shifted(Weighted):
     """Normal shocks with a mean and a stretch, in a mixture with the standard ones."""
 
-    def __init__(self, draws: LatentDraws, function: Function, mean: FloatArray, stretch: FloatArray) -> None:
+    def __init__(
+        self, draws: LatentDraws, function: Function, mean: FloatArray, stretch: FloatArray
+    ) -> None:
         super().__init__(draws, function)
         self._draws, self._mean, self._stretch = draws, mean, stretch
 
@@ -58,15 +62,19 @@ class Shifted(Weighted):
 class Proposed(Weighted):
     """Rows from the user's proposal law."""
 
-    def __init__(self, draws: Draws, function: Function, law: Any, proposal: Any, seed: int) -> None:
+    def __init__(
+        self, draws: Draws, function: Function, law: Any, proposal: Any, seed: int
+    ) -> None:
         if not hasattr(law, "log_density"):
-            raise checks.wrong_type("inputs", "have a log_density method, to go with a proposal", law)
+            raise checks.wrong_type(
+                "inputs", "have a log_density method, to go with a proposal", law
+            )
         super().__init__(draws, function)
         self._law, self._proposal = law, proposal
         self._rows = PlainDraws(proposal, (seed, 3), draws.dimension)
 
     def block(self, block: int) -> Points:
-        """Make one block of rows. Impossible ones are replaced, so that the model never sees them."""
+        """Make one block of rows. Impossible ones are replaced, to spare the model them."""
         X = self._rows.base(block).copy()
         own, proposed = (
             checks.floats("the result of log_density", law.log_density(X), ndim=1, finite=False)
@@ -74,13 +82,18 @@ class Proposed(Weighted):
         )
         possible = own > -np.inf
         if not possible.any() or not np.isfinite(proposed).all() or not (own < np.inf).all():
-            raise ValueError("proposal must draw rows where it and the inputs have finite, positive densities; got none, or NaN")
+            raise ValueError(
+                "proposal must draw rows where it and the inputs have finite, positive densities; "
+                "got none, or NaN"
+            )
         self._weights[block] = np.exp(np.minimum(own - proposed, 700))
         X[~possible] = X[possible.argmax()]
         return self.draws.locate(X)
 
 
-def cross_entropy(draws: LatentDraws, function: Function, event: Event, sign: int, rows: int) -> Shifted | None:
+def cross_entropy(
+    draws: LatentDraws, function: Function, event: Event, sign: int, rows: int
+) -> Shifted | None:
     """Fit a proposal to an event, or with ``sign=-1`` to its complement. None if none is reached.
 
     Each level fits a normal law to the rows nearest the event (Rubinstein's method). The law is
@@ -89,7 +102,10 @@ def cross_entropy(draws: LatentDraws, function: Function, event: Event, sign: in
     size = draws.latent.shocks
     mean, stretch, best = np.zeros(size), np.eye(size), -np.inf
     for level in range(LEVELS):
-        shocks, weights = (part[:rows] for part in Shifted(draws.another(10 + level), function, mean, stretch).shocks(0))
+        shocks, weights = (
+            part[:rows]
+            for part in Shifted(draws.another(10 + level), function, mean, stretch).shocks(0)
+        )
         margins = sign * margin(event, function(draws.latent.draw(shocks), None)[:, 0])
         bar = np.quantile(margins, 1 - _ELITE)
         elite = margins > 0 if bar > 0 or (bar <= best and margins.max() > 0) else margins >= bar
@@ -97,7 +113,9 @@ def cross_entropy(draws: LatentDraws, function: Function, event: Event, sign: in
         shares = np.minimum(weights[elite], np.quantile(weights[elite], 0.97))
         shares /= shares.sum()
         mean = shares @ shocks[elite]
-        variances, directions = np.linalg.eigh((shocks[elite] - mean).T * shares @ (shocks[elite] - mean))
+        variances, directions = np.linalg.eigh(
+            (shocks[elite] - mean).T * shares @ (shocks[elite] - mean)
+        )
         by_chance = 1.2 * (1 + np.sqrt(size * (shares**2).sum())) ** 2
         stretch = directions * np.sqrt(np.where(variances > by_chance, variances, 1)) @ directions.T
         if margins[elite].min() > 0:

@@ -7,7 +7,13 @@ from scipy.sparse import csgraph
 
 from pme._estimators.model.draws import REPLICATES
 from pme._estimators.model.pairs import VERSIONS, Base
-from pme._estimators.model.plan import Requests, allot, power_below, proportional_weights, shapley_weights
+from pme._estimators.model.plan import (
+    Requests,
+    allot,
+    power_below,
+    proportional_weights,
+    shapley_weights,
+)
 from pme._estimators.model.variance import Meter, changes
 from pme._games.source import membership
 from pme._input.players import Players
@@ -27,7 +33,8 @@ class Pilot:
     alone : (players,) array
         Roughly how much each player moves the outputs. It is positive unless the player is unused.
     inert : (players,) array of bool
-        The players that are unused and independent of all used ones, so that no value depends on them.
+        The players that are unused and independent of all used ones, so that no value depends on
+        them.
     runs : int
         What it cost.
     """
@@ -49,7 +56,7 @@ def pilot_rows(players: int, runs: int) -> int:
 
 
 def run_pilot(base: Base, players: Players, rows: int, checking: int) -> Pilot:
-    """Try each player alone on some rows, and all that seem unused together on ``checking`` rows."""
+    """Try each player alone, and then all that seem unused together, on ``checking`` rows."""
     count, owners = len(players), players.owners
     if not rows:
         return Pilot(np.ones(count), np.zeros(count, dtype=bool), 0)
@@ -57,7 +64,10 @@ def run_pilot(base: Base, players: Players, rows: int, checking: int) -> Pilot:
     alone, runs = (moves / np.maximum(moves.sum(axis=0), 1e-300)).sum(axis=1), count * rows
     if not alone.all():
         runs += checking
-        if not alone.any() or changes(base, Requests.alike((alone == 0)[None, owners], checking)).any():
+        if (
+            not alone.any()
+            or changes(base, Requests.alike((alone == 0)[None, owners], checking)).any()
+        ):
             alone = alone + 1e-4
     linked = base.draws.links() | (owners[:, None] == owners)
     components = csgraph.connected_components(linked, directed=False)[1]
@@ -83,7 +93,7 @@ def measure_by_weight(
 def weighted_lattice(
     meter: Meter, players: Players, pilot: Pilot, runs: int, rng: np.random.Generator, work: Work
 ) -> FloatArray:
-    """Return all values, ``(coalitions, versions, outputs)``, with runs where the shares need them."""
+    """Return ``(coalitions, versions, outputs)`` values, with runs where the shares need them."""
     count, masks = len(players), np.arange(1 << len(players))
     unused, inert = (int(flags @ (1 << np.arange(count))) for flags in (pilot.unused, pilot.inert))
     # A coalition has the value of itself with the inert players, and none within the unused ones.
@@ -96,7 +106,7 @@ def weighted_lattice(
     values[-1] = 1
     if len(due):
         values[due] = measure_by_weight(meter, members[:, players.owners], weights, runs, rng)
-    return values[masks | inert]
+    return np.asarray(values[masks | inert])
 
 
 def even_lattice(meter: Meter, players: Players, rows: int) -> FloatArray:

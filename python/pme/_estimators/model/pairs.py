@@ -46,7 +46,9 @@ class Base:
             if len(self._blocks) >= 4:
                 del self._blocks[next(iter(self._blocks))]
             self._blocks[block] = self.block(block)
-        return self._blocks[block][start - block * BLOCK : stop - block * BLOCK], self.outputs[start:stop]
+        return self._blocks[block][start - block * BLOCK : stop - block * BLOCK], self.outputs[
+            start:stop
+        ]
 
     def block(self, block: int) -> Points:
         """Make one block of rows."""
@@ -57,7 +59,9 @@ class Base:
         """Return any rows."""
         order = np.argsort(rows, kind="stable")
         groups = np.split(rows[order], np.flatnonzero(np.diff(rows[order] // BLOCK)) + 1)
-        return Points.join([self.block(group[0] // BLOCK)[group % BLOCK] for group in groups])[np.argsort(order)]
+        return Points.join([self.block(group[0] // BLOCK)[group % BLOCK] for group in groups])[
+            np.argsort(order)
+        ]
 
 
 @dataclass(frozen=True)
@@ -85,19 +89,33 @@ def replicate_means(
     most = max(_GATHERED // (draws * base.draws.dimension) // REPLICATES, 1) * REPLICATES
     pieces = sorted(
         (first, min(first + most, stop), at)
-        for at, (begin, count) in enumerate(zip(requests.starts.tolist(), requests.counts.tolist(), strict=True))
+        for at, (begin, count) in enumerate(
+            zip(requests.starts.tolist(), requests.counts.tolist(), strict=True)
+        )
         for start, stop in stretches(begin, begin + count)
         for first in range(start, stop, most)
     )
     sums, gathered, size = None, [], 0
     for number, (start, stop, at) in enumerate(pieces, start=1):
         points, outputs = base.rows(start, stop)
-        new = np.array([base.draws.redraw(points.Z, requests.members[at], start, draw) for draw in range(draws)])
+        new = np.array(
+            [
+                base.draws.redraw(points.Z, requests.members[at], start, draw)
+                for draw in range(draws)
+            ]
+        )
         gathered.append((at, points, outputs, new))
         size += stop - start
         if size >= most or number == len(pieces):
             owners, before, own, after = zip(*gathered, strict=True)
-            values = statistic(_run(base, Points.join(list(before)), np.concatenate(own), np.concatenate(after, axis=1)))
+            values = statistic(
+                _run(
+                    base,
+                    Points.join(list(before)),
+                    np.concatenate(own),
+                    np.concatenate(after, axis=1),
+                )
+            )
             values = values.reshape(-1, REPLICATES, *values.shape[1:])
             sums = np.zeros((len(requests), *values.shape[1:])) if sums is None else sums
             edges = np.cumsum([0, *map(len, own[:-1])]) // REPLICATES
@@ -109,7 +127,9 @@ def replicate_means(
 
 def _run(base: Base, before: Points, own: FloatArray, after: FloatArray) -> Redrawn:
     outputs = base.function(after.reshape(-1, after.shape[2]), Points.join([before] * len(after)))
-    return Redrawn(np.r_[before.Z[None], after], np.r_[own[None], outputs.reshape(len(after), len(own), -1)])
+    return Redrawn(
+        np.r_[before.Z[None], after], np.r_[own[None], outputs.reshape(len(after), len(own), -1)]
+    )
 
 
 def inner_variance(Y: FloatArray) -> FloatArray:
@@ -138,6 +158,9 @@ class Scale:
     def __init__(self, outputs: FloatArray) -> None:
         self.size = np.ldexp(0.5, np.frexp(np.abs(outputs).max(axis=0))[1])
         unit = outputs / self.size
-        # Outputs that are all exact in single precision, and not round numbers, were computed in it.
+        # Outputs that are all exact in single precision, and not round numbers, were computed in
+        # it.
         single = (unit == unit.astype(np.float32)).all(axis=0) & (unit * 2**16 % 1 != 0).any(axis=0)
-        self.floor = np.where(single, 4 * np.finfo(np.float32).eps, _ROUNDING) ** 2 * (unit**2).mean(axis=0)
+        self.floor = np.where(single, 4 * np.finfo(np.float32).eps, _ROUNDING) ** 2 * (
+            unit**2
+        ).mean(axis=0)

@@ -28,7 +28,9 @@ class Requests:
         return cls(members, np.zeros(len(members), np.intp), np.full(len(members), count))
 
     @classmethod
-    def spread(cls, members: BoolArray, counts: IntArray, rows: int, rng: np.random.Generator) -> "Requests":
+    def spread(
+        cls, members: BoolArray, counts: IntArray, rows: int, rng: np.random.Generator
+    ) -> "Requests":
         """Return requests that each use an aligned stretch of the rows, chosen at random.
 
         Such a stretch of a Sobol' sequence is as even as its start, and the errors of many small

@@ -42,7 +42,8 @@ class DoubleLoop:
     Parameters
     ----------
     outer : int, optional
-        The rows for each coalition, rounded up to a multiple of 8; by default, what ``runs`` allows.
+        The rows for each coalition, rounded up to a multiple of 8; by default, what ``runs``
+        allows.
     inner : int, default 3
         The outputs for each row: its own, and ``inner - 1`` with the coalition redrawn.
     orders : int, optional
@@ -62,7 +63,9 @@ class DoubleLoop:
         object.__setattr__(self, "inner", checks.integer("inner", self.inner, least=2, most=2**14))
         for name, least in (("outer", 1), ("orders", 4)):
             if getattr(self, name) is not None:
-                object.__setattr__(self, name, checks.integer(name, getattr(self, name), least=least))
+                object.__setattr__(
+                    self, name, checks.integer(name, getattr(self, name), least=least)
+                )
         _check_proposal(self.proposal)
 
 
@@ -79,5 +82,9 @@ class Goda:
 def _check_proposal(proposal: object) -> None:
     if isinstance(proposal, str):
         checks.choice("proposal", proposal, ("auto", "cross-entropy"))
-    elif proposal is not None and not all(hasattr(proposal, name) for name in ("sample", "log_density")):
-        raise checks.wrong_type("proposal", "be a law with sample and log_density methods", proposal)
+    elif proposal is not None and not all(
+        hasattr(proposal, name) for name in ("sample", "log_density")
+    ):
+        raise checks.wrong_type(
+            "proposal", "be a law with sample and log_density methods", proposal
+        )

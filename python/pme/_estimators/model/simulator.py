@@ -82,11 +82,15 @@ class Simulator:
         if self._checkpoint is not None:
             known, outputs = self._checkpoint.recall(self.runs, X)
             finished, due = [(due[known], outputs)] if known.any() else [], due[~known]
-        batches = [due[start : start + self._batch_size] for start in range(0, len(due), self._batch_size)]
+        batches = [
+            due[start : start + self._batch_size] for start in range(0, len(due), self._batch_size)
+        ]
         errors: list[ModelError] = []
         with self._work.part(self.runs / self.budget, len(X) / self.budget):
             tasks = [X[rows] for rows in batches]
-            for at, outcome in self._work.stream(_evaluate, self._model, tasks, until=lambda: bool(errors)):
+            for at, outcome in self._work.stream(
+                _evaluate, self._model, tasks, until=lambda: bool(errors)
+            ):
                 finished += self._accept(batches[at], X, outcome, errors)
         if errors:
             raise min(errors, key=lambda error: error.row)
@@ -109,7 +113,9 @@ class Simulator:
         for part in outcome.parts:
             self.shape = part.shape[1:] if self.shape is None else self.shape
             if part.shape[1:] != self.shape:
-                raise checks.invalid("model", f"return outputs of one shape, {self.shape}", part.shape[1:])
+                raise checks.invalid(
+                    "model", f"return outputs of one shape, {self.shape}", part.shape[1:]
+                )
         rows, Y = rows[:done], np.concatenate(outcome.parts)
         flat = Y.reshape(done, -1)
         sound = np.isfinite(flat).all(axis=1)
@@ -131,12 +137,17 @@ class Simulator:
 
 def _evaluate(model: _Model, X: FloatArray, work: Work) -> _Outcome:
     """Run a batch. If the model raises, halve the batch until the first offending row is alone."""
-    parts, first_error = [], None
+    parts: list[FloatArray] = []
+    first_error = None
     pending = [X] if model.vectorized else list(X[::-1, None])
     while pending:
         rows = pending.pop()
         try:
-            answer = model.function(rows.copy()) if model.vectorized else [model.function(rows[0].copy())]
+            answer = (
+                model.function(rows.copy())
+                if model.vectorized
+                else [model.function(rows[0].copy())]
+            )
         except Exception as error:
             if len(rows) == 1:
                 return _Outcome(parts, error)
@@ -151,7 +162,8 @@ def _checked(answer: Any, rows: int, earlier: Exception | None) -> FloatArray:
     shape = np.shape(answer) if checks.dimensions(answer) is not None else None
     if shape is None or shape[:1] != (rows,) or len(shape) > 2 or 0 in shape:
         raise ValueError(
-            f"model must map {rows} rows to shape ({rows},) or ({rows}, outputs); got shape {shape}. "
+            f"model must map {rows} rows to shape ({rows},) or ({rows}, outputs); got shape "
+            f"{shape}. "
             "If it takes one row at a time, pass vectorized=False"
         ) from earlier
     return checks.floats("the model's outputs", answer, ndim=len(shape), finite=False).copy()

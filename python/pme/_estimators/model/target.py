@@ -28,7 +28,9 @@ class Outcomes:
     def by_replicate(self, side: BoolArray, rng: np.random.Generator) -> list[IntArray]:
         """Deal the rows of one outcome out to the replicates."""
         rows = rng.permutation(np.flatnonzero(side & (self.weights > 0)))
-        return [np.resize(rows, max(len(rows), REPLICATES))[at::REPLICATES] for at in range(REPLICATES)]
+        return [
+            np.resize(rows, max(len(rows), REPLICATES))[at::REPLICATES] for at in range(REPLICATES)
+        ]
 
 
 class Chosen(Base):
@@ -36,7 +38,9 @@ class Chosen(Base):
 
     def __init__(self, outcomes: Outcomes, rows: IntArray) -> None:
         sample, output = outcomes.base, outcomes.output
-        super().__init__(sample.draws.another(4), lambda Z, before: sample.function(Z, before)[:, [output]])
+        super().__init__(
+            sample.draws.another(4), lambda Z, before: sample.function(Z, before)[:, [output]]
+        )
         self.points, self.outputs = sample.pick(rows), sample.outputs[rows][:, [output]]
 
     def rows(self, start: int, stop: int) -> tuple[Points, FloatArray]:
@@ -65,7 +69,12 @@ class FlipMeter:
     def measure(self, requests: Requests) -> FloatArray:
         """Return total indices, ``(requests, versions, 1)``."""
         event, rare = self._outcomes.event, self._outcomes.rare_is_failure
-        flips = replicate_means(self.base, requests, self.cost, lambda each: (occurs(event, each.Y[1:]) != rare).mean(axis=0))
+        flips = replicate_means(
+            self.base,
+            requests,
+            self.cost,
+            lambda each: (occurs(event, each.Y[1:]) != rare).mean(axis=0),
+        )
         return versions(flips) / (1 - self._outcomes.chance)
 
 
@@ -79,12 +88,15 @@ class CalibratedMeter:
         sides = []
         for side in (outcomes.rare, ~outcomes.rare):
             for rows in outcomes.by_replicate(side, rng):
-                drawn, weights = calibration.near_boundary(outcomes.margins[rows], outcomes.weights[rows], _CHOSEN // 2 // REPLICATES, rng)
+                drawn, weights = calibration.near_boundary(
+                    outcomes.margins[rows], outcomes.weights[rows], _CHOSEN // 2 // REPLICATES, rng
+                )
                 order = _bit_reversed(len(drawn))
                 sides.append((rows[drawn[order]], weights[order]))
         # Each sixteen rows hold one of each outcome for each replicate.
         rows, self._weights = (np.transpose(part).ravel() for part in zip(*sides, strict=True))
-        self._chosen = self.base = Chosen(outcomes, rows)
+        self._chosen = Chosen(outcomes, rows)
+        self.base: Base = self._chosen
         self._scale = Scale(self.base.outputs)
 
     def prepare(self, rows: int) -> None:
@@ -97,12 +109,16 @@ class CalibratedMeter:
 
     def _measure(self, columns: BoolArray, start: int, count: int) -> list[float]:
         # Eight rows, the fewest there can be, take both outcomes from half of the replicates.
-        rows = (start + np.arange(min(count, _CHOSEN)) * (2 if count < 2 * REPLICATES else 1)) % _CHOSEN
+        rows = (
+            start + np.arange(min(count, _CHOSEN)) * (2 if count < 2 * REPLICATES else 1)
+        ) % _CHOSEN
         points, own, outputs = self._chosen.points[rows], self.base.outputs[rows], []
         step = max(4 * BLOCK // self.cost, 1)
         for part in (points[first : first + step] for first in range(0, len(rows), step)):
             before = part[np.repeat(np.arange(len(part)), self.cost)]
-            outputs.append(self.base.function(self.base.draws.redraw_alike(part.Z, columns, self.cost), before))
+            outputs.append(
+                self.base.function(self.base.draws.redraw_alike(part.Z, columns, self.cost), before)
+            )
         Y = np.concatenate(outputs).reshape(len(rows), self.cost)
         if (((Y - own) / self._scale.size) ** 2).mean() <= self._scale.floor:
             return [0.0] * VERSIONS
@@ -111,7 +127,9 @@ class CalibratedMeter:
         for left_out in range(-1, REPLICATES):
             kept = rows % REPLICATES != left_out
             weights, fails = self._weights[rows[kept]], failed[kept]
-            weights = weights * np.where(fails, p / weights[fails].sum(), (1 - p) / weights[~fails].sum())
+            weights = weights * np.where(
+                fails, p / weights[fails].sum(), (1 - p) / weights[~fails].sum()
+            )
             shares.append(calibration.unexplained_share(event, margins[kept], fails, weights))
         return shares
 

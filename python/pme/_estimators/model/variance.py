@@ -6,7 +6,16 @@ import numpy as np
 
 from pme._estimators.linear.model import LinearGames, Regressors
 from pme._estimators.model.draws import LatentDraws, Points
-from pme._estimators.model.pairs import Base, Redrawn, Scale, inner_variance, replicate_means, stretches, variance_versions, versions
+from pme._estimators.model.pairs import (
+    Base,
+    Redrawn,
+    Scale,
+    inner_variance,
+    replicate_means,
+    stretches,
+    variance_versions,
+    versions,
+)
 from pme._estimators.model.plan import Requests
 from pme._estimators.surrogate.tuning import Tuner
 from pme._support.blas import one_thread
@@ -39,7 +48,9 @@ class Meter(Protocol):
 def changes(base: Base, requests: Requests) -> FloatArray:
     """Return how much redrawing moves each output, ``(requests, outputs)``; 0 for mere rounding."""
     scale = Scale(base.outputs)
-    means = replicate_means(base, requests, 1, lambda each: inner_variance(each.Y / scale.size)).mean(axis=1)
+    means = replicate_means(
+        base, requests, 1, lambda each: inner_variance(each.Y / scale.size)
+    ).mean(axis=1)
     return np.where(means > scale.floor, means, 0.0)
 
 
@@ -61,7 +72,9 @@ class VarianceMeter:
         """Return total indices, ``(requests, versions, outputs)``."""
         means = versions(replicate_means(self.base, requests, self.cost, self._statistic))
         moved = (means[:, :1, 0] > self._scale.floor) & self._varying
-        return np.where(moved, self._improved(requests, means) / np.maximum(self._variance, 1e-300), 0.0)
+        return np.where(
+            moved, self._improved(requests, means) / np.maximum(self._variance, 1e-300), 0.0
+        )
 
     def _statistic(self, redrawn: Redrawn) -> FloatArray:
         """Return ``(rows, quantities, outputs)``. The first quantity is the plain estimate."""
@@ -81,23 +94,39 @@ class SurrogateControl(VarianceMeter):
     def __init__(self, base: Base, training: int, ratio: int, work: Work) -> None:
         super().__init__(base, 1)
         self._ratio, self._work = ratio, work
-        Z = base.draws.another(1).base(0)[:training] * (_REACH if isinstance(base.draws, LatentDraws) else 1)
+        Z = base.draws.another(1).base(0)[:training] * (
+            _REACH if isinstance(base.draws, LatentDraws) else 1
+        )
         Y = base.function(Z, None)
         self._size = Scale(Y).size
         self._spreads = np.maximum((Y / self._size).std(axis=0), 1e-300)
-        standard, columns = (Y / self._size - (Y / self._size).mean(axis=0)) / self._spreads, np.arange(Z.shape[1])
+        standard, columns = (
+            (Y / self._size - (Y / self._size).mean(axis=0)) / self._spreads,
+            np.arange(Z.shape[1]),
+        )
         with one_thread():
-            self._fits = [Tuner(Z, np.zeros(len(columns), bool), y, columns, rows=256).fit(slack=1e-4) for y in standard.T]
+            self._fits = [
+                Tuner(Z, np.zeros(len(columns), bool), y, columns, rows=256).fit(slack=1e-4)
+                for y in standard.T
+            ]
         self._large = Base(base.draws.another(2), self._predict, needs_inputs=False)
 
     def prepare(self, rows: int) -> None:
         """Make sure of this many base rows, and correct their variance."""
         super().prepare(rows)
         self._large.extend(self._ratio * len(self.base))
-        predicted = np.concatenate([self._predict(self.base.rows(*rows)[0].Z) for rows in stretches(0, len(self.base))])
-        good = (self.base.outputs / self._scale.size - predicted / self._scale.size).var(axis=0) < _WORTHWHILE / 4 * self._variance[0]
-        correction = variance_versions(self._large.outputs / self._scale.size) - variance_versions(predicted / self._scale.size)
-        self._variance = self._variance + correction * (good & (self._variance + correction > 0).all(axis=0))
+        predicted = np.concatenate(
+            [self._predict(self.base.rows(*rows)[0].Z) for rows in stretches(0, len(self.base))]
+        )
+        good = (self.base.outputs / self._scale.size - predicted / self._scale.size).var(
+            axis=0
+        ) < _WORTHWHILE / 4 * self._variance[0]
+        correction = variance_versions(self._large.outputs / self._scale.size) - variance_versions(
+            predicted / self._scale.size
+        )
+        self._variance = self._variance + correction * (
+            good & (self._variance + correction > 0).all(axis=0)
+        )
 
     def _predict(self, Z: FloatArray, _: Points | None = None) -> FloatArray:
         standard = np.column_stack([fit.predict(Z, self._work) for fit in self._fits])
@@ -105,7 +134,9 @@ class SurrogateControl(VarianceMeter):
 
     def _statistic(self, redrawn: Redrawn) -> FloatArray:
         plain = inner_variance(redrawn.Y / self._scale.size)
-        rest = plain - inner_variance(np.array([self._predict(Z) for Z in redrawn.Z]) / self._scale.size)
+        rest = plain - inner_variance(
+            np.array([self._predict(Z) for Z in redrawn.Z]) / self._scale.size
+        )
         return np.stack([plain, plain**2, rest, rest**2], axis=1)
 
     def _improved(self, requests: Requests, means: FloatArray) -> FloatArray:
@@ -113,9 +144,17 @@ class SurrogateControl(VarianceMeter):
         better = (rest_squares - rest**2)[:, :1] < _WORTHWHILE * (squares - plain**2)[:, :1]
         chosen = better.any(axis=(1, 2))
         if chosen.any():
-            larger = Requests(requests.members[chosen], requests.starts[chosen] * self._ratio, requests.counts[chosen] * self._ratio)
-            rest[chosen] += versions(replicate_means(self._large, larger, 1, lambda each: inner_variance(each.Y / self._scale.size)))
-        return np.where(better & (rest > 0).all(axis=1, keepdims=True), rest, plain)
+            larger = Requests(
+                requests.members[chosen],
+                requests.starts[chosen] * self._ratio,
+                requests.counts[chosen] * self._ratio,
+            )
+            rest[chosen] += versions(
+                replicate_means(
+                    self._large, larger, 1, lambda each: inner_variance(each.Y / self._scale.size)
+                )
+            )
+        return np.asarray(np.where(better & (rest > 0).all(axis=1, keepdims=True), rest, plain))
 
 
 class LinearControl(VarianceMeter):
@@ -135,8 +174,12 @@ class LinearControl(VarianceMeter):
         Z = np.concatenate([self.base.rows(*rows)[0].Z for rows in stretches(0, len(self.base))])
         Y = self.base.outputs / self._scale.size
         self._slopes = np.zeros((Z.shape[1], Y.shape[1]))
-        self._slopes[self._used] = np.linalg.lstsq(Z[:, self._used] - Z[:, self._used].mean(axis=0), Y - Y.mean(axis=0))[0]
-        self._games = LinearGames(Regressors(self._correlation, np.arange(Z.shape[1])), self._slopes.T)
+        self._slopes[self._used] = np.linalg.lstsq(
+            Z[:, self._used] - Z[:, self._used].mean(axis=0), Y - Y.mean(axis=0)
+        )[0]
+        self._games = LinearGames(
+            Regressors(self._correlation, np.arange(Z.shape[1])), self._slopes.T
+        )
         linear = (self._slopes * (self._correlation @ self._slopes)).sum(axis=0)
         self._variance = linear + variance_versions(Y - Z @ self._slopes)
 
@@ -145,5 +188,8 @@ class LinearControl(VarianceMeter):
         return np.stack([inner_variance(Y), inner_variance(Y - redrawn.Z @ self._slopes)], axis=1)
 
     def _improved(self, requests: Requests, means: FloatArray) -> FloatArray:
-        linear = [self._games.values(requests.members, requests.starts, at, self._work) for at in range(means.shape[3])]
+        linear = [
+            self._games.values(requests.members, requests.starts, at, self._work)
+            for at in range(means.shape[3])
+        ]
         return np.asarray(means[:, :, 1] + np.transpose(linear)[:, None])

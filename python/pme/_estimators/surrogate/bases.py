@@ -20,7 +20,11 @@ def basis(scores: FloatArray, *, categorical: bool) -> FloatArray:
     if categorical:
         codes = np.unique(scores, return_inverse=True)[1]
         levels = codes.max() + 1
-        contrasts = np.eye(levels, SIZE) if levels <= SIZE + 1 else np.random.default_rng(0).normal(size=(levels, SIZE))
+        contrasts = (
+            np.eye(levels, SIZE)
+            if levels <= SIZE + 1
+            else np.random.default_rng(0).normal(size=(levels, SIZE))
+        )
         return orthonormal(contrasts[codes])
     ranks = np.polynomial.legendre.legvander(2 * special.ndtr(scores) - 1, SIZE - 1)[:, 1:]
     return orthonormal(np.column_stack([scores, ranks]))

@@ -51,7 +51,9 @@ class Dependence:
         if len(tested) <= _WIDEST_FOR_PRODUCTS:
             odd |= _depends_on_products(left, Z, kinds)
         components = csgraph.connected_components(odd | _dependent(own, own), directed=False)[1]
-        return cls(originals, components[places], np.isin(components, components[odd.any(axis=1)])[places])
+        return cls(
+            originals, components[places], np.isin(components, components[odd.any(axis=1)])[places]
+        )
 
 
 def score_covariance(scores: FloatArray, categorical: BoolArray, rows: int) -> FloatArray:
@@ -70,7 +72,9 @@ def _originals(scores: FloatArray, categorical: BoolArray) -> IntArray:
         levels, first, codes = np.unique(column, return_index=True, return_inverse=True)
         unordered = bool(categorical[at] or len(levels) == 2)
         forms = [first[codes]] if unordered else [codes, len(levels) - 1 - codes]
-        originals.append(seen.setdefault((unordered, min(hash(form.tobytes()) for form in forms)), at))
+        originals.append(
+            seen.setdefault((unordered, min(hash(form.tobytes()) for form in forms)), at)
+        )
     return np.array(originals)
 
 
@@ -89,7 +93,9 @@ def _bases(Z: FloatArray, categorical: BoolArray) -> FloatArray:
 def _dependent(one: FloatArray, other: FloatArray) -> BoolArray:
     """Test each of one set of bases against each of another, but for its own column."""
     rows, columns, size = one.shape
-    products = (one.reshape(rows, -1).T @ other.reshape(rows, -1)).reshape(columns, size, columns, size)
+    products = (one.reshape(rows, -1).T @ other.reshape(rows, -1)).reshape(
+        columns, size, columns, size
+    )
     freedom = np.maximum(np.outer(bases.ranks_of(one), bases.ranks_of(other)), 1)
     found = rows * (products**2).sum(axis=(1, 3)) > special.chdtri(freedom, _LEVEL / columns**2)
     return np.asarray(found & ~np.eye(columns, dtype=bool))

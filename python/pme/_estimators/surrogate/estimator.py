@@ -16,7 +16,7 @@ from pme._support.scaling import Standardizer
 from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
 
-FEWEST_ROWS = 20
+_FEWEST_ROWS = 10
 #: Below this Q², the shares come with a warning.
 _TRUSTED = 0.7
 #: A model must beat the mean by this many standard errors, or the output counts as noise.
@@ -36,8 +36,16 @@ class Surrogates:
         Where the sample's outputs stand among the user's.
     """
 
-    def __init__(self, method: Surrogate, whole: Table, sample: Table, places: IntArray, work: Work, notes: Notes) -> None:
-        sample.require_rows(FEWEST_ROWS, "to fit a surrogate")
+    def __init__(
+        self,
+        method: Surrogate,
+        whole: Table,
+        sample: Table,
+        places: IntArray,
+        work: Work,
+        notes: Notes,
+    ) -> None:
+        sample.require_rows(_FEWEST_ROWS, "to fit a surrogate")
         self._outputs, self.q2 = [], []
         with one_thread():
             self._population = Population(sample.X, sample.categorical, sample.players.owners)
@@ -47,8 +55,19 @@ class Surrogates:
                 if method.regressor is None:
                     fit = fit_default(self._population, y, work)
                 else:
-                    fit = _fit_users(method, Adapter.of(whole, sample, places[at], units), sample.X, y, work, notes)
-                title = "the output" if whole.outputs is None else f"output {whole.outputs[places[at]]!r}"
+                    fit = _fit_users(
+                        method,
+                        Adapter.of(whole, sample, places[at], units),
+                        sample.X,
+                        y,
+                        work,
+                        notes,
+                    )
+                title = (
+                    "the output"
+                    if whole.outputs is None
+                    else f"output {whole.outputs[places[at]]!r}"
+                )
                 self.q2.append(q_squared(fit.residuals, y))
                 self._outputs.append(Output(y, units, _reviewed(fit, y, title, notes)))
 
@@ -60,10 +79,15 @@ class Surrogates:
         return SurrogateGames(self._population, self._outputs, event, seed, 1.0, work)
 
 
-def _fit_users(method: Surrogate, adapter: Adapter, X: FloatArray, y: FloatArray, work: Work, notes: Notes) -> Fit:
+def _fit_users(
+    method: Surrogate, adapter: Adapter, X: FloatArray, y: FloatArray, work: Work, notes: Notes
+) -> Fit:
     fit = fit_regressor(method.regressor, adapter, X, y, work)
     if fit.template is None:
-        notes.add("the regressor was already fitted, so Q² is out of sample only if it never saw these rows")
+        notes.add(
+            "the regressor was already fitted, so Q² is out of sample only if it never saw these "
+            "rows"
+        )
     return fit
 
 
@@ -73,11 +97,15 @@ def _reviewed(fit: Fit, y: FloatArray, title: str, notes: Notes) -> Fit:
     gains = (seen - seen.mean()) ** 2 - fit.residuals**2
     chance = q2 < _TRUSTED / 2 and gains.mean() <= _EVIDENCE * gains.std() / np.sqrt(len(gains))
     if not len(fit.columns) or chance:
-        notes.warn(f"no input predicts {title} (Q² = {q2:.2f}): it looks like pure noise, so all its shares are 0")
+        notes.warn(
+            f"no input predicts {title} (Q² = {q2:.2f}): it looks like pure noise, so all its "
+            "shares are 0"
+        )
         return Constant(y)
     if q2 < _TRUSTED:
         notes.warn(
-            f"the surrogate predicts only {q2:.0%} of the variance of {title} (Q² = {q2:.2f}): unless "
+            f"the surrogate predicts only {q2:.0%} of the variance of {title} (Q² = {q2:.2f}): "
+            "unless "
             "the rest is noise, the fit is too poor to trust the shares or their zeros"
         )
     return fit

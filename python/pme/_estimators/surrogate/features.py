@@ -39,8 +39,12 @@ class Features:
         """Return the features of some columns of a sample, with no warps."""
         levels = []
         for column in columns:
-            found, counts = np.unique(X[:, column] if categorical[column] else [], return_counts=True)
-            levels.append(found[np.argsort(-counts, kind="stable")[:_LEVELS]] if len(found) else None)
+            found, counts = np.unique(
+                X[:, column] if categorical[column] else [], return_counts=True
+            )
+            levels.append(
+                found[np.argsort(-counts, kind="stable")[:_LEVELS]] if len(found) else None
+            )
         size = np.maximum(np.abs(X[:, columns]).max(axis=0), 1e-300)
         unit = X[:, columns] / size
         scales = np.where(unit.std(axis=0) > 0, unit.std(axis=0), 1) * size
@@ -52,7 +56,9 @@ class Features:
         odd = (np.abs((standard**3).mean(axis=0)) > 1.5) | ((standard**4).mean(axis=0) > 8)
         warps = list(self.warps)
         for at in np.flatnonzero(odd):
-            knots, first = np.unique(np.quantile(standard[:, at], special.ndtr(_KNOTS)), return_index=True)
+            knots, first = np.unique(
+                np.quantile(standard[:, at], special.ndtr(_KNOTS)), return_index=True
+            )
             if self.levels[at] is None and len(knots) > len(_KNOTS) / 2:
                 warps[at] = knots, _KNOTS[first]
         return replace(self, warps=tuple(warps)) if any(warps) else None
@@ -60,7 +66,10 @@ class Features:
     def only(self, kept: BoolArray) -> "Features":
         """Return the features of some of the columns."""
         places = np.flatnonzero(kept)
-        levels, warps = tuple(self.levels[at] for at in places), tuple(self.warps[at] for at in places)
+        levels, warps = (
+            tuple(self.levels[at] for at in places),
+            tuple(self.warps[at] for at in places),
+        )
         return Features(self.columns[kept], self.offsets[kept], self.scales[kept], levels, warps)
 
     @property
@@ -78,7 +87,9 @@ class Features:
                 standard[:, at] = np.interp(standard[:, at], *warp)
         if all(levels is None for levels in self.levels):
             return standard
-        return np.hstack([
-            standard[:, at, None] if levels is None else points[:, at, None] == levels
-            for at, levels in enumerate(self.levels)
-        ])
+        return np.hstack(
+            [
+                standard[:, at, None] if levels is None else points[:, at, None] == levels
+                for at, levels in enumerate(self.levels)
+            ]
+        )

@@ -17,7 +17,10 @@ class Fit(Protocol):
     residuals: FloatArray
     #: Rough seconds for one prediction.
     cost: float
-    name: str
+
+    @property
+    def name(self) -> str:
+        """What kind of model it is."""
 
     def predict(self, points: FloatArray, work: Work) -> FloatArray:
         """Return the predictions at points that hold just `columns`."""

@@ -29,9 +29,12 @@ def fit_default(population: Population, y: FloatArray, work: Work) -> Fit:
     X, kinds, columns = population.X, population.categorical, np.flatnonzero(population.distinct)
     process = _fit_process(population, y, columns, work)
     if len(y) < _ROWS_PER_COLUMN * len(columns) and len(process.columns):
-        process.residuals = np.concatenate([
-            _errors(population.take(train), y[train], X[held], y[held], work) for train, held in folds(len(y))
-        ])
+        process.residuals = np.concatenate(
+            [
+                _errors(population.take(train), y[train], X[held], y[held], work)
+                for train, held in folds(len(y))
+            ]
+        )
     if q_squared(process.residuals, y) > 1 - _NEARLY_EXACT:
         return process
 
@@ -75,12 +78,16 @@ def _screen(stepwise: Stepwise, y: FloatArray) -> IntArray:
     return np.union1d(by_mean, stepwise.additions(spread, by_mean, _SCREENING_LEVEL / 4))
 
 
-def _errors(population: Population, y: FloatArray, X_new: FloatArray, y_new: FloatArray, work: Work) -> FloatArray:
+def _errors(
+    population: Population, y: FloatArray, X_new: FloatArray, y_new: FloatArray, work: Work
+) -> FloatArray:
     fit = _fit_process(population, y, np.flatnonzero(population.distinct), work)
     return y_new - fit.predict(X_new[:, fit.columns], work)
 
 
 def _error_ratio(one: FloatArray, other: FloatArray) -> float:
-    """Compare squared errors on the rows that both have."""
+    """Compare squared errors on the rows that both have. The very largest are capped."""
     rows = min(len(one), len(other))
-    return float((one[:rows] ** 2).sum() / max((other[:rows] ** 2).sum(), 1e-300))
+    squares = np.array([one[:rows], other[:rows]]) ** 2
+    totals = np.minimum(squares, np.quantile(squares, 0.995)).sum(axis=1)
+    return float(totals[0] / max(totals[1], 1e-300))

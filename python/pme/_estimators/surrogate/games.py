@@ -16,7 +16,7 @@ from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
 
 #: The seconds spent on a lattice, for samples of up to this many rows. Larger ones get more.
-_SECONDS, _ROWS = 1.0, 2000
+_SECONDS, _ROWS = 1.5, 2000
 #: Points for each coalition: on a lattice at least, for one alone, and for a random order.
 _FEWEST_POINTS, _MOST_POINTS, _ORDER_POINTS = 500, 16_000, 48
 #: One batch holds about this many numbers.
@@ -39,15 +39,31 @@ class SurrogateGames:
 
     The number of points for each coalition follows from the cost of a prediction. PME depends only
     on the coalitions that hold all removed players, so on a lattice those get more points.
+    Players that are unused, and independent of all that are used, are left out.
     """
 
     varies = converges = True
 
     def __init__(
-        self, population: Population, outputs: list[Output], event: Event | None, seed: int, effort: float, work: Work
+        self,
+        population: Population,
+        outputs: list[Output],
+        event: Event | None,
+        seed: int,
+        effort: float,
+        work: Work,
     ) -> None:
         self._population, self._outputs, self._event, self._seed = population, outputs, event, seed
-        self.players, self.outputs, self.rows = int(population.owners.max()) + 1, len(outputs), len(population)
+        components = population.dependence.components
+        used = np.concatenate([output.fit.columns for output in outputs])
+        linked = np.isin(components, components[used]) if len(used) else components == components[0]
+        #: Which of the sample's players are in the games.
+        self.active = np.bincount(population.owners, linked) > 0
+        self.players, self.outputs, self.rows = (
+            int(self.active.sum()),
+            len(outputs),
+            len(population),
+        )
         self._effort = effort
         with one_thread():
             smoothed = population.smoothed(np.random.default_rng(seed))
@@ -62,7 +78,9 @@ class SurrogateGames:
                 Output(each.y[rows], each.units, each.fit.refit(population.X, each.y[rows], work))
                 for each in self._outputs
             ]
-        return SurrogateGames(population, outputs, self._event, self._seed + 1 + int(rows[0]), effort, work)
+        return SurrogateGames(
+            population, outputs, self._event, self._seed + 1 + int(rows[0]), effort, work
+        )
 
     def lattice_cost(self) -> float:
         """Return the cost of all coalitions."""
@@ -71,7 +89,10 @@ class SurrogateGames:
     def value_cost(self, stream: int) -> float:
         """Return the cost of one coalition, for the dearest output."""
         regression = 2e-5 + 3e-9 * self._population.X.shape[1] ** 2
-        return regression + max(self._points(at, stream) * self._point_cost(at) for at in range(self.outputs))
+        return float(
+            regression
+            + max(self._points(at, stream) * self._point_cost(at) for at in range(self.outputs))
+        )
 
     def lattice(self, work: Work) -> FloatArray:
         """Return all values."""
@@ -80,7 +101,9 @@ class SurrogateGames:
             unused = sum(1 << player for player in np.flatnonzero(~self._used(output)).tolist())
             streams = np.where(masks & unused == unused, BEST, _ROUGH)
             order = np.argsort(streams, kind="stable")
-            values[output, order] = self.values(membership(order, self.players), streams[order], output, work)
+            values[output, order] = self.values(
+                membership(order, self.players), streams[order], output, work
+            )
         return values
 
     def values(self, members: BoolArray, streams: IntArray, output: int, work: Work) -> FloatArray:
@@ -91,11 +114,17 @@ class SurrogateGames:
         tasks = [
             (part, stream, output)
             for group, stream in batches(members, streams, len(members))
-            for part, _ in batches(group, np.zeros(len(group), np.intp), max(_BATCH // (width * self._points(output, stream)), 4))
+            for part, _ in batches(
+                group,
+                np.zeros(len(group), np.intp),
+                max(_BATCH // (width * self._points(output, stream)), 4),
+            )
         ]
         return np.concatenate(work.map(_measure, self, tasks))
 
-    def _game(self, population: Population, output: Output, work: Work) -> VarianceGame | TargetGame:
+    def _game(
+        self, population: Population, output: Output, work: Work
+    ) -> VarianceGame | TargetGame:
         if self._event is None:
             q2 = q_squared(output.fit.residuals, output.y) if len(output.fit.columns) else 0.0
             return VarianceGame(population, output.fit, q2, work)
@@ -106,12 +135,12 @@ class SurrogateGames:
         """Tell which players hold a column of the model, or a copy of one."""
         originals = self._population.originals
         columns = np.isin(originals, originals[self._outputs[output].fit.columns])
-        return np.isin(np.arange(self.players), self._population.owners[columns])
+        return np.bincount(self._population.owners, columns)[self.active] > 0
 
     def _point_cost(self, output: int) -> float:
         fit, width = self._outputs[output].fit, self._population.X.shape[1]
-        search = min(self.rows, POOL) * 2e-11 * self._population.clustered(fit.columns)
-        return fit.cost + search + 5e-8 + len(fit.columns) * (1.5e-8 + 2e-10 * width)
+        search = min(self.rows, POOL) * 4e-11 * self._population.clustered(fit.columns)
+        return float(fit.cost + search + 5e-8 + len(fit.columns) * (1.5e-8 + 2e-10 * width))
 
     def _points(self, output: int, stream: int) -> int:
         """Return the points for each coalition of a stream."""
@@ -131,10 +160,12 @@ class SurrogateGames:
         if (output, stream) in self._meters:
             return self._meters[output, stream]
         game = self._games[output]
-        meter = game.meter(self._points(output, stream), np.random.default_rng([self._seed, stream % 2**32]), work)
+        meter = game.meter(
+            self._points(output, stream), np.random.default_rng([self._seed, stream % 2**32]), work
+        )
         if stream < 0:  # Too few points for a ratio of their own, and not asked for again.
             return meter, self._meter(output, BEST, work)[1]
-        whole = meter(np.ones((1, self.players), dtype=bool), work)[0]
+        whole = meter(np.ones((1, len(self.active)), dtype=bool), work)[0]
         self._meters[output, stream] = meter, game.explained / whole if whole > 0 else 0.0
         return self._meters[output, stream]
 
@@ -142,4 +173,6 @@ class SurrogateGames:
 def _measure(games: SurrogateGames, task: tuple[BoolArray, int, int], work: Work) -> FloatArray:
     members, stream, output = task
     meter, factor = games._meter(output, stream, work)
-    return factor * meter(members, work)
+    everyone = np.ones((len(members), len(games.active)), dtype=bool)
+    everyone[:, games.active] = members
+    return factor * meter(everyone, work)

@@ -72,14 +72,29 @@ class Likelihood:
 
     def at(self, tuning: Tuning) -> Tuning:
         """Return the same parameters with their likelihood."""
-        return Tuning(tuning.parameters, -self._loss(tuning.parameters, gradient=False)[0] * len(self._y))
+        return Tuning(
+            tuning.parameters, -self._loss(tuning.parameters, gradient=False)[0] * len(self._y)
+        )
 
     def maximise(self, start: Tuning, steps: int) -> Tuning:
         """Return better parameters, after about ``steps`` evaluations at most."""
         bounds = [_SHARPNESS] * (len(start.parameters) - 2) + [_TREND, _NUGGET]
         rows = len(self._y)
-        options = {"maxfun": steps, "maxiter": steps, "ftol": 0.01 / rows, "gtol": 0.05 / rows, "maxcor": 30}
-        found = optimize.minimize(self._loss, start.parameters, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        options = {
+            "maxfun": steps,
+            "maxiter": steps,
+            "ftol": 0.01 / rows,
+            "gtol": 0.05 / rows,
+            "maxcor": 30,
+        }
+        found = optimize.minimize(
+            self._loss,
+            start.parameters,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options=options,
+        )
         return Tuning(found.x, -found.fun * rows)
 
     def _loss(self, parameters: FloatArray, gradient: bool = True) -> tuple[float, FloatArray]:

@@ -33,12 +33,19 @@ class Population:
     """
 
     def __init__(
-        self, X: FloatArray, categorical: BoolArray, owners: IntArray, dependence: Dependence | None = None, real: int | None = None
+        self,
+        X: FloatArray,
+        categorical: BoolArray,
+        owners: IntArray,
+        dependence: Dependence | None = None,
+        real: int | None = None,
     ) -> None:
         self.X, self.categorical, self.owners, self.real = X, categorical, owners, real or len(X)
         self.scores = np.empty_like(X)
         for at, column in enumerate(X.T):
-            self.scores[:, at] = column if categorical[at] else special.ndtri(mid_ranks(column) / len(X))
+            self.scores[:, at] = (
+                column if categorical[at] else special.ndtri(mid_ranks(column) / len(X))
+            )
         self.dependence = dependence or Dependence.of(self.scores, categorical)
         self.originals = self.dependence.originals
         self.distinct = self.originals == np.arange(X.shape[1])
@@ -57,7 +64,11 @@ class Population:
     def smoothed(self, rng: np.random.Generator) -> "Population":
         """Return a population with the accidents of a small sample smoothed out."""
         X = smooth(self.X, self.scores, self.categorical, self.dependence, rng)
-        return self if X is self.X else Population(X, self.categorical, self.owners, self.dependence, len(self))
+        return (
+            self
+            if X is self.X
+            else Population(X, self.categorical, self.owners, self.dependence, len(self))
+        )
 
     def drawn(self, members: BoolArray) -> BoolArray:
         """Return the columns that coalitions redraw. A column is known while any copy of it is."""
@@ -71,14 +82,23 @@ class Population:
         components, irregular = self.dependence.components, self.dependence.irregular
         return int((irregular & np.isin(components, components[columns])).sum())
 
-    def redraw(self, drawn: BoolArray, queries: Queries, wanted: IntArray, work: Work) -> FloatArray:
+    def redraw(
+        self, drawn: BoolArray, queries: Queries, wanted: IntArray, work: Work
+    ) -> FloatArray:
         """Return the wanted columns, ``(coalitions, points, draws, wanted)``."""
         if self._redrawer is None:
             covariance = score_covariance(self.scores, self.categorical, self.real)
             found = zip(self.dependence.components.tolist(), self.dependence.irregular, strict=True)
             clusters = [component if irregular else None for component, irregular in found]
             kinds, pool = self.categorical.tolist(), min(self.real, POOL)
-            self._redrawer = _core.Redrawer(self.X, self.scores, covariance, kinds, clusters, pool, work)
-        origins, donors = (np.ascontiguousarray(rows, np.uintp) for rows in (queries.origins % self.real, queries.donors))
-        points = self._redrawer.redraw(np.ascontiguousarray(drawn), queries.X, origins, donors, wanted.tolist(), work)
+            self._redrawer = _core.Redrawer(
+                self.X, self.scores, covariance, kinds, clusters, pool, work
+            )
+        origins, donors = (
+            np.ascontiguousarray(rows, np.uintp)
+            for rows in (queries.origins % self.real, queries.donors)
+        )
+        points = self._redrawer.redraw(
+            np.ascontiguousarray(drawn), queries.X, origins, donors, wanted.tolist(), work
+        )
         return points.reshape(len(drawn), *donors.shape, len(wanted))

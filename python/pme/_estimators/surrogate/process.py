@@ -12,9 +12,9 @@ from pme._support.work import Work
 
 #: Centres are chosen among this many rows, and their number is validated on as many.
 _CANDIDATES = 2000
-_CENTRE_COUNTS = (0, 32, 64, 96, 128, 192, 256, 384, 512, 768, 1024)
+_CENTRE_COUNTS = (0, 32, 64, 96, 128, 192, 256, 384, 512, 768)
 #: Fewer centres are taken while their error is at most this factor larger, plus a slack.
-_TOLERATED = 1.04
+_TOLERATED = 1.1
 #: Further rows are used up to this count, and up to this product with the squared features.
 _MOST_ROWS, _MOST_WORK = 200_000, 2e10
 
@@ -28,7 +28,9 @@ class Process:
 
     name = "a Gaussian process"
 
-    def __init__(self, features: Features, tuning: Tuning, X: FloatArray, y: FloatArray, slack: float) -> None:
+    def __init__(
+        self, features: Features, tuning: Tuning, X: FloatArray, y: FloatArray, slack: float
+    ) -> None:
         self._slack = slack
         self._features, self._tuning, self.columns = features, tuning, features.columns
         self._sharpness = tuning.sharpness[features.owners]
@@ -44,7 +46,8 @@ class Process:
         gram, moments = design.T @ design, design.T @ y[: len(F)]
         errors = self._left_out(gram, moments, design, y[: len(F)])
         counts = np.unique(np.minimum(_CENTRE_COUNTS, count))
-        losses = (errors[head + counts - 1] ** 2).mean(axis=1)
+        # Squared errors would be ruled by a few outlying centres, each left out of its own fit.
+        losses = np.abs(errors[head + counts - 1]).mean(axis=1) ** 2
         count = counts[np.argmax(losses <= _TOLERATED * losses.min() + slack)]
         self._centres, self._factor = self._centres[:count], self._factor[:count, :count]
         size = head + count
@@ -60,7 +63,7 @@ class Process:
         solution = linalg.cho_solve((self._root(gram), True), moments)
         self._constant, self._slopes = solution[0], solution[1:head] * np.sqrt(tuning.trend)
         self._weights = linalg.solve_triangular(self._factor.T, solution[head:])
-        self.cost = 1e-9 * (8 * head + count * (2.2 + 0.06 * head))
+        self.cost = 1e-9 * (8 * head + count * (3.5 + 0.15 * head))
 
     def predict(self, points: FloatArray, work: Work) -> FloatArray:
         """Return the predictions at points that hold just the columns in use."""
@@ -69,7 +72,9 @@ class Process:
         if not len(self._weights):
             return np.asarray(trend)
         scaled = np.multiply(F, self._sharpness, order="C")
-        return np.asarray(trend + _core.matern(scaled, np.ascontiguousarray(self._centres), self._weights, work))
+        return np.asarray(
+            trend + _core.matern(scaled, np.ascontiguousarray(self._centres), self._weights, work)
+        )
 
     def refit(self, X: FloatArray, y: FloatArray, work: Work) -> "Process":
         """Return the process with the same tuning, conditioned on another sample."""
@@ -86,10 +91,15 @@ class Process:
         ridge[0] = 0
         return np.asarray(linalg.cholesky(gram + np.diag(ridge), lower=True, check_finite=False))
 
-    def _left_out(self, gram: FloatArray, moments: FloatArray, design: FloatArray, y: FloatArray) -> FloatArray:
+    def _left_out(
+        self, gram: FloatArray, moments: FloatArray, design: FloatArray, y: FloatArray
+    ) -> FloatArray:
         """Return the leave-one-out errors of the first regressor, of the first two, and so on."""
         root = self._root(gram)
         whitened = linalg.solve_triangular(root, design.T, lower=True, check_finite=False)
         steps = linalg.solve_triangular(root, moments, lower=True, check_finite=False)
-        fitted, leverage = np.cumsum(whitened * steps[:, None], axis=0), np.cumsum(whitened**2, axis=0)
+        fitted, leverage = (
+            np.cumsum(whitened * steps[:, None], axis=0),
+            np.cumsum(whitened**2, axis=0),
+        )
         return np.asarray((y - fitted) / np.maximum(1 - leverage, 1e-12))

@@ -46,12 +46,14 @@ class Adapter:
 
     @classmethod
     def of(cls, whole: Table, sample: Table, output: int, units: Standardizer) -> "Adapter":
-        """Return the adapter between the user's whole table and the sample of its varying columns."""
+        """Return the adapter between the user's table and the sample of its varying columns."""
         places = np.array([whole.columns.index(name) for name in sample.columns])
         typical = np.quantile(whole.X, 0.5, axis=0, method="lower")
         return cls(whole.columns, whole.labels, typical, places, output, units)
 
-    def present(self, regressor: Any, points: FloatArray, columns: IntArray, *, fitted: bool) -> Any:
+    def present(
+        self, regressor: Any, points: FloatArray, columns: IntArray, *, fitted: bool
+    ) -> Any:
         """Return full rows. Pipelines and fitted regressors get categories by their labels."""
         rows = np.tile(self.typical, (len(points), 1))
         rows[:, self.places[columns]] = points
@@ -82,11 +84,13 @@ class Adapter:
             answer = answer[:, min(self.output, answer.shape[1] - 1)]
         answer = checks.floats("the regressor's predictions", answer, ndim=1)
         if len(answer) != len(rows):
-            raise checks.invalid("regressor", f"predict one value for each of {len(rows)} rows", len(answer))
+            raise checks.invalid(
+                "regressor", f"predict one value for each of {len(rows)} rows", len(answer)
+            )
         return self.units.forward(answer)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Regressor:
     """A fitted regressor, and the one it was cloned from unless the user fitted it."""
 
@@ -124,18 +128,25 @@ class Regressor:
         model.fit(rows, self.adapter.units.backward(y))
         return replace(self, model=model)
 
-    def _errors(self, X: FloatArray, y: FloatArray, work: Work, most_folds: int | None = None) -> FloatArray:
+    def _errors(
+        self, X: FloatArray, y: FloatArray, work: Work, most_folds: int | None = None
+    ) -> FloatArray:
         if not len(self.columns):
             return y[: len(self.residuals)]
         if self.template is None:
             return y[:_VALIDATION_ROWS] - self.predict(X[:_VALIDATION_ROWS, self.columns], work)
-        return np.concatenate([
-            y[held] - self._trained(X[train], y[train]).predict(X[np.ix_(held, self.columns)], work)
-            for train, held in list(folds(len(y)))[:most_folds]
-        ])
+        return np.concatenate(
+            [
+                y[held]
+                - self._trained(X[train], y[train]).predict(X[np.ix_(held, self.columns)], work)
+                for train, held in list(folds(len(y)))[:most_folds]
+            ]
+        )
 
 
-def fit_regressor(regressor: Any, adapter: Adapter, X: FloatArray, y: FloatArray, work: Work) -> Regressor:
+def fit_regressor(
+    regressor: Any, adapter: Adapter, X: FloatArray, y: FloatArray, work: Work
+) -> Regressor:
     """Fit the regressor unless it is fitted, and hold constant the inputs that it does not need."""
     columns = np.arange(X.shape[1])
     template = None if is_fitted(regressor, adapter) else regressor

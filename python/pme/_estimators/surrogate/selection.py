@@ -70,7 +70,9 @@ class Stepwise:
     def __init__(self, scores: FloatArray, categorical: BoolArray, columns: IntArray) -> None:
         self.rows = min(len(scores), max(_CELLS // len(columns), 2000), 50_000)
         self._columns = columns
-        functions = [bases.basis(scores[: self.rows, at], categorical=categorical[at]) for at in columns]
+        functions = [
+            bases.basis(scores[: self.rows, at], categorical=categorical[at]) for at in columns
+        ]
         self._bases = np.stack(functions, axis=1)
 
     def additions(self, target: FloatArray, given: IntArray, level: float) -> IntArray:
@@ -79,7 +81,11 @@ class Stepwise:
         Each column that has no effect is taken with a chance of about ``level``.
         """
         left, target = self._bases.copy(), target[: self.rows] - target[: self.rows].mean()
-        queue, found, freedom = np.flatnonzero(np.isin(self._columns, given)).tolist(), [], self.rows - 1
+        queue, found, freedom = (
+            np.flatnonzero(np.isin(self._columns, given)).tolist(),
+            [],
+            self.rows - 1,
+        )
         total = target @ target
         while freedom > self.rows / 2 and target @ target > 1e-20 * total:
             if not queue:
@@ -104,4 +110,4 @@ def _chances(left: FloatArray, target: FloatArray, freedom: int) -> FloatArray:
     gain = (real * projections**2 / np.where(real, variances, 1)).sum(axis=1) / (target @ target)
     sizes = np.maximum(real.sum(axis=1), 1)
     chances = special.betainc((freedom - sizes) / 2, sizes / 2, np.clip(1 - gain, 0, 1))
-    return np.where(chances > 0, chances, -gain)
+    return np.asarray(np.where(chances > 0, chances, -gain))

@@ -31,4 +31,6 @@ class Surrogate:
     def __post_init__(self) -> None:
         predicts = callable(getattr(self.regressor, "predict", None))
         if self.regressor is not None and (not predicts or isinstance(self.regressor, type)):
-            raise checks.wrong_type("regressor", "be an object with a predict method", self.regressor)
+            raise checks.wrong_type(
+                "regressor", "be an object with a predict method", self.regressor
+            )

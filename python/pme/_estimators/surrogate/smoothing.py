@@ -20,7 +20,11 @@ _NORMAL_LIMIT, _UNIFORM_LIMIT = 0.752, 2.492
 
 
 def smooth(
-    X: FloatArray, scores: FloatArray, categorical: BoolArray, dependence: Dependence, rng: np.random.Generator
+    X: FloatArray,
+    scores: FloatArray,
+    categorical: BoolArray,
+    dependence: Dependence,
+    rng: np.random.Generator,
 ) -> FloatArray:
     """Return more rows from the law that the sample suggests, or X itself if it is large.
 

@@ -27,7 +27,9 @@ class Outcome:
     The surrogate's errors blur the threshold. An output of two values is its own probability.
     """
 
-    def __init__(self, event: Event, units: Standardizer, y: FloatArray, residuals: FloatArray) -> None:
+    def __init__(
+        self, event: Event, units: Standardizer, y: FloatArray, residuals: FloatArray
+    ) -> None:
         self.event, self._units = event, units
         self.rare_is_failure = bool(occurs(event, units.backward(y)).mean() <= 0.5)
         self.noise = float(residuals.std())
@@ -36,7 +38,9 @@ class Outcome:
             self._grid, chances = levels, occurs(event, units.backward(levels)).astype(float)
         else:
             errors = np.quantile(residuals, (np.arange(100) + 0.5) / 100)
-            bounds = units.forward(np.array([b for b in (event.above, event.below) if b is not None]))
+            bounds = units.forward(
+                np.array([b for b in (event.above, event.below) if b is not None])
+            )
             crossings = np.subtract.outer(bounds, errors).ravel()
             self._grid = np.unique([crossings - 1e-9, crossings + 1e-9])
             chances = occurs(event, units.backward(np.add.outer(self._grid, errors))).mean(axis=1)
@@ -72,22 +76,36 @@ class CalibratedMeter(Meter):
     def unexplained(self, outputs: FloatArray) -> float:
         """Return the share left unexplained, given ``(queries, draws)`` predictions."""
         margins, noise = self.outcome.margin(outputs), self.outcome.noise
-        return calibration.unexplained_share(self.outcome.event, margins, self.failed, self.weights, noise)
+        return calibration.unexplained_share(
+            self.outcome.event, margins, self.failed, self.weights, noise
+        )
 
     def reduce(self, outputs: FloatArray) -> FloatArray:
         """Turn predictions into values."""
-        return np.array([self.unexplained(each) for each in outputs]) - self.unexplained(self.own[:, None])
+        return np.asarray(
+            np.array([self.unexplained(each) for each in outputs])
+            - self.unexplained(self.own[:, None])
+        )
 
 
 class TargetGame:
     """Makes the meters for an event on a fitted output."""
 
-    def __init__(self, population: Population, fit: Fit, outcome: Outcome, rng: np.random.Generator, work: Work) -> None:
+    def __init__(
+        self,
+        population: Population,
+        fit: Fit,
+        outcome: Outcome,
+        rng: np.random.Generator,
+        work: Work,
+    ) -> None:
         self.population, self.fit, self._outcome = population, fit, outcome
         predictions = fit.predict(population.X[:, fit.columns], work)
         self._chances, self._margins = outcome.chance(predictions), outcome.margin(predictions)
         self._p = float(self._chances.mean())
-        self.explained = float(self._chances.var() / (self._p * (1 - self._p))) if 0 < self._p < 1 else 0.0
+        self.explained = (
+            float(self._chances.var() / (self._p * (1 - self._p))) if 0 < self._p < 1 else 0.0
+        )
         if not self.explained:
             return
         self._origins = calibration.systematic(self._chances, _CHAINS, rng)
@@ -103,20 +121,36 @@ class TargetGame:
         if self._outcome.event.distance != "l2":
             return self._calibrated(max(points // _SCORING_DRAWS, _FEWEST_SCORED), rng, work)
         chosen = rng.permutation(_CHAINS)[:points]
-        donors = rng.integers(len(self.population), size=(len(chosen), min(points // len(chosen), _DRAWS)))
-        meter = SquaredMeter(self.population, self.fit, Queries(self._rare[chosen], self._origins[chosen], donors), work)
+        donors = rng.integers(
+            len(self.population), size=(len(chosen), min(points // len(chosen), _DRAWS))
+        )
+        meter = SquaredMeter(
+            self.population,
+            self.fit,
+            Queries(self._rare[chosen], self._origins[chosen], donors),
+            work,
+        )
         meter.outcome = self._outcome
         return meter
 
     def _calibrated(self, count: int, rng: np.random.Generator, work: Work) -> CalibratedMeter:
         chosen = rng.permutation(_CHAINS)[: count // 2]
-        common, weights = calibration.near_boundary(self._margins, 1 - self._chances, len(chosen), rng)
-        X, origins = np.r_[self._rare[chosen], self.population.X[common]], np.r_[self._origins[chosen], common]
+        common, weights = calibration.near_boundary(
+            self._margins, 1 - self._chances, len(chosen), rng
+        )
+        X, origins = (
+            np.r_[self._rare[chosen], self.population.X[common]],
+            np.r_[self._origins[chosen], common],
+        )
         donors = np.tile(rng.integers(len(self.population), size=_SCORING_DRAWS), (len(X), 1))
         meter = CalibratedMeter(self.population, self.fit, Queries(X, origins, donors), work)
         meter.outcome = self._outcome
-        meter.failed = np.repeat([self._outcome.rare_is_failure, not self._outcome.rare_is_failure], len(chosen))
-        meter.weights = np.r_[np.full(len(chosen), self._p / len(chosen)), weights / len(self.population)]
+        meter.failed = np.repeat(
+            [self._outcome.rare_is_failure, not self._outcome.rare_is_failure], len(chosen)
+        )
+        meter.weights = np.r_[
+            np.full(len(chosen), self._p / len(chosen)), weights / len(self.population)
+        ]
         return meter
 
     def _wander(self, rng: np.random.Generator, work: Work) -> None:
@@ -126,8 +160,12 @@ class TargetGame:
         draws = _DRAWS if population.clustered(everything) else 1
         for _ in range(_SWEEPS):
             for original in np.unique(population.originals[self.fit.columns]):
-                queries = Queries(self._rare, self._origins, rng.integers(len(population), size=(_CHAINS, draws)))
-                offers = population.redraw((population.originals == original)[None], queries, everything, work)
+                queries = Queries(
+                    self._rare, self._origins, rng.integers(len(population), size=(_CHAINS, draws))
+                )
+                offers = population.redraw(
+                    (population.originals == original)[None], queries, everything, work
+                )
                 offered = offers[0, np.arange(_CHAINS), rng.integers(draws, size=_CHAINS)]
                 new = self._outcome.chance(self.fit.predict(offered[:, self.fit.columns], work))
                 taken = rng.random(_CHAINS) * chances < new

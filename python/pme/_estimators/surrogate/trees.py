@@ -47,7 +47,10 @@ class Forest:
         # scikit-learn has no public view of these trees; a test compares the predictions.
         for (tree,) in self._model._predictors:
             nodes, leaf = tree.nodes, tree.nodes["is_leaf"].astype(bool)
-            children = [first + np.where(leaf, np.arange(len(nodes)), nodes[side]) for side in ("left", "right")]
+            children = [
+                first + np.where(leaf, np.arange(len(nodes)), nodes[side])
+                for side in ("left", "right")
+            ]
             links.append(np.column_stack([nodes["feature_idx"] * ~leaf, *children]))
             values.append(np.where(leaf, nodes["value"], nodes["num_threshold"]))
             self._trees.append((first, int(nodes["depth"].max())))
@@ -63,7 +66,9 @@ class Forest:
 
     def predict(self, points: FloatArray, work: Work, rounds: int | None = None) -> FloatArray:
         """Return the predictions of the first trees, or of all."""
-        sums = _core.forest(self._encoded(points), self._links, self._values, self._trees[:rounds], work)
+        sums = _core.forest(
+            self._encoded(points), self._links, self._values, self._trees[:rounds], work
+        )
         return np.asarray(self._constant + sums)
 
     def _encoded(self, points: FloatArray) -> FloatArray:
@@ -76,8 +81,16 @@ class Forest:
 class Booster:
     """Boosted trees in the making, validated on the first rows of a sample in random order."""
 
-    def __init__(self, X: FloatArray, categorical: BoolArray, y: FloatArray, columns: IntArray, work: Work) -> None:
-        self._X, self._categorical, self._y, self.columns, self._work = X, categorical, y, columns, work
+    def __init__(
+        self, X: FloatArray, categorical: BoolArray, y: FloatArray, columns: IntArray, work: Work
+    ) -> None:
+        self._X, self._categorical, self._y, self.columns, self._work = (
+            X,
+            categorical,
+            y,
+            columns,
+            work,
+        )
         self._folds = list(folds(min(len(y), _SELECTION_ROWS)))
         self._forests = self._plant(columns, _FIRST_ROUNDS)
         self.rounds = _FIRST_ROUNDS
@@ -85,7 +98,9 @@ class Booster:
 
     def grow(self) -> None:
         """Choose the number of trees."""
-        while self.rounds < _MOST_ROUNDS and self._loss(self.rounds) < _PROGRESS * self._loss(self.rounds // 2):
+        while self.rounds < _MOST_ROUNDS and self._loss(self.rounds) < _PROGRESS * self._loss(
+            self.rounds // 2
+        ):
             self.rounds *= 2
             self._forests = [forest.grow(self.rounds) for forest in self._forests]
         choices = np.unique(np.geomspace(3, self.rounds, 12).round().astype(int)).tolist()
@@ -96,7 +111,9 @@ class Booster:
     def remove_unneeded(self) -> None:
         """Remove inputs, weakest first, while the validation error does not clearly rise."""
         forest, points = self._forests[0], self._X[:2000, self.columns]
-        order = by_importance(lambda rows: forest.predict(rows, self._work, self.rounds), points, self.columns)
+        order = by_importance(
+            lambda rows: forest.predict(rows, self._work, self.rounds), points, self.columns
+        )
         self.columns, self.residuals = prune_by_validation(order, self.residuals, self._errors_with)
 
     def fit(self) -> "Trees":
@@ -105,13 +122,18 @@ class Booster:
 
     def _plant(self, columns: IntArray, rounds: int) -> list[Forest]:
         kinds = self._categorical[columns]
-        return [Forest(self._X[np.ix_(rows, columns)], kinds, self._y[rows]).grow(rounds) for rows, _ in self._folds]
+        return [
+            Forest(self._X[np.ix_(rows, columns)], kinds, self._y[rows]).grow(rounds)
+            for rows, _ in self._folds
+        ]
 
     def _errors(self, forests: list[Forest], columns: IntArray, rounds: int) -> FloatArray:
-        return np.concatenate([
-            self._y[rows] - forest.predict(self._X[np.ix_(rows, columns)], self._work, rounds)
-            for forest, (_, rows) in zip(forests, self._folds, strict=True)
-        ])
+        return np.concatenate(
+            [
+                self._y[rows] - forest.predict(self._X[np.ix_(rows, columns)], self._work, rounds)
+                for forest, (_, rows) in zip(forests, self._folds, strict=True)
+            ]
+        )
 
     def _errors_with(self, columns: IntArray) -> FloatArray:
         if not len(columns):
@@ -128,7 +150,13 @@ class Trees:
     name = "boosted trees"
 
     def __init__(
-        self, X: FloatArray, categorical: BoolArray, y: FloatArray, columns: IntArray, rounds: int, residuals: FloatArray | None
+        self,
+        X: FloatArray,
+        categorical: BoolArray,
+        y: FloatArray,
+        columns: IntArray,
+        rounds: int,
+        residuals: FloatArray | None,
     ) -> None:
         """Fit all rows. Without ``residuals``, a fit to most rows gives them."""
         self._categorical, self.columns, self._rounds = categorical, columns, rounds

@@ -15,12 +15,21 @@ from pme._support.types import BoolArray, FloatArray, IntArray
 _FIRST_ROWS, _ROWS = 160, 500
 #: A removal that costs more log likelihood than this is not worth a new tuning.
 _HOPELESS = 40.0
+#: Fewer distinct points than this say too little to be tuned on alone.
+_FEWEST_POINTS = 20
 
 
 class Tuner:
     """A Gaussian process in the making, tuned on the first rows of a sample in random order."""
 
-    def __init__(self, X: FloatArray, categorical: BoolArray, y: FloatArray, columns: IntArray, rows: int = _ROWS) -> None:
+    def __init__(
+        self,
+        X: FloatArray,
+        categorical: BoolArray,
+        y: FloatArray,
+        columns: IntArray,
+        rows: int = _ROWS,
+    ) -> None:
         self._X, self._y, self._rows = X, y, min(rows, len(y))
         plain = Features.of(X[:20_000], categorical, columns)
         first = min(max(_FIRST_ROWS, 8 * len(columns)), rows)
@@ -30,22 +39,35 @@ class Tuner:
             if features is not None
         ]
         tuning, self._features = max(starts, key=lambda start: start[0].likelihood)
-        self._tuning = self._likelihood(self._features).maximise(tuning.revived(), 30)
+        self._tuning = self._likelihood(self._features).maximise(tuning.revived(), 45)
 
     def remove_unneeded(self) -> None:
         """Remove inputs, weakest first, while the log likelihood falls by less than ½ log(rows)."""
         columns = self._features.columns
         prune(columns[np.argsort(self._strengths(), kind="stable")].tolist(), self._remove)
+        if len(self._features.columns):
+            self._retune_without_repeats()
 
     def fit(self, slack: float = 1e-6) -> Fit:
-        """Return the process on all rows. For speed, it may lose a share ``slack`` of the variance."""
+        """Return the process on all rows. For speed, it may give up ``slack`` of Q²."""
         if not len(self._features.columns):
             return Constant(self._y)
         return Process(self._features, self._tuning, self._X, self._y, slack)
 
+    def _retune_without_repeats(self) -> None:
+        """Tune on distinct points: exact repeats reward a small variance, whatever the fit."""
+        points, y = self._X[: 10 * self._rows, self._features.columns], self._y[: 10 * self._rows]
+        _, first, point = np.unique(points, axis=0, return_index=True, return_inverse=True)
+        if _FEWEST_POINTS <= len(first) < 0.95 * len(y) and np.allclose(y, y[first][point], rtol=0):
+            rows = np.sort(first)[: self._rows]
+            likelihood = Likelihood(self._features(points[rows]), self._features.owners, y[rows])
+            self._tuning = likelihood.maximise(Tuning.initial(points.shape[1]), 60)
+
     def _likelihood(self, features: Features, rows: int | None = None) -> Likelihood:
         rows = rows or self._rows
-        return Likelihood(features(self._X[:rows, features.columns]), features.owners, self._y[:rows])
+        return Likelihood(
+            features(self._X[:rows, features.columns]), features.owners, self._y[:rows]
+        )
 
     def _without(self, kept: BoolArray) -> Tuning:
         if not kept.any():
@@ -53,7 +75,10 @@ class Tuner:
         return self._likelihood(self._features.only(kept)).at(self._tuning.only(kept))
 
     def _strengths(self) -> list[float]:
-        return [-self._without(kept).likelihood for kept in ~np.eye(len(self._features.columns), dtype=bool)]
+        return [
+            -self._without(kept).likelihood
+            for kept in ~np.eye(len(self._features.columns), dtype=bool)
+        ]
 
     def _remove(self, offered: Sequence[int]) -> bool:
         kept = ~np.isin(self._features.columns, offered)

@@ -46,7 +46,9 @@ class VarianceGame:
 
     def __init__(self, population: Population, fit: Fit, q2: float, work: Work) -> None:
         self.population, self.fit, self.explained = population, fit, q2
-        self._by_output = np.argsort(fit.predict(population.X[:_MOST_ROWS, fit.columns], work), kind="stable")
+        self._by_output = np.argsort(
+            fit.predict(population.X[:_MOST_ROWS, fit.columns], work), kind="stable"
+        )
 
     def meter(self, points: int, rng: np.random.Generator, work: Work) -> Meter:
         """Return a meter that predicts about this many points for each coalition.
@@ -59,8 +61,12 @@ class VarianceGame:
         count = min(max(points // draws, 1), rows)
 
         def spread() -> IntArray:
-            return self._by_output[((np.arange(count) + rng.random()) * rows / count).astype(np.intp)]
+            return self._by_output[
+                ((np.arange(count) + rng.random()) * rows / count).astype(np.intp)
+            ]
 
         origins = spread()
         donors = np.column_stack([rng.permutation(spread()) for _ in range(draws)])
-        return Meter(self.population, self.fit, Queries(self.population.X[origins], origins, donors), work)
+        return Meter(
+            self.population, self.fit, Queries(self.population.X[origins], origins, donors), work
+        )

@@ -38,7 +38,7 @@ class Copula:
         return self._inputs(self._latent.draw(checks.generator(rng).normal(size=shape)))
 
     def redraw(self, X: ArrayLike, columns: Iterable[Column], rng: Seed = None) -> FloatArray:
-        """Return a copy of X with ``columns`` drawn again from their law given the other columns."""
+        """Return a copy of X with ``columns`` drawn again, given the other columns."""
         X, rng = self._checked(X), checks.generator(rng)
         drawn = np.isin(np.arange(X.shape[1]), locate("columns", columns, self._names))
         shocks = rng.normal(size=(len(X), self._latent.shocks))
@@ -47,7 +47,9 @@ class Copula:
         if (high > Z).any():
             known.sort(key=lambda at: self._marginals[at].discrete)
             Z = self._latent.within(Z, high, known, rng)
-        return self._inputs(self._latent.redraw(Z, drawn, shocks), X, np.broadcast_to(drawn, X.shape))
+        return self._inputs(
+            self._latent.redraw(Z, drawn, shocks), X, np.broadcast_to(drawn, X.shape)
+        )
 
     def log_density(self, X: ArrayLike) -> FloatArray:
         """Return the logarithm of the density at each row, as importance sampling needs it.
@@ -56,7 +58,9 @@ class Copula:
         """
         X = self._checked(X)
         if self._hides_dependence() or self._latent.singular:
-            raise checks.invalid("the law", "have a density: no singular matrix or dependent discrete input", self)
+            raise checks.invalid(
+                "the law", "have a density: no singular matrix or dependent discrete input", self
+            )
         marginal = sum(law.log_density(x) for law, x in zip(self._marginals, X.T, strict=True))
         return np.asarray(marginal + self._latent.log_copula(self._bounds(X)[1]))
 
@@ -66,8 +70,10 @@ class Copula:
             raise ValueError(f"X must have {len(self._names)} columns; got shape {X.shape}")
         return X
 
-    def _inputs(self, Z: FloatArray, X: FloatArray | None = None, due: BoolArray | None = None) -> FloatArray:
-        """Return the inputs for latent values; or a copy of X with just the ``due`` entries from them."""
+    def _inputs(
+        self, Z: FloatArray, X: FloatArray | None = None, due: BoolArray | None = None
+    ) -> FloatArray:
+        """Return the inputs for latent values; or X with just the ``due`` entries replaced."""
         inputs = np.empty_like(Z) if X is None else X.copy()
         for at, marginal in enumerate(self._marginals):
             rows = slice(None) if due is None or due[:, at].all() else np.flatnonzero(due[:, at])
@@ -126,7 +132,9 @@ class Gaussian(Copula):
         means = checks.floats("mean", given, ndim=1)
         if not len(means):
             raise checks.invalid("mean", "have at least one entry", mean)
-        names = column_names(len(means), mean if isinstance(mean, Mapping) else matrices.labels_of(cov))
+        names = column_names(
+            len(means), mean if isinstance(mean, Mapping) else matrices.labels_of(cov)
+        )
         deviations, correlation = matrices.read_covariance("cov", _aligned(cov, names), len(means))
         super().__init__(list(map(Affine, means, deviations)), Latent(correlation), names)
 
@@ -176,7 +184,12 @@ class StudentCopula(Copula):
     __module__ = "pme"
 
     def __init__(
-        self, marginals: Marginals, correlation: ArrayLike, df: float, *, kind: CorrelationKind = "latent"
+        self,
+        marginals: Marginals,
+        correlation: ArrayLike,
+        df: float,
+        *,
+        kind: CorrelationKind = "latent",
     ) -> None:
         laws, names = _read_marginals(marginals)
         if checks.number("df", df) < 0.5:
@@ -210,7 +223,9 @@ def _read_latent(value: ArrayLike, kind: str, df: float | None, names: tuple[str
     if kind == "kendall":
         correlation = np.sin(np.pi / 2 * correlation)
     elif kind == "spearman":
-        correlation = np.where(np.abs(correlation) == 1, correlation, _from_spearman(correlation, df))
+        correlation = np.where(
+            np.abs(correlation) == 1, correlation, _from_spearman(correlation, df)
+        )
     argument = "correlation" if kind == "latent" else f"correlation, converted from {kind},"
     return Latent(matrices.require_semidefinite(argument, correlation), df)
 

@@ -40,7 +40,9 @@ class Latent:
     def quantile(self, p: FloatArray, known: int = 0) -> FloatArray:
         """Invert `cdf`."""
         p = np.clip(p, 1e-100, 1 - 2**-53)
-        return np.asarray(special.ndtri(p) if self.df is None else special.stdtrit(self.df + known, p))
+        return np.asarray(
+            special.ndtri(p) if self.df is None else special.stdtrit(self.df + known, p)
+        )
 
     def draw(self, shocks: FloatArray) -> FloatArray:
         """Return ``(rows, dimension)`` values."""
@@ -50,14 +52,19 @@ class Latent:
         """Return a copy of Z with some columns drawn again given the others."""
         redrawn = Z.copy()
         if columns.any():
-            means, root, rank, distance = (self._by_covariance if self.singular else self._by_precision)(Z, columns)
+            means, root, rank, distance = (
+                self._by_covariance if self.singular else self._by_precision
+            )(Z, columns)
             spread = shocks[:, : self.dimension][:, columns] @ root
             redrawn[:, columns] = means + spread * self._radii(shocks, rank, distance)
         return redrawn
 
     def log_copula(self, Z: FloatArray) -> FloatArray:
         """Return the logarithm of the joint density over the product of the marginal ones."""
-        distance, determinant = (Z @ self._precision * Z).sum(axis=1), np.linalg.slogdet(self.correlation)[1]
+        distance, determinant = (
+            (Z @ self._precision * Z).sum(axis=1),
+            np.linalg.slogdet(self.correlation)[1],
+        )
         if self.df is None:
             return np.asarray(((Z**2).sum(axis=1) - distance - determinant) / 2)
 
@@ -65,7 +72,11 @@ class Latent:
             constant = special.gammaln((df + size) / 2) - special.gammaln(df / 2)
             return np.asarray(constant - (df + size) / 2 * np.log1p(squares / df))
 
-        return np.asarray(student(self.df, self.dimension, distance) - student(self.df, 1, Z**2).sum(axis=1) - determinant / 2)
+        return np.asarray(
+            student(self.df, self.dimension, distance)
+            - student(self.df, 1, Z**2).sum(axis=1)
+            - determinant / 2
+        )
 
     def _by_precision(self, Z: FloatArray, columns: BoolArray) -> _Conditional:
         rows = self._precision[columns]
@@ -74,7 +85,9 @@ class Latent:
         whitened = known @ (root @ rows).T
         distance: FloatArray | float = 0.0
         if self.df is not None:
-            distance = ((known @ self._precision * known).sum(axis=1) - (whitened**2).sum(axis=1))[:, None]
+            distance = ((known @ self._precision * known).sum(axis=1) - (whitened**2).sum(axis=1))[
+                :, None
+            ]
         return -whitened @ root, root, self.dimension - len(root), distance
 
     def _by_covariance(self, Z: FloatArray, columns: BoolArray) -> _Conditional:
@@ -127,7 +140,9 @@ class Latent:
                 step = self.quantile(start + (end - start) * rng.random(len(Z)), known)
                 Z[:, at] = np.clip(means[:, at] + scale * step, a, b)
                 if drawn:
-                    chance *= np.abs(end - start) / (2 * self.cdf((b - a) / 2 / narrowest, known) - 1)
+                    chance *= np.abs(end - start) / (
+                        2 * self.cdf((b - a) / 2 / narrowest, known) - 1
+                    )
                 drawn = True
             surprise = Z[:, at] - means[:, at]
             means = means + np.outer(surprise / variance, covariance[at])

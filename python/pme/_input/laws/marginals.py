@@ -48,7 +48,10 @@ class Affine:
         """Return the logarithm of the density. A constant has all its mass at its mean."""
         if not self._deviation:
             return np.where(x == self._mean, 0.0, -np.inf)
-        return np.asarray(-(((x - self._mean) / self._deviation) ** 2) / 2 - np.log(self._deviation * np.sqrt(2 * np.pi)))
+        return np.asarray(
+            -(((x - self._mean) / self._deviation) ** 2) / 2
+            - np.log(self._deviation * np.sqrt(2 * np.pi))
+        )
 
 
 class FromScipy:
@@ -88,7 +91,9 @@ class FromScipy:
 
     def log_density(self, x: FloatArray) -> FloatArray:
         """Return the logarithm of the density, or of the probability of a discrete input."""
-        return np.asarray(self._distribution.logpmf(x) if self.discrete else self._distribution.logpdf(x))
+        return np.asarray(
+            self._distribution.logpmf(x) if self.discrete else self._distribution.logpdf(x)
+        )
 
     def _call(self, method: int, argument: FloatArray) -> FloatArray:
         return np.array(getattr(self._distribution, self._methods[method])(argument), np.float64)

@@ -16,13 +16,15 @@ pub fn prefix_chances(game: Game, run: &Run) -> Result<Vec<f64>> {
     let all = game.values().len() - 1;
     let log_value = |mask: usize| game.values()[mask].max(0.0).ln().max(LOG_ZERO);
     // The log weights of all ways to reach a coalition, and of all ways to go on from it.
-    let (mut reach, mut onward) = (lattice(game.players(), 1, 0.0)?, lattice(game.players(), 1, 0.0)?);
+    let (mut reach, mut onward) =
+        (lattice(game.players(), 1, 0.0)?, lattice(game.players(), 1, 0.0)?);
     for mask in 1..=all {
         run.check()?;
         let before = members(mask).map(|player| reach[mask ^ 1 << player]);
         reach[mask] = before.fold(f64::NEG_INFINITY, log_sum) - log_value(mask);
         let next = members(mask).map(|player| all ^ mask | 1 << player);
-        onward[all ^ mask] = next.map(|next| onward[next] - log_value(next)).fold(f64::NEG_INFINITY, log_sum);
+        onward[all ^ mask] =
+            next.map(|next| onward[next] - log_value(next)).fold(f64::NEG_INFINITY, log_sum);
     }
     Ok(reach.iter().zip(&onward).map(|(to, from)| (to + from - reach[all]).exp()).collect())
 }

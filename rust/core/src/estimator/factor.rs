@@ -46,11 +46,16 @@ impl<'a> Factor<'a> {
     pub fn regression(&self, targets: &[usize], coefficients: &mut Vec<f64>) {
         let columns = self.columns.chunks_exact(self.size);
         coefficients.clear();
-        coefficients.extend(columns.clone().flat_map(|column| targets.iter().map(|&at| column[at])));
+        coefficients
+            .extend(columns.clone().flat_map(|column| targets.iter().map(|&at| column[at])));
         for (step, column) in columns.enumerate().rev() {
             let (row, later) = coefficients[step * targets.len()..].split_at_mut(targets.len());
-            for (&pivot, solved) in self.pivots[step + 1..].iter().zip(later.chunks(targets.len().max(1))) {
-                row.iter_mut().zip(solved).for_each(|(entry, solved)| *entry -= column[pivot] * solved);
+            for (&pivot, solved) in
+                self.pivots[step + 1..].iter().zip(later.chunks(targets.len().max(1)))
+            {
+                row.iter_mut()
+                    .zip(solved)
+                    .for_each(|(entry, solved)| *entry -= column[pivot] * solved);
             }
             row.iter_mut().for_each(|entry| *entry /= column[self.pivots[step]]);
         }

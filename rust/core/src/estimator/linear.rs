@@ -34,7 +34,11 @@ impl QuadraticForm {
         let owned = sizes.iter().fold(0usize, |sum, &size| sum.saturating_add(size));
         if matrix.len() != count * count || owned != count || count == 0 || sizes.contains(&0) {
             let got = format!("{} entries, {count} variables and sizes {sizes:?}", matrix.len());
-            return Err(Error::invalid("matrix", "be square, with a player for each variable", got));
+            return Err(Error::invalid(
+                "matrix",
+                "be square, with a player for each variable",
+                got,
+            ));
         }
         require_finite("matrix", matrix)?;
         require_finite("vector", vector)?;
@@ -42,7 +46,11 @@ impl QuadraticForm {
         let border = std::iter::once(&0.0).chain(vector);
         let bordered = border.chain(rows.flat_map(|(b, row)| std::iter::once(b).chain(row)));
         let bounds = (0..=sizes.len()).map(|player| 1 + sizes[..player].iter().sum::<usize>());
-        Ok(Self { bordered: bordered.copied().collect(), bounds: bounds.collect(), tolerance: tolerance.max(0.0) })
+        Ok(Self {
+            bordered: bordered.copied().collect(),
+            bounds: bounds.collect(),
+            tolerance: tolerance.max(0.0),
+        })
     }
 
     fn players(&self) -> usize {

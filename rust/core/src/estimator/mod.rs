@@ -16,7 +16,11 @@ use crate::{Error, Result};
 /// Splits a membership matrix into its rows, of `width` entries each.
 fn coalitions(membership: &[bool], width: usize) -> Result<Vec<&[bool]>> {
     if width == 0 || !membership.len().is_multiple_of(width) {
-        return Err(Error::invalid("membership", format!("have rows of {width}"), membership.len()));
+        return Err(Error::invalid(
+            "membership",
+            format!("have rows of {width}"),
+            membership.len(),
+        ));
     }
     Ok(membership.chunks_exact(width).collect())
 }
@@ -34,7 +38,9 @@ fn stretches(
     let mut ranges: Vec<Range<usize>> = vec![];
     for (at, coalition) in coalitions.iter().enumerate() {
         match ranges.last_mut() {
-            Some(last) if last.len() < longest && follows(coalitions[at - 1], coalition) => last.end += 1,
+            Some(last) if last.len() < longest && follows(coalitions[at - 1], coalition) => {
+                last.end += 1
+            }
             _ => ranges.push(at..at + 1),
         }
     }

@@ -1,6 +1,7 @@
 //! Values along orders of arrival, remembered and counted.
 
 use std::collections::HashMap;
+use std::hash::{BuildHasherDefault, Hasher};
 
 use rand::Rng;
 use rand_pcg::Pcg64;
@@ -9,11 +10,14 @@ use super::{Effort, OnDemand};
 use crate::error::require_finite;
 use crate::{Error, Result};
 
-/// The cache starts afresh beyond this many values, about 100 MB.
-const CAPACITY: usize = 1 << 21;
+/// The cache starts afresh beyond this many values, about 70 MB.
+const CAPACITY: usize = 1 << 20;
 /// A value from the cache counts as one in this many against the budget, so that a small game,
 /// all of whose values are soon known, also comes to an end.
 const LOOKUPS_PER_VALUE: usize = 8;
+
+/// An odd number without pattern, whose multiples keep the keys of streams apart.
+const STREAM_KEY: u128 = 0x2360_ED05_1FC6_5DA4_4385_DF64_9FCC_F645;
 
 /// The prefixes of `order` from `shortest` members on, in one stream.
 pub(super) struct Path {
@@ -22,11 +26,24 @@ pub(super) struct Path {
     pub stream: usize,
 }
 
+/// The keys are random already, so their low bits are their hash.
+#[derive(Default)]
+struct LowBits(u64);
+
+impl Hasher for LowBits {
+    fn finish(&self) -> u64 {
+        self.0
+    }
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 = bytes.first_chunk().map_or(0, |&bytes| u64::from_ne_bytes(bytes));
+    }
+}
+
 pub(super) struct Cache<'a, G> {
     game: &'a mut G,
-    /// A coalition's key is the XOR of its members' random keys. At 128 bits, none will collide.
+    /// A coalition's key is the XOR of its stream's and its members'. At 128 bits, none will collide.
     keys: Vec<u128>,
-    known: HashMap<(u128, usize), f64>,
+    known: HashMap<u128, f64, BuildHasherDefault<LowBits>>,
     budget: usize,
     lookups: usize,
     pub evaluations: usize,
@@ -38,7 +55,14 @@ impl<'a, G: OnDemand> Cache<'a, G> {
             return Err(Error::invalid("players", "be at least 1", 0));
         }
         let keys = (0..game.players()).map(|_| rng.random()).collect();
-        Ok(Self { game, keys, known: HashMap::new(), budget: effort.budget, lookups: 0, evaluations: 0 })
+        Ok(Self {
+            game,
+            keys,
+            known: HashMap::default(),
+            budget: effort.budget,
+            lookups: 0,
+            evaluations: 0,
+        })
     }
 
     pub fn players(&self) -> usize {
@@ -60,7 +84,11 @@ impl<'a, G: OnDemand> Cache<'a, G> {
         let least = self.evaluations + values;
         match least <= self.budget {
             true => Ok(()),
-            false => Err(Error::invalid("budget", format!("be at least {least} for this game"), self.budget)),
+            false => Err(Error::invalid(
+                "budget",
+                format!("be at least {least} for this game"),
+                self.budget,
+            )),
         }
     }
 
@@ -73,16 +101,17 @@ impl<'a, G: OnDemand> Cache<'a, G> {
         let mut wanted = Vec::with_capacity(paths.len());
         for path in paths {
             let stream = if self.game.varies_by_stream() { path.stream } else { 0 };
-            let (mut key, mut members) = (0, vec![false; self.players()]);
+            let (mut key, mut members) =
+                (STREAM_KEY.wrapping_mul(stream as u128), vec![false; self.players()]);
             let mut keys = vec![None; usize::from(path.shortest == 0)];
             for (length, &player) in (1..).zip(&path.order) {
                 (key, members[player]) = (key ^ self.keys[player], true);
                 if length >= path.shortest {
-                    keys.push(Some((key, stream)));
-                    self.known.entry((key, stream)).or_insert_with(|| {
+                    keys.push(Some(key));
+                    self.known.entry(key).or_insert_with(|| {
                         membership.extend_from_slice(&members);
                         streams.push(path.stream);
-                        missing.push((key, stream));
+                        missing.push(key);
                         f64::NAN
                     });
                 }
@@ -104,8 +133,13 @@ impl<'a, G: OnDemand> Cache<'a, G> {
     }
 
     /// The values of whole coalitions.
-    pub fn of(&mut self, coalitions: impl Iterator<Item = Vec<usize>>, stream: usize) -> Result<Vec<f64>> {
-        let paths: Vec<_> = coalitions.map(|order| Path { shortest: order.len(), order, stream }).collect();
+    pub fn of(
+        &mut self,
+        coalitions: impl Iterator<Item = Vec<usize>>,
+        stream: usize,
+    ) -> Result<Vec<f64>> {
+        let paths: Vec<_> =
+            coalitions.map(|order| Path { shortest: order.len(), order, stream }).collect();
         Ok(self.along(&paths)?.concat())
     }
 }

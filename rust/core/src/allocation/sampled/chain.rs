@@ -58,18 +58,30 @@ impl Chain {
     ///
     /// Inputs that stand in for each other have rival zero coalitions, and insertions alone would
     /// take very long to go from one to the other.
-    pub fn exchange(&mut self, pair: [usize; 2], cache: &mut Cache<impl OnDemand>, rng: &mut Pcg64) -> Result<()> {
-        let [one, other] = pair.map(|player| self.order.iter().take_while(|&&at| at != player).count());
+    pub fn exchange(
+        &mut self,
+        pair: [usize; 2],
+        cache: &mut Cache<impl OnDemand>,
+        rng: &mut Pcg64,
+    ) -> Result<()> {
+        let [one, other] =
+            pair.map(|player| self.order.iter().take_while(|&&at| at != player).count());
         if (one < self.zeros) == (other < self.zeros) {
             return Ok(());
         }
         let mut swapped = self.order.clone();
         swapped.swap(one, other);
-        if cache.of([swapped[..self.zeros].to_vec()].into_iter(), self.stream)?[0] > self.tolerance {
+        if cache.of([swapped[..self.zeros].to_vec()].into_iter(), self.stream)?[0] > self.tolerance
+        {
             return Ok(());
         }
-        let paths = [self.order.clone(), swapped].map(|order| Path { order, shortest: 1, stream: self.stream });
-        let weights: Vec<_> = cache.along(&paths)?.iter().map(|values| weight(&self.lifted(values, &[]))).collect();
+        let paths = [self.order.clone(), swapped].map(|order| Path {
+            order,
+            shortest: 1,
+            stream: self.stream,
+        });
+        let weights: Vec<_> =
+            cache.along(&paths)?.iter().map(|values| weight(&self.lifted(values, &[]))).collect();
         let chosen = draw(&chances(&weights), rng);
         self.order.clone_from(&paths[chosen].order);
         self.zeros = weights[chosen].0;
@@ -81,7 +93,11 @@ impl Chain {
     fn lifted(&self, values: &[f64], beside: &[f64]) -> Vec<f64> {
         let mut last = 0.0f64;
         let lift = |(at, &value): (usize, &f64)| {
-            last = if value > self.tolerance { value } else { last.max(*beside.get(at).unwrap_or(&0.0)) };
+            last = if value > self.tolerance {
+                value
+            } else {
+                last.max(*beside.get(at).unwrap_or(&0.0))
+            };
             last
         };
         values.iter().enumerate().map(lift).collect()
@@ -94,8 +110,11 @@ fn weight(values: &[f64]) -> Weight {
 }
 
 fn chances(weights: &[Weight]) -> Vec<f64> {
-    let best = weights.iter().fold(weights[0], |best, &weight| if weight > best { weight } else { best });
-    let relative = weights.iter().map(|weight| if weight.0 == best.0 { (weight.1 - best.1).exp() } else { 0.0 });
+    let best =
+        weights.iter().fold(weights[0], |best, &weight| if weight > best { weight } else { best });
+    let relative = weights
+        .iter()
+        .map(|weight| if weight.0 == best.0 { (weight.1 - best.1).exp() } else { 0.0 });
     let relative: Vec<_> = relative.collect();
     let total: f64 = relative.iter().sum();
     relative.iter().map(|weight| weight / total).collect()

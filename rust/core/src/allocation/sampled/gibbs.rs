@@ -73,7 +73,11 @@ pub fn proportional(game: &mut impl OnDemand, tolerance: f64, effort: Effort) ->
 ///
 /// If those players are worth nothing together, they are the largest zero coalition, and stay in
 /// front. The others start in an order that is an exact draw for an additive game.
-fn start(cache: &mut Cache<impl OnDemand>, tolerance: f64, rng: &mut Pcg64) -> Result<(Vec<Chain>, Vec<usize>)> {
+fn start(
+    cache: &mut Cache<impl OnDemand>,
+    tolerance: f64,
+    rng: &mut Pcg64,
+) -> Result<(Vec<Chain>, Vec<usize>)> {
     let players = cache.players();
     let alone = cache.of((0..players).map(|player| vec![player]), 1)?;
     let idle: Vec<_> = (0..players).filter(|&player| alone[player] <= tolerance).collect();
@@ -94,7 +98,12 @@ fn start(cache: &mut Cache<impl OnDemand>, tolerance: f64, rng: &mut Pcg64) -> R
 
 /// Moves each player once in every chain, and returns each chain's marginal contributions. The
 /// chains go in step, so that their values are asked for in one batch.
-fn sweep(chains: &mut [Chain], movers: &[usize], cache: &mut Cache<impl OnDemand>, rng: &mut Pcg64) -> Result<Vec<Vec<f64>>> {
+fn sweep(
+    chains: &mut [Chain],
+    movers: &[usize],
+    cache: &mut Cache<impl OnDemand>,
+    rng: &mut Pcg64,
+) -> Result<Vec<Vec<f64>>> {
     let mut shares = vec![vec![0.0; cache.players()]; chains.len()];
     for &player in movers {
         let paths: Vec<_> = chains.iter_mut().flat_map(|chain| chain.remove(player)).collect();
@@ -113,7 +122,13 @@ fn across(tallies: &[Tally]) -> Tally {
 }
 
 /// Scales the shares to sum to the worth of the game.
-fn finish(tallies: &[Tally], between: &Tally, chains: &[Chain], effort: Effort, cache: &mut Cache<impl OnDemand>) -> Result<Estimate> {
+fn finish(
+    tallies: &[Tally],
+    between: &Tally,
+    chains: &[Chain],
+    effort: Effort,
+    cache: &mut Cache<impl OnDemand>,
+) -> Result<Estimate> {
     let mut worth = 0.0;
     for chain in chains {
         worth += cache.of([chain.order.clone()].into_iter(), chain.stream)?[0] / CHAINS as f64;
@@ -123,7 +138,8 @@ fn finish(tallies: &[Tally], between: &Tally, chains: &[Chain], effort: Effort, 
     let errors: Vec<_> = between.errors().iter().map(|error| error * scale).collect();
     let sweeps = tallies[0].count;
     let stands_out = |player: usize| {
-        let within = tallies.iter().map(|tally| tally.variance(player)).sum::<f64>() / CHAINS as f64;
+        let within =
+            tallies.iter().map(|tally| tally.variance(player)).sum::<f64>() / CHAINS as f64;
         between.variance(player) > within * (DISAGREEMENT / sweeps as f64).max(0.5)
             && errors[player] > effort.standard_error.max(1e-9 * worth)
     };

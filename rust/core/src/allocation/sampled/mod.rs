@@ -111,7 +111,9 @@ impl Tally {
 
     /// The standard errors of the means, if what was added is independent.
     fn errors(&self) -> Vec<f64> {
-        (0..self.means.len()).map(|player| (self.variance(player) / self.count as f64).sqrt()).collect()
+        (0..self.means.len())
+            .map(|player| (self.variance(player) / self.count as f64).sqrt())
+            .collect()
     }
 
     fn reaches(&self, effort: Effort) -> bool {

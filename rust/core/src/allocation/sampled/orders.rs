@@ -35,7 +35,11 @@ pub fn shapley(game: &mut impl OnDemand, effort: Effort) -> Result<Estimate> {
         let pair = |shift: usize| {
             let order: Vec<_> = offsets.iter().map(|at| labels[(at + shift) % players]).collect();
             let stream = 1 + tally.count * pairs + shift;
-            [order.iter().rev().copied().collect(), order].map(|order| Path { order, shortest: 0, stream })
+            [order.iter().rev().copied().collect(), order].map(|order| Path {
+                order,
+                shortest: 0,
+                stream,
+            })
         };
         let mut shares = vec![0.0; players];
         for shifts in Vec::from_iter(0..pairs).chunks(BATCH.div_ceil(2 * players)) {
@@ -52,5 +56,10 @@ pub fn shapley(game: &mut impl OnDemand, effort: Effort) -> Result<Estimate> {
         }
     }
     let errors = tally.errors();
-    Ok(Estimate { shares: tally.means, errors, evaluations: cache.evaluations, chains_disagree: false })
+    Ok(Estimate {
+        shares: tally.means,
+        errors,
+        evaluations: cache.evaluations,
+        chains_disagree: false,
+    })
 }

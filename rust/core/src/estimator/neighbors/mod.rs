@@ -100,7 +100,9 @@ impl Neighbors {
     ///
     /// A coalition that contains the one before it costs only its new players.
     pub fn selected(&self, membership: &[bool], queries: &[usize], run: &Run) -> Result<Vec<f64>> {
-        if queries.len() > self.points.rows() || queries.iter().any(|&row| row >= self.points.rows()) {
+        if queries.len() > self.points.rows()
+            || queries.iter().any(|&row| row >= self.points.rows())
+        {
             return Err(Error::invalid("queries", "be distinct rows of the sample", queries.len()));
         }
         scan::total_scores(self, &coalitions(membership, self.points.players())?, queries, run)

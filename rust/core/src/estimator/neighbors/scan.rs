@@ -9,7 +9,12 @@ use crate::simd::{Block, Buffer, Kernel, Lanes, WIDTH};
 use crate::{Result, Run};
 
 /// The sums of scores over the queries, for each coalition and output.
-pub(super) fn total_scores(sample: &Neighbors, coalitions: &[&[bool]], queries: &[usize], run: &Run) -> Result<Vec<f64>> {
+pub(super) fn total_scores(
+    sample: &Neighbors,
+    coalitions: &[&[bool]],
+    queries: &[usize],
+    run: &Run,
+) -> Result<Vec<f64>> {
     let steps: Vec<_> = (0..coalitions.len())
         .map(|at| Step::new(at.checked_sub(1).map(|before| coalitions[before]), coalitions[at]))
         .collect();

@@ -50,7 +50,11 @@ impl Kernel for ScoreLeaves<'_> {
     /// Rows at one point have the same neighbours, so each point is scored once for all of them.
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) -> Result<Vec<f64>> {
-        let Self { sample: Neighbors { points, outputs }, scratch: Scratch { tree, near, cells }, run } = self;
+        let Self {
+            sample: Neighbors { points, outputs },
+            scratch: Scratch { tree, near, cells },
+            run,
+        } = self;
         let mut totals = vec![0.0; outputs.count()];
         for first in (0..tree.len()).step_by(WIDTH) {
             run.check()?;

@@ -1,7 +1,7 @@
 //! The rows nearest to a query, which lend it their residuals.
 
 use crate::game::members;
-use crate::simd::{Buffer, Lanes, WIDTH};
+use crate::simd::{Block, Buffer, Lanes, WIDTH};
 
 /// The squared distance between two categories: that of scores two deviations apart.
 const CATEGORY_GAP: f32 = 4.0;
@@ -13,21 +13,38 @@ pub(super) struct Pool {
     columns: Vec<(Buffer, f32)>,
 }
 
+/// One query's donors, and the scratch space to find them.
+pub(super) struct Donors {
+    /// Their distances and rows.
+    pub nearest: Vec<(f32, usize)>,
+    distances: Buffer,
+}
+
+impl Donors {
+    pub fn new(count: usize) -> Self {
+        Self { nearest: vec![(0.0, 0); count], distances: Buffer::default() }
+    }
+}
+
 impl Pool {
     pub fn new(scores: &[f64], categorical: &[bool]) -> Self {
         let column = |(at, &category): (usize, &bool)| {
-            let (scale, cap) = if category { (CATEGORY_GAP, CATEGORY_GAP) } else { (1.0, f32::INFINITY) };
+            let (scale, cap) =
+                if category { (CATEGORY_GAP, CATEGORY_GAP) } else { (1.0, f32::INFINITY) };
             let values = scores[at..].iter().step_by(categorical.len());
             (Buffer::collect(values.map(|&score| scale * score as f32), 0.0), cap)
         };
-        Self { rows: scores.len() / categorical.len(), columns: categorical.iter().enumerate().map(column).collect() }
+        Self {
+            rows: scores.len() / categorical.len(),
+            columns: categorical.iter().enumerate().map(column).collect(),
+        }
     }
 
     pub fn rows(&self) -> usize {
         self.rows
     }
 
-    /// Fills `nearest` with the distances and rows closest to `query` in some columns, but for
+    /// Finds the rows closest to `query` in some columns, but for
     /// the row `own`. The scan starts near row `start`, which decides among tied rows.
     #[inline(always)]
     pub fn search<L: Lanes>(
@@ -36,28 +53,44 @@ impl Pool {
         columns: &[usize],
         query: &[f64],
         (own, start): (usize, usize),
-        nearest: &mut [(f32, usize)],
+        Donors { nearest, distances }: &mut Donors,
     ) {
         let blocks = self.rows.div_ceil(WIDTH);
-        let (first, last) = (start / WIDTH % blocks, nearest.len() - 1);
-        nearest.fill((f32::INFINITY, start));
-        for block in (first..blocks).chain(0..first) {
-            let mut distances = lanes.splat(0.0);
-            for &column in columns {
-                let (values, cap) = &self.columns[column];
-                let scale = if cap.is_finite() { CATEGORY_GAP } else { 1.0 };
-                let gap = lanes.sub(lanes.load(&values[block]), lanes.splat(scale * query[column] as f32));
-                distances = lanes.add(distances, lanes.min(lanes.mul(gap, gap), lanes.splat(*cap)));
+        distances.grow(blocks);
+        distances.fill(Block::default());
+        distances.floats_mut()[self.rows..].fill(f32::INFINITY);
+        if own < self.rows {
+            distances.floats_mut()[own] = f32::INFINITY;
+        }
+        let mut least = lanes.splat(f32::INFINITY);
+        for &column in columns {
+            let (values, cap) = &self.columns[column];
+            let scale = if cap.is_finite() { CATEGORY_GAP } else { 1.0 };
+            let (from, cap) = (lanes.splat(scale * query[column] as f32), lanes.splat(*cap));
+            least = lanes.splat(f32::INFINITY);
+            for (distance, values) in distances.iter_mut().zip(values.iter()) {
+                let gap = lanes.sub(lanes.load(values), from);
+                let sum = lanes.add(lanes.load(distance), lanes.min(lanes.mul(gap, gap), cap));
+                (*distance, least) = (lanes.store(sum), lanes.min(least, sum));
             }
-            let closer = lanes.bits(lanes.less(distances, lanes.splat(nearest[last].0)));
+        }
+
+        // The lanes' minima bound the search, so that few rows are looked at one by one.
+        let bound =
+            if nearest.len() <= WIDTH { lanes.ranked(least, nearest.len()) } else { f32::INFINITY };
+        nearest.fill((bound.next_up(), start));
+        let (first, last) = (start / WIDTH % blocks, nearest.len() - 1);
+        for step in 0..blocks {
+            let block = if first + step < blocks { first + step } else { first + step - blocks };
+            let closer =
+                lanes.bits(lanes.less(lanes.load(&distances[block]), lanes.splat(nearest[last].0)));
             if closer == 0 {
                 continue;
             }
-            let distances = lanes.store(distances).0;
             for turned in members(closer.rotate_right(start as u32).into()) {
                 let lane = (turned + start) % WIDTH;
-                let (distance, row) = (distances[lane], block * WIDTH + lane);
-                if distance < nearest[last].0 && row != own && row < self.rows {
+                let (distance, row) = (distances[block].0[lane], block * WIDTH + lane);
+                if distance < nearest[last].0 {
                     let mut at = last;
                     while at > 0 && nearest[at - 1].0 > distance {
                         nearest[at] = nearest[at - 1];

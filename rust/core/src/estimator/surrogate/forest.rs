@@ -18,7 +18,13 @@ pub struct Split {
 
 /// For each row of `features`, the sum of the leaves that it reaches. A tree is given by its root
 /// among the `nodes`, and its depth.
-pub fn forest(features: &[f64], width: usize, nodes: &[Split], trees: &[(u32, u32)], run: &Run) -> Result<Vec<f64>> {
+pub fn forest(
+    features: &[f64],
+    width: usize,
+    nodes: &[Split],
+    trees: &[(u32, u32)],
+    run: &Run,
+) -> Result<Vec<f64>> {
     let children = nodes.iter().flat_map(|node| node.children);
     if children.chain(trees.iter().map(|tree| tree.0)).any(|node| node as usize >= nodes.len())
         || nodes.iter().any(|node| node.feature as usize >= width)
@@ -30,7 +36,8 @@ pub fn forest(features: &[f64], width: usize, nodes: &[Split], trees: &[(u32, u3
         let mut sums = vec![[0.0; ABREAST]; count.div_ceil(ABREAST)];
         for &(root, depth) in trees {
             for (group, sums) in sums.iter_mut().enumerate() {
-                let starts: [_; ABREAST] = std::array::from_fn(|at| (group * ABREAST + at).min(count - 1) * width);
+                let starts: [_; ABREAST] =
+                    std::array::from_fn(|at| (group * ABREAST + at).min(count - 1) * width);
                 let mut reached = [&nodes[root as usize]; ABREAST];
                 for _ in 0..depth {
                     for (node, start) in reached.iter_mut().zip(starts) {

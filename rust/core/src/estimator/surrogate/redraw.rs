@@ -5,7 +5,7 @@
 //! a Gaussian copula any row is a fit donor. Under other dependence the donors are the query's
 //! nearest neighbours, which makes the draw consistent.
 
-use super::donors::Pool;
+use super::donors::{Donors, Pool};
 use super::levels::Levels;
 use crate::error::require_finite;
 use crate::estimator::factor::Factor;
@@ -58,7 +58,11 @@ impl Redrawer {
         let width = categorical.len();
         let whole = !x.is_empty() && x.len().is_multiple_of(width) && scores.len() == x.len();
         if !whole || covariance.len() != width * width || clusters.len() != width {
-            return Err(Error::invalid("x", format!("have rows of {width}, like the rest"), x.len()));
+            return Err(Error::invalid(
+                "x",
+                format!("have rows of {width}, like the rest"),
+                x.len(),
+            ));
         }
         require_finite("scores", scores)?;
         let levels = |(): &mut (), at: usize| {
@@ -71,7 +75,10 @@ impl Redrawer {
             categorical: categorical.to_vec(),
             clusters: clusters.to_vec(),
             levels: run.map(width, || (), levels)?,
-            pool: Pool::new(&scores[..scores.len().min(pool.max(1).saturating_mul(width))], categorical),
+            pool: Pool::new(
+                &scores[..scores.len().min(pool.max(1).saturating_mul(width))],
+                categorical,
+            ),
         })
     }
 
@@ -79,11 +86,19 @@ impl Redrawer {
     ///
     /// A row of `drawn` marks the columns to draw again; the others keep their bits. A row that is
     /// contained in the one before it reuses that one's regression.
-    pub fn redraw(&self, drawn: &[bool], queries: Queries, wanted: &[usize], run: &Run) -> Result<Vec<f64>> {
+    pub fn redraw(
+        &self,
+        drawn: &[bool],
+        queries: Queries,
+        wanted: &[usize],
+        run: &Run,
+    ) -> Result<Vec<f64>> {
         let (width, count) = (self.categorical.len(), queries.origins.len());
         let coalitions = coalitions(drawn, width)?;
         let sized = !queries.donors.is_empty() && queries.donors.len().is_multiple_of(count);
-        if !sized || queries.x.len() != count * width || wanted.iter().any(|&at| at >= width)
+        if !sized
+            || queries.x.len() != count * width
+            || wanted.iter().any(|&at| at >= width)
             || queries.donors.iter().any(|&row| row >= self.scores.len() / width)
         {
             return Err(Error::invalid("queries", "match the sample and each other", count));
@@ -93,15 +108,25 @@ impl Redrawer {
         let ranges = stretches(&coalitions, STRETCH, |before, now| is_subset(now, before));
         let task = |(): &mut (), at: usize| {
             let coalitions = &coalitions[ranges[at].clone()];
-            run.level().run(Stretch { sample: self, coalitions, queries, scores: &scores, wanted, run })
+            run.level().run(Stretch {
+                sample: self,
+                coalitions,
+                queries,
+                scores: &scores,
+                wanted,
+                run,
+            })
         };
         Ok(run.map(ranges.len(), || (), task)?.concat())
     }
 
     /// The known columns in which donors must be near: those that share a cluster with a target.
     fn metric(&self, drawn: &[bool], targets: &[usize]) -> Vec<usize> {
-        let shared = |at: usize| targets.iter().any(|&target| self.clusters[target] == self.clusters[at]);
-        (0..drawn.len()).filter(|&at| !drawn[at] && self.clusters[at].is_some() && shared(at)).collect()
+        let shared =
+            |at: usize| targets.iter().any(|&target| self.clusters[target] == self.clusters[at]);
+        (0..drawn.len())
+            .filter(|&at| !drawn[at] && self.clusters[at].is_some() && shared(at))
+            .collect()
     }
 }
 
@@ -121,10 +146,11 @@ impl Kernel for Stretch<'_> {
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) -> Self::Output {
         let Self { sample, coalitions, queries, scores, wanted, run } = self;
-        let (width, draws) = (sample.categorical.len(), queries.donors.len() / queries.origins.len());
+        let (width, draws) =
+            (sample.categorical.len(), queries.donors.len() / queries.origins.len());
         let mut factor = Factor::new(&sample.covariance, width, COLLINEAR);
         let (mut known, mut coefficients) = (vec![false; width], vec![]);
-        let mut donors = vec![(0.0, 0); draws];
+        let mut donors = Donors::new(draws);
         let mut points = Vec::with_capacity(coalitions.len() * queries.donors.len() * wanted.len());
         for drawn in coalitions {
             for column in 0..width {
@@ -140,19 +166,25 @@ impl Kernel for Stretch<'_> {
 
             for (query, random) in queries.donors.chunks_exact(draws).enumerate() {
                 run.check()?;
-                let (x, own) = (&queries.x[query * width..][..width], &scores[query * width..][..width]);
+                let (x, own) =
+                    (&queries.x[query * width..][..width], &scores[query * width..][..width]);
                 if metric.is_empty() {
-                    donors.iter_mut().zip(random).for_each(|(donor, &row)| donor.1 = row);
+                    donors.nearest.iter_mut().zip(random).for_each(|(donor, &row)| donor.1 = row);
                 } else {
                     let rows = (queries.origins[query], random[0] % sample.pool.rows());
                     sample.pool.search(lanes, &metric, own, rows, &mut donors);
                 }
-                for &(_, donor) in &donors {
+                for &(_, donor) in &donors.nearest {
                     let lent = &sample.scores[donor * width..][..width];
                     shifts.fill(0.0);
-                    for (&pivot, row) in factor.pivots().iter().zip(coefficients.chunks(targets.len().max(1))) {
+                    for (&pivot, row) in
+                        factor.pivots().iter().zip(coefficients.chunks(targets.len().max(1)))
+                    {
                         let gap = own[pivot] - lent[pivot];
-                        shifts.iter_mut().zip(row).for_each(|(shift, weight)| *shift += gap * weight);
+                        shifts
+                            .iter_mut()
+                            .zip(row)
+                            .for_each(|(shift, weight)| *shift += gap * weight);
                     }
                     let start = points.len();
                     points.extend(wanted.iter().map(|&column| x[column]));

@@ -1,0 +1,60 @@
+"""The linear measures, beside OpenTURNS and NumPy."""
+
+from functools import partial
+
+import numpy as np
+from common import THREADS, Targets, best_time, correlated_normals, in_new_process
+
+import pme
+
+targets = Targets()
+
+
+def sample(rows, inputs):
+    X, rng = correlated_normals(rows, inputs), np.random.default_rng(1)
+    return X, X @ rng.normal(size=inputs) + rng.normal(size=rows)
+
+
+def by_openturns(X, y):
+    import openturns as ot
+
+    analysis = ot.CorrelationAnalysis(ot.Sample(X), ot.Sample(y[:, None]))
+    seconds, (lmg, pmvd) = best_time(analysis.computeLMGAndPMVD, repeats=1)
+    return seconds, np.array([lmg, pmvd, analysis.computeJohnson()])
+
+
+def openturns():
+    for inputs in (20, 22, 24):
+        X, y = sample(2000, inputs)
+        seconds, result = best_time(partial(pme.from_linear, X, y, threads=THREADS), repeats=7)
+        peer, expected = by_openturns(X, y)
+        print(f"{inputs} inputs: pme {seconds:.4f} s, OpenTURNS {peer:.1f} s")
+        targets.at_most(
+            "largest difference",
+            np.abs([result.lmg, result.pmvd, result.johnson] - expected).max(),
+            1e-7,
+        )
+        targets.at_least("speed-up", peer / seconds, 100)
+
+
+def largest():
+    return pme.from_linear(*sample(2000, 28), threads=THREADS, progress=False).coalitions
+
+
+def memory():
+    coalitions, seconds, megabytes = in_new_process(largest)
+    print(f"28 inputs: {seconds:.1f} s")
+    targets.at_least("exact", coalitions == "all", 1)
+    targets.at_most("peak MB", megabytes, 6000)
+
+
+def johnson():
+    X, y = sample(10_000, 2000)
+    peer, _ = best_time(lambda: np.linalg.eigh(X.T @ X))
+    seconds, _ = best_time(lambda: pme.johnson(X, y))
+    print(f"{X.shape}: pme {seconds:.2f} s, NumPy's Gram matrix and eigh {peer:.2f} s")
+    targets.at_most("time over NumPy's", seconds / peer, 1.5)
+
+
+if __name__ == "__main__":
+    targets.run(openturns, memory, johnson)

@@ -1,0 +1,172 @@
+"""From cells to columns of numbers and categories. Nothing ambiguous is guessed silently."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pme._cli import numbers
+from pme._cli.grid import read_grid
+from pme._cli.layout import Sheet, arrange, clean_name
+from pme._input.players import locate
+from pme._support.notes import Notes
+
+_COUNTER = re.compile(
+    r"(run|row|case|sample|obs)?[ _]?(id|no\.?|nr|index|number|#)?", re.IGNORECASE
+)
+#: Text that starts like this is a number in a spelling that is not understood, or a date.
+_NUMBER_LIKE = re.compile(r"[\s(<>~=+\-−$€£'\"]*[.,]?\d")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What the user asked for. The names are those of the command's flags."""
+
+    outputs: Sequence[str]
+    inputs: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    categorical: Sequence[str] = ()
+    missing: str = "raise"
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+def read_file(
+    path: Path, request: Request, notes: Notes
+) -> tuple[dict[str, NDArray[Any]], list[str]]:
+    """Return the columns of inputs and outputs by name, and the names of the categories."""
+    outputs = [clean_name(name) for name in request.outputs]
+    grid = read_grid(path, outputs, request.encoding, request.sheet, notes)
+    sheet = arrange(grid.rows, outputs, notes)
+    inputs, excluded, declared = (
+        _listed(flag, getattr(request, flag), list(sheet.columns))
+        for flag in ("inputs", "exclude", "categorical")
+    )
+    chosen = [
+        name
+        for name in sheet.columns
+        if name in outputs or (name in (inputs or sheet.columns) and name not in excluded)
+    ]
+    marks = _decimal_marks(
+        sheet, [name for name in chosen if name not in declared], request.decimal, grid.delimiter
+    )
+
+    columns: dict[str, NDArray[Any]] = {}
+    for name in chosen:
+        column = _Column(name, sheet, request.missing)
+        if name in declared:
+            columns[name] = column.labels()
+        elif name in outputs or not column.is_text():
+            columns[name] = column.numbers(marks[name], is_input=name not in outputs)
+        else:
+            columns[name] = column.labels()
+        if name not in (*inputs, *declared, *outputs) and _identifies_rows(name, columns[name]):
+            del columns[name]
+            notes.add(f"left out column {name!r}: it is taken for row labels")
+    categories = [name for name, column in columns.items() if column.dtype == object]
+    for name in categories:
+        if name not in declared:
+            notes.add(f"column {name!r} holds text, and is taken for a category")
+    return columns, categories
+
+
+def _listed(flag: str, wanted: Sequence[str], names: list[str]) -> list[str]:
+    """Resolve a flag's names, which may also be joined by commas."""
+    split = [part for entry in wanted for part in ([entry] if entry in names else entry.split(","))]
+    return [names[at] for at in locate(f"--{flag}", list(map(clean_name, split)), names)]
+
+
+def _decimal_marks(
+    sheet: Sheet, names: list[str], given: str | None, delimiter: str | None
+) -> dict[str, str]:
+    """Settle each column's decimal mark: by its own cells, or else by the rest of the file."""
+    if given:
+        return dict.fromkeys(names, given)
+    found = {name: numbers.evidence(sheet.columns[name]) for name in names}
+    overall = {mark for each in found.values() for mark in each} - {"?"}
+    marks = {}
+    for name, own in found.items():
+        if "." in own and "," in own:
+            line = sheet.lines[sheet.columns[name].index(own[","])]
+            raise ValueError(
+                f"column {name!r} must use one decimal mark; got {own['.']!r}, and {own[',']!r} in "
+                f"line {line}"
+            )
+        likely = set(own) - {"?"} or overall
+        if "?" in own and len(likely) != 1 and ("," in own["?"] or delimiter == ";" or likely):
+            line = sheet.lines[sheet.columns[name].index(own["?"])]
+            raise ValueError(
+                f"column {name!r} has {own['?']!r} in line {line}, which could be decimals or "
+                "thousands; pass --decimal . or --decimal ,"
+            )
+        marks[name] = "," if likely == {","} else "."
+    return marks
+
+
+def _identifies_rows(name: str, column: NDArray[Any]) -> bool:
+    if column.dtype == object:
+        return len(set(column)) > 0.9 * len(column)
+    return bool(_COUNTER.fullmatch(name)) and bool((np.diff(column) == 1).all())
+
+
+class _Column:
+    """One column's cells, with the line numbers for its errors."""
+
+    def __init__(self, name: str, sheet: Sheet, missing: str) -> None:
+        self._name, self._cells, self._lines, self._missing = (
+            name,
+            sheet.columns[name],
+            sheet.lines,
+            missing,
+        )
+
+    def is_text(self) -> bool:
+        """Tell whether the column has words, and hardly anything like a number."""
+        distinct = [cell for cell in set(self._cells) if str(cell).lower() not in numbers.MISSING]
+        numeric = sum(
+            bool(_NUMBER_LIKE.match(str(cell))) or numbers.looks_numeric(cell) for cell in distinct
+        )
+        return numeric < 0.1 * len(distinct) and any(
+            numbers.parse(cell, ".") is None for cell in distinct
+        )
+
+    def numbers(self, decimal: str, *, is_input: bool) -> NDArray[np.float64]:
+        """Return the numbers. One stray word is an error."""
+        values = [numbers.parse(cell, decimal) for cell in self._cells]
+        if None in values:
+            way_out = ", or name the column in --categorical or --exclude" * is_input
+            raise self._error("hold numbers", values.index(None), f"correct it{way_out}")
+        array = np.array(values, dtype=np.float64)
+        self._check_missing(~np.isfinite(array))
+        return array
+
+    def labels(self) -> NDArray[np.object_]:
+        """Return the labels of a category, with None where one is missing."""
+        texts = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in self._cells]
+        spellings: dict[str, str] = {}
+        for at, text in enumerate(texts):
+            if len(text) > 1 and spellings.setdefault(clean_name(text).casefold(), text) != text:
+                other = spellings[clean_name(text).casefold()]
+                raise self._error("spell each label one way", at, f"an earlier line has {other!r}")
+        absent = np.array([text.lower() in numbers.MISSING for text in texts])
+        self._check_missing(absent)
+        return np.where(absent, np.array(None), np.array(texts, dtype=object))
+
+    def _check_missing(self, absent: NDArray[np.bool_]) -> None:
+        if absent.any() and self._missing == "raise":
+            raise self._error(
+                "have no missing or infinite value",
+                int(absent.argmax()),
+                "--missing drop leaves such rows out",
+            )
+
+    def _error(self, rule: str, at: int, way_out: str) -> ValueError:
+        return ValueError(
+            f"column {self._name!r} must {rule}; got {str(self._cells[at])[:60]!r} in line "
+            f"{self._lines[at]}; {way_out}"
+        )

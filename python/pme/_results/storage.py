@@ -1,0 +1,111 @@
+"""A result as versioned JSON. ``docs/files.md`` describes the format."""
+
+import base64
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pme._games.game import Game
+from pme._games.shares import Shares
+from pme._results.study import Study
+from pme._support import checks, files
+from pme._support.types import FloatArray
+
+_KIND, _VERSION = "pme result", 1
+_INDICES = (
+    "pme",
+    "shapley",
+    "first_order",
+    "total_order",
+    "lmg",
+    "pmvd",
+    "johnson",
+    "src",
+    "pcc",
+    "spcc",
+    "vif",
+)
+_FIGURES = ("explained", "q2", "r2", "probability")
+#: The games of more players than this are not saved: this many take 11 MB.
+MOST_PLAYERS = 20
+
+
+def to_json(outputs: Sequence[Shares], study: Study) -> str:
+    """Return the text of a saved result, with one entry to a line."""
+
+    def by_output(values: list[Any]) -> Any:
+        return np.array(values[0] if study.outputs is None else values).tolist()
+
+    def stacked(mappings: list[Mapping[str, Any]]) -> dict[str, Any]:
+        return {name: by_output([each[name] for each in mappings]) for name in mappings[0]}
+
+    content: dict[str, Any] = files.header(_KIND, _VERSION) | asdict(study) | {"pme": None}
+    content |= stacked([each.indices for each in outputs]) | stacked(
+        [each.figures for each in outputs]
+    )
+    content["intervals"] = stacked([each.intervals for each in outputs])
+    content["sampling_errors"] = stacked([each.errors for each in outputs])
+    games = [each.game for each in outputs if each.game]
+    content["game"] = None
+    if games and len(study.names) > MOST_PLAYERS:
+        content["unavailable"]["game"] = f"games of more than {MOST_PLAYERS} players are not saved"
+    elif games:
+        content["game"] = by_output(
+            [base64.b64encode(game.values.astype("<f8").tobytes()).decode() for game in games]
+        )
+    entries = (
+        f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
+        for key, value in content.items()
+    )
+    return "{\n" + ",\n".join(entries) + "\n}\n"
+
+
+def read(path: Path) -> tuple[list[Shares], Study]:
+    """Return the parts of a saved result."""
+    content = files.read_header(path.read_bytes(), _KIND, _VERSION, path)
+    try:
+        facts = {field.name: content[field.name] for field in fields(Study)}
+        facts |= {key: tuple(fact) for key, fact in facts.items() if isinstance(fact, list)}
+        study = Study(**facts)
+        places = [None] if study.outputs is None else range(len(study.outputs))
+        return [_shares(content, study, place) for place in places], study
+    except (AttributeError, KeyError, IndexError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"the file must be a whole {_KIND}; got {str(path)!r}, where: {error!r}"
+        ) from error
+
+
+def _shares(content: dict[str, Any], study: Study, place: int | None) -> Shares:
+    def own(entry: Any) -> Any:
+        return entry if place is None else entry[place]
+
+    def array(name: str, entry: Any) -> FloatArray:
+        return checks.floats(name, entry, ndim=1).reshape(len(study.names))
+
+    game = None
+    if content["game"] is not None:
+        game = Game(np.frombuffer(base64.b64decode(own(content["game"])), "<f8"), names=study.names)
+    bounds = {name: own(entry) for name, entry in content["intervals"].items()}
+    return Shares(
+        indices={
+            name: array(name, own(content[name]))
+            for name in _INDICES
+            if name == "shapley" or content.get(name)
+        },
+        figures={
+            name: float(own(content[name]))
+            for name in _FIGURES
+            if name == "explained" or name in content
+        },
+        game=game,
+        errors={
+            name: array(name, own(entry)) for name, entry in content["sampling_errors"].items()
+        },
+        intervals={
+            name: (array(name, low), array(name, high)) for name, (low, high) in bounds.items()
+        },
+    )

@@ -1,0 +1,73 @@
+"""Feature selection by PME, for scikit-learn pipelines."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from pme._estimators.neighbors import Neighbors
+from pme._estimators.surrogate.settings import Surrogate
+from pme._routes.data import from_data
+from pme._support import checks
+from pme._support.types import BoolArray
+
+__all__ = ["PMESelector"]
+
+
+class PMESelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
+    """Keep the inputs whose PME is above a threshold.
+
+    Parameters
+    ----------
+    threshold : float, default 0
+        A share of the output's variance. The default drops just the exogenous inputs. With several
+        outputs, an input is kept if it is above the threshold for any.
+    method : Surrogate or Neighbors, optional
+        As in `pme.from_data`.
+    random_state : int, optional
+        The ``rng`` of `pme.from_data`. Fits are repeatable without it.
+
+    Attributes
+    ----------
+    result_ : pme.Result
+        All indices.
+    scores_ : (inputs,) array
+        The PME of each input; the largest, over several outputs.
+
+    Examples
+    --------
+    >>> from pme.problems import exogenous
+    >>> PMESelector().fit(*exogenous().sample(rng=0)).get_support()
+    array([ True,  True, False])
+    """
+
+    def __init__(
+        self,
+        threshold: float = 0.0,
+        *,
+        method: Surrogate | Neighbors | None = None,
+        random_state: int | None = None,
+    ) -> None:
+        self.threshold, self.method, self.random_state = threshold, method, random_state
+
+    def fit(self, X: Any, y: Any) -> "PMESelector":
+        """Estimate the PME of the numeric inputs X for the outputs y."""
+        if not 0 <= checks.number("threshold", self.threshold) < 1:
+            raise checks.invalid("threshold", "be at least 0 and below 1", self.threshold)
+        X, y = validate_data(self, X, y, y_numeric=True, multi_output=True, ensure_min_samples=2)
+        names = getattr(self, "feature_names_in_", None)
+        self.result_ = from_data(X, y, method=self.method, names=names, rng=self.random_state)
+        self.scores_ = np.atleast_2d(self.result_.pme).max(axis=0)
+        return self
+
+    def _get_support_mask(self) -> BoolArray:
+        check_is_fitted(self)
+        return np.asarray(self.scores_ > self.threshold)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
