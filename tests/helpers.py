@@ -39,3 +39,15 @@ def misallocated(estimate, truth):
 def assert_same_shares(one, other, atol=0.0):
     for index in ("pme", "shapley", "first_order", "total_order"):
         np.testing.assert_allclose(getattr(one, index), getattr(other, index), rtol=0, atol=atol)
+
+
+class Counted:
+    """A model that records how many rows it was given, and the most at once."""
+
+    def __init__(self, function):
+        self.function, self.rows, self.largest = function, 0, 0
+
+    def __call__(self, X):
+        count = len(np.atleast_2d(X))
+        self.rows, self.largest = self.rows + count, max(self.largest, count)
+        return self.function(X)

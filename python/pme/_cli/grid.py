@@ -168,7 +168,9 @@ def _parquet_rows(content: bytes) -> list[Row]:
     try:
         file = parquet.ParquetFile(pa.BufferReader(content))
         _require_size(file.metadata.num_rows * file.metadata.num_columns, _MOST_CELLS, "cells")
-        table = file.read()
+        # pandas stores its row labels under such a name.
+        names = [name for name in file.schema_arrow.names if not name.startswith("__index_level_")]
+        table = file.read(names)
     except (pa.ArrowException, OSError) as error:
         raise ValueError(f"the file must be whole Parquet; got: {error}") from None
     rows = zip(*(column.to_pylist() for column in table.columns), strict=True)

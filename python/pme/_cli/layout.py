@@ -129,7 +129,7 @@ def _named(names: list[str], body: list[Row], notes: Notes) -> dict[str, list[Ce
         cells = [row[at] for _, row in body]
         if name in columns:
             raise ValueError(f"the header must not have duplicate names; got {name!r} twice")
-        if name and not re.fullmatch(r"Unnamed: \d+|__index_level_\d+__", name):
+        if name and not re.fullmatch(r"Unnamed: \d+", name):
             columns[name] = cells
         elif any(cell != "" for cell in cells):
             if columns:

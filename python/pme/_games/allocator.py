@@ -65,8 +65,8 @@ class Allocator:
     seed : int
         For sampling.
     patience : float
-        The cost, in the source's units, up to which a lattice is preferred to any sampling. It is
-        also what each sampler may spend by default.
+        The cost, in the source's units, up to which a lattice is preferred to any sampling. By
+        default, each sampler may spend a third of it.
     """
 
     names: tuple[str, ...]
@@ -163,7 +163,7 @@ class _Sampled:
         return Allocation(shares, np.zeros(len(idle)), len(values))
 
     def _sample(self, sampler: Sampler, kind: int, fewest: int) -> Allocation:
-        affordable = int(self.allocator.patience / self.source.value_cost(kind))
+        affordable = int(self.allocator.patience / 3 / self.source.value_cost(kind))
         budget, spent = max(fewest, min(affordable, default_budget(sampler.players))), 0
 
         def values(members: BoolArray, streams: IntArray) -> FloatArray:

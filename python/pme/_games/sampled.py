@@ -79,6 +79,7 @@ class SampledGame:
 
     Examples
     --------
+    >>> import numpy as np
     >>> weights = np.arange(100)
     >>> game = SampledGame(lambda members: members @ weights, 100)
     >>> game.shapley(rng=0).shares[:4].round(6)

@@ -65,10 +65,7 @@ class Budget:
         coalitions: Coalitions,
     ) -> "Budget":
         """Settle the budget, or say why it is too small."""
-        looped, scored = (
-            isinstance(method, DoubleLoop),
-            event is not None and event.distance != "l2",
-        )
+        scored = event is not None and event.distance != "l2"
         draws = (
             method.inner - 1 if isinstance(method, DoubleLoop) else _SCORING_DRAWS if scored else 1
         )
@@ -82,9 +79,10 @@ class Budget:
                 )
             require_lattice(players, 4 * players)
         rows = outer and -(-outer // REPLICATES) * REPLICATES
-        # An event spends half of the runs on finding failures.
-        unit = draws * (1 if event is None else 2)
-        listed, sampled = (2**players + looped) * unit, sampled_values(players, orders) * unit
+        # The runs for each row. An event spends as many again on finding failures.
+        factor = 1 if event is None else 2
+        listed = ((2**players - 2) * draws + 1) * factor
+        sampled = sampled_values(players, orders) * draws * factor
         enumerates = coalitions == "all" or (
             coalitions == "auto"
             and not orders

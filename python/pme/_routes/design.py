@@ -193,9 +193,10 @@ def design(
     """
     columns, generator = input_names(inputs, names), checks.generator(rng)
     players = form_players(columns, groups)
-    if checks.integer("runs", runs, least=1) < REPLICATES << len(players):
+    if checks.integer("runs", runs, least=1) < REPLICATES * (2 ** len(players) - 1):
         rule = (
-            f"be at least {REPLICATES << len(players):,} for {len(players)} players; join inputs "
+            f"be at least {REPLICATES * (2 ** len(players) - 1):,} for {len(players)} players; "
+            "join inputs "
             "with groups, or use pme.from_data on a plain sample"
         )
         raise checks.invalid("runs", rule, runs)

@@ -1,6 +1,7 @@
 """All the measures of a regression, and their bootstrap."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from pme._support.work import Work
 
 #: The bootstrap takes as many resamples as fit in this many seconds, within these bounds.
 _SECONDS, _FEWEST, _MOST = 60.0, 100, 1000
+_BATCH = 10
 _ALIASES = {"lmg": "shapley", "pmvd": "pme"}
 
 
@@ -84,10 +86,10 @@ def bootstrap(
         allocator.replicate(number, _SECONDS / count / allocator.patience)
         for number in range(count)
     ]
+    batches = [tasks[start : start + _BATCH] for start in range(0, count, _BATCH)]
+    by_output = zip(*chain.from_iterable(work.map(_resamples, sample, batches)), strict=True)
     results = []
-    for shares, resamples in zip(
-        outputs, zip(*work.map(_resample, sample, tasks), strict=True), strict=True
-    ):
+    for shares, resamples in zip(outputs, by_output, strict=True):
         intervals = {}
         for name in shares.indices:
             # A resample can be collinear by chance, and then lacks some measures.
@@ -101,10 +103,14 @@ def bootstrap(
     return results
 
 
+def _resamples(sample: Sample, allocators: list[Allocator], work: Work) -> list[list[Shares]]:
+    with one_thread():
+        return [_resample(sample, allocators[at], work) for at in work.steps(len(allocators))]
+
+
 def _resample(sample: Sample, allocator: Allocator, work: Work) -> list[Shares]:
     drawn = np.random.default_rng(allocator.seed).integers(len(sample), size=len(sample))
     counts = np.bincount(drawn, minlength=len(sample)).astype(np.float64)
     weights = counts if sample.weights is None else counts * sample.weights
-    with one_thread():
-        shares = Regression(sample.moments(weights)).shares(allocator, work, Notes(silent=True))
+    shares = Regression(sample.moments(weights)).shares(allocator, work, Notes(silent=True))
     return [replace(each, game=None) for each in shares]

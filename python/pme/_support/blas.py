@@ -1,11 +1,13 @@
 """Keeping NumPy's and scikit-learn's own thread pools out of a computation."""
 
+import importlib
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
 #: One entry for each block that is open, in any thread. The first holds the limits to restore.
@@ -15,10 +17,8 @@ _open: list[Any] = []
 @contextmanager
 def one_thread() -> Iterator[None]:
     """Limit BLAS to one thread, so that results have the same bits on any machine's core count."""
-    import scipy.linalg  # noqa: F401  It has a BLAS of its own, which must be loaded to be limited.
-
     with _lock:
-        _open.append(None if _open else threadpool_limits(1, user_api="blas"))
+        _open.append(None if _open else _pools("scipy.linalg").limit(limits=1, user_api="blas"))
     try:
         yield
     finally:
@@ -29,4 +29,11 @@ def one_thread() -> Iterator[None]:
 
 def without_openmp() -> Any:
     """Return a context that limits OpenMP, whose pool hangs after a fork, to one thread."""
-    return threadpool_limits(1, user_api="openmp")
+    return _pools("sklearn.ensemble").limit(limits=1, user_api="openmp")
+
+
+@cache
+def _pools(module: str) -> Any:
+    """Find the thread pools once this module has loaded its own. The search is slow."""
+    importlib.import_module(module)
+    return ThreadpoolController()

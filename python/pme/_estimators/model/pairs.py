@@ -126,7 +126,10 @@ def replicate_means(
 
 
 def _run(base: Base, before: Points, own: FloatArray, after: FloatArray) -> Redrawn:
-    outputs = base.function(after.reshape(-1, after.shape[2]), Points.join([before] * len(after)))
+    outputs = base.function(
+        after.reshape(-1, after.shape[2]),
+        Points.join([before] * len(after)) if len(after) > 1 else before,
+    )
     return Redrawn(
         np.r_[before.Z[None], after], np.r_[own[None], outputs.reshape(len(after), len(own), -1)]
     )

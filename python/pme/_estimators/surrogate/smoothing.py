@@ -50,9 +50,20 @@ def smooth(
 
 
 def _correlation(scores: FloatArray, components: IntArray) -> FloatArray:
-    """Shrink the correlations between components by as much as chance explains (James-Stein)."""
+    """Shrink correlations by as much as chance explains (James-Stein).
+
+    Within a component they move towards their mean, and between components towards 0.
+    """
     covariance = score_covariance(scores, np.zeros(len(components), dtype=bool), len(scores))
     correlation = covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
+    for component in np.flatnonzero(np.bincount(components) > 3):
+        within = np.outer(components == component, components == component)
+        np.fill_diagonal(within, False)
+        entries = correlation[within]
+        chance = ((1 - entries**2) ** 2).mean() / len(scores) * (1 - 6 / len(entries))
+        correlation[within] += (entries.mean() - entries) * min(
+            chance / max(entries.var(), 1e-300), 1
+        )
     between = components[:, None] != components
     if between.any():
         # Two standard deviations of the mean square are allowed for, so that noise is seldom kept.

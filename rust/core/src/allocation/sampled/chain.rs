@@ -12,6 +12,15 @@ use crate::Result;
 /// The number of zero prefixes, and the logarithm of the weight of the others.
 type Weight = (usize, f64);
 
+/// Two estimates of a player's share, from one step.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Move {
+    /// Its marginal contribution, averaged over all positions.
+    pub contribution: f64,
+    /// The game's worth times its chance of arriving last. This is noisier, but never negative.
+    pub as_last: f64,
+}
+
 #[derive(Clone)]
 pub(super) struct Chain {
     pub order: Vec<usize>,
@@ -34,9 +43,14 @@ impl Chain {
         ]
     }
 
-    /// Puts the player back at a random position, given the values of those two paths. Returns
-    /// its marginal contribution, averaged over all positions.
-    pub fn insert(&mut self, player: usize, without: &[f64], with: &[f64], rng: &mut Pcg64) -> f64 {
+    /// Puts the player back at a random position, given the values of those two paths.
+    pub fn insert(
+        &mut self,
+        player: usize,
+        without: &[f64],
+        with: &[f64],
+        rng: &mut Pcg64,
+    ) -> Move {
         let mut without = self.lifted(without, &[]);
         without[0] = 0.0;
         let with = self.lifted(with, &without);
@@ -51,7 +65,8 @@ impl Chain {
         let place = draw(&chances, rng);
         self.order.insert(self.fixed + place, player);
         self.zeros = self.fixed + weights[place].0;
-        (0..with.len()).map(|place| chances[place] * (with[place] - without[place])).sum()
+        let gains = (0..with.len()).map(|place| chances[place] * (with[place] - without[place]));
+        Move { contribution: gains.sum(), as_last: chances[with.len() - 1] * with[with.len() - 1] }
     }
 
     /// Offers to swap two players, one inside the zero prefix and one outside it.

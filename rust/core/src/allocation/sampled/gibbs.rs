@@ -8,7 +8,7 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
 use super::cache::Cache;
-use super::chain::Chain;
+use super::chain::{Chain, Move};
 use super::{Effort, Estimate, OnDemand, Tally};
 use crate::{Error, Result};
 
@@ -38,21 +38,25 @@ pub fn proportional(game: &mut impl OnDemand, tolerance: f64, effort: Effort) ->
     let sweep_cost = CHAINS * movers.len() * movers.len();
     cache.require(2 * sweep_cost + CHAINS * movers.len())?;
 
-    let mut tallies = vec![Tally::new(players); CHAINS];
+    let (mut tallies, mut as_last) = (vec![Tally::new(players); CHAINS], Tally::new(players));
     // Sweeps count only once the zero coalition has stopped growing.
     let mut zeros = None;
     loop {
-        let shares = sweep(&mut chains, &movers, &mut cache, &mut rng)?;
+        let moves = sweep(&mut chains, &movers, &mut cache, &mut rng)?;
         let best = chains.iter().max_by_key(|chain| chain.zeros).expect("there are chains").clone();
         if zeros.replace(best.zeros) == Some(best.zeros) {
-            tallies.iter_mut().zip(&shares).for_each(|(tally, shares)| tally.add(shares));
+            for (tally, moves) in tallies.iter_mut().zip(&moves) {
+                tally.add(&moves.iter().map(|step| step.contribution).collect::<Vec<_>>());
+                as_last.add(&moves.iter().map(|step| step.as_last).collect::<Vec<_>>());
+            }
         } else {
-            tallies.fill(Tally::new(players));
+            as_last = Tally::new(players);
+            tallies.fill(as_last.clone());
         }
         let between = across(&tallies);
         let precise = tallies[0].count >= FEWEST_SWEEPS && between.reaches(effort);
         if precise || tallies[0].count > 0 && !cache.affords(sweep_cost.max(1)) {
-            return finish(&tallies, &between, &chains, effort, &mut cache);
+            return finish(&tallies, &as_last.means, &chains, effort, &mut cache);
         }
         for chain in &mut chains {
             if chain.zeros < best.zeros {
@@ -96,15 +100,15 @@ fn start(
     Ok(((1..=CHAINS).map(chain).collect(), rivals))
 }
 
-/// Moves each player once in every chain, and returns each chain's marginal contributions. The
+/// Moves each player once in every chain, and returns each chain's moves. The
 /// chains go in step, so that their values are asked for in one batch.
 fn sweep(
     chains: &mut [Chain],
     movers: &[usize],
     cache: &mut Cache<impl OnDemand>,
     rng: &mut Pcg64,
-) -> Result<Vec<Vec<f64>>> {
-    let mut shares = vec![vec![0.0; cache.players()]; chains.len()];
+) -> Result<Vec<Vec<Move>>> {
+    let mut shares = vec![vec![Move::default(); cache.players()]; chains.len()];
     for &player in movers {
         let paths: Vec<_> = chains.iter_mut().flat_map(|chain| chain.remove(player)).collect();
         let values = cache.along(&paths)?;
@@ -124,7 +128,7 @@ fn across(tallies: &[Tally]) -> Tally {
 /// Scales the shares to sum to the worth of the game.
 fn finish(
     tallies: &[Tally],
-    between: &Tally,
+    as_last: &[f64],
     chains: &[Chain],
     effort: Effort,
     cache: &mut Cache<impl OnDemand>,
@@ -133,7 +137,12 @@ fn finish(
     for chain in chains {
         worth += cache.of([chain.order.clone()].into_iter(), chain.stream)?[0] / CHAINS as f64;
     }
-    let total: f64 = between.means.iter().map(|share| share.max(0.0)).sum();
+    // Noise can swamp a weak player's contributions, but only a true zero may come out as 0.
+    let between = across(tallies);
+    let estimates = between.means.iter().zip(between.errors()).zip(as_last);
+    let shares: Vec<_> =
+        estimates.map(|((&mean, error), &last)| if mean > error { mean } else { last }).collect();
+    let total: f64 = shares.iter().sum();
     let scale = if total > 0.0 { worth.max(0.0) / total } else { 0.0 };
     let errors: Vec<_> = between.errors().iter().map(|error| error * scale).collect();
     let sweeps = tallies[0].count;
@@ -146,7 +155,7 @@ fn finish(
     // Chains that see different values are meant to differ, and the errors count that in.
     let comparable = sweeps >= FEWEST_SWEEPS && !cache.varies_by_stream();
     Ok(Estimate {
-        shares: between.means.iter().map(|share| share.max(0.0) * scale).collect(),
+        shares: shares.iter().map(|share| share * scale).collect(),
         chains_disagree: comparable && (0..errors.len()).any(stands_out),
         errors,
         evaluations: cache.evaluations,

@@ -17,6 +17,8 @@ use crate::{Error, Result, Run};
 const STRETCH: usize = 16;
 /// A column with less residual variance than this is collinear with the known ones.
 const COLLINEAR: f64 = 1e-10;
+/// Regressions are applied to this many columns at a time.
+const EIGHT: usize = 8;
 
 /// A sample of inputs, ready to be redrawn from.
 #[derive(Debug)]
@@ -67,7 +69,7 @@ impl Redrawer {
         require_finite("scores", scores)?;
         let levels = |(): &mut (), at: usize| {
             let pairs = x[at..].iter().copied().zip(scores[at..].iter().copied());
-            Ok(Levels::new(pairs.step_by(width).collect()))
+            Ok(Levels::new(pairs.step_by(width).collect(), categorical[at]))
         };
         Ok(Self {
             scores: scores.to_vec(),
@@ -160,9 +162,14 @@ impl Kernel for Stretch<'_> {
             }
             let (places, targets): (Vec<_>, Vec<_>) =
                 wanted.iter().copied().enumerate().filter(|&(_, column)| drawn[column]).unzip();
-            factor.regression(&targets, &mut coefficients);
+            // Padded to whole vectors, the regression's rows need no scalar remainder.
+            let mut padded = targets.clone();
+            padded.resize(targets.len().next_multiple_of(EIGHT).max(EIGHT), 0);
+            factor.regression(&padded, &mut coefficients);
+            let rows = coefficients.as_chunks::<EIGHT>().0;
             let metric = sample.metric(drawn, &targets);
-            let mut shifts = vec![0.0; targets.len()];
+            let mut shifts = vec![[0.0; EIGHT]; padded.len() / EIGHT];
+            let mut gaps = vec![0.0; factor.pivots().len()];
 
             for (query, random) in queries.donors.chunks_exact(draws).enumerate() {
                 run.check()?;
@@ -171,29 +178,40 @@ impl Kernel for Stretch<'_> {
                 if metric.is_empty() {
                     donors.nearest.iter_mut().zip(random).for_each(|(donor, &row)| donor.1 = row);
                 } else {
-                    let rows = (queries.origins[query], random[0] % sample.pool.rows());
-                    sample.pool.search(lanes, &metric, own, rows, &mut donors);
+                    let from = (queries.origins[query], random[0] % sample.pool.rows());
+                    sample.pool.search(lanes, &metric, own, from, &mut donors);
                 }
                 for &(_, donor) in &donors.nearest {
                     let lent = &sample.scores[donor * width..][..width];
-                    shifts.fill(0.0);
-                    for (&pivot, row) in
-                        factor.pivots().iter().zip(coefficients.chunks(targets.len().max(1)))
-                    {
-                        let gap = own[pivot] - lent[pivot];
-                        shifts
-                            .iter_mut()
-                            .zip(row)
-                            .for_each(|(shift, weight)| *shift += gap * weight);
+                    for (gap, &pivot) in gaps.iter_mut().zip(factor.pivots()) {
+                        *gap = own[pivot] - lent[pivot];
                     }
+                    multiply(&gaps, rows, &mut shifts);
                     let start = points.len();
                     points.extend(wanted.iter().map(|&column| x[column]));
-                    for ((place, &column), shift) in places.iter().zip(&targets).zip(&shifts) {
+                    for ((place, &column), shift) in
+                        places.iter().zip(&targets).zip(shifts.as_flattened())
+                    {
                         points[start + place] = sample.levels[column].value(lent[column] + shift);
                     }
                 }
             }
         }
         Ok(points)
+    }
+}
+
+/// The product of a vector and a matrix whose rows are as long as `product`.
+#[inline(always)]
+fn multiply(vector: &[f64], matrix: &[[f64; EIGHT]], product: &mut [[f64; EIGHT]]) {
+    let groups = product.len();
+    for (group, product) in product.iter_mut().enumerate() {
+        let mut sums = [0.0; EIGHT];
+        for (entry, row) in vector.iter().zip(matrix.chunks_exact(groups)) {
+            for at in 0..EIGHT {
+                sums[at] += entry * row[group][at];
+            }
+        }
+        *product = sums;
     }
 }

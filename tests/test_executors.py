@@ -1,0 +1,136 @@
+"""Work on other processes gives the local result."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import pme
+from helpers import assert_same_shares, normals
+
+X = normals(300, 6)
+Y = X[:, 0] + X[:, 1] * X[:, 2]
+INPUTS = pme.Gaussian(np.zeros(3), 0.5 + 0.5 * np.eye(3))
+from_model = partial(pme.from_model, inputs=INPUTS, runs=1024, rng=0, confidence=0.9)
+
+CALLS = {
+    "query rows": partial(pme.from_data, X, Y, method=pme.Neighbors(), confidence=0.9),
+    "trees": partial(pme.from_data, X[:, :3], Y, method=pme.Neighbors()),
+    "chains": partial(
+        pme.from_data, X[:, :4], Y, method=pme.Neighbors(), coalitions=pme.Sampling(budget=400)
+    ),
+    "surrogate": partial(pme.from_data, X[:, :4], Y, confidence=0.9),
+    "bootstrap": partial(pme.from_linear, X[:, :3], Y, confidence=0.9),
+    "model": partial(from_model, lambda X: X[:, 0] + X[:, 1] ** 2),
+}
+
+
+@pytest.fixture(scope="module")
+def processes():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        yield pool
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as local,
+        Client(local) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(params=["threads", "processes", "dask"])
+def executor(request):
+    if request.param == "threads":
+        with ThreadPoolExecutor(3) as pool:
+            yield pool
+    elif request.param == "dask":
+        yield request.getfixturevalue("cluster").get_executor()
+    else:
+        yield request.getfixturevalue("processes")
+
+
+@pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
+def test_the_result_is_the_local_one(call, executor):
+    local, remote = call(), call(executor=executor)
+    assert_same_shares(local, remote)
+    if local.confidence:
+        assert_array_equal(local.interval(), remote.interval())
+
+
+def test_a_fault_on_a_worker_names_its_row(executor):
+    def model(X):
+        if (X[:, 0] > 2).any():
+            raise ArithmeticError("diverged")
+        return X[:, 0]
+
+    messages = []
+    for options in ({}, {"executor": executor}):
+        with pytest.raises(pme.ModelError, match="diverged") as caught:
+            from_model(model, **options)
+        messages.append(str(caught.value))
+    assert messages[0] == messages[1]
+
+
+def traced(folder):
+    """Return a model that leaves a file in the folder each time that it is unpickled."""
+
+    class Model:
+        def __call__(self, X):
+            return X[:, 0]
+
+        def __getstate__(self):
+            return str(folder)
+
+        def __setstate__(self, folder):
+            Path(folder, f"{os.getpid()}-{time.time_ns()}").touch()
+
+    return Model()
+
+
+@pytest.mark.parametrize("executor", ["processes", "dask"], indirect=True)
+def test_data_goes_to_each_worker_once(executor, tmp_path):
+    from_model(traced(tmp_path), executor=executor)
+    workers = [path.name.split("-")[0] for path in tmp_path.iterdir()]
+    assert 0 < len(workers) == len(set(workers))
+
+
+def test_workers_that_see_no_shared_file_are_sent_the_data(processes, monkeypatch):
+    monkeypatch.setattr(Path, "write_bytes", lambda *_: None)
+    assert_same_shares(CALLS["trees"](executor=processes), CALLS["trees"]())
+
+
+@pytest.mark.parametrize("route", ["model", "data"])
+def test_a_dask_worker_may_die_mid_run(cluster, route, tmp_path):
+    here, marker = os.getpid(), tmp_path / "killed"
+
+    class Fatal:
+        calls = 0
+
+        def predict(self, X):
+            self.calls += os.getpid() != here
+            if self.calls == 3 and not marker.exists():
+                marker.touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+            return X[:, 0] + X[:, 1] * X[:, 2]
+
+    call = partial(from_model, Fatal().predict)
+    if route == "data":
+        call = partial(pme.from_data, X, Y, method=pme.Surrogate(Fatal()), confidence=0.9)
+    cluster.wait_for_workers(2)
+    local, remote = call(), call(executor=cluster.get_executor())
+    assert marker.exists()
+    assert_same_shares(local, remote)
+    assert_array_equal(local.interval(), remote.interval())

@@ -1,0 +1,37 @@
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from sklearn.utils.estimator_checks import check_estimator
+
+import pme
+from helpers import ROOT, normals, outside_file
+from pme.selection import PMESelector
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::sklearn.exceptions.SkipTestWarning")
+@pytest.mark.parametrize("method", [None, pme.Neighbors()])
+def test_it_passes_scikit_learns_checks(method):
+    statuses = [outcome["status"] for outcome in check_estimator(PMESelector(method=method))]
+    assert statuses.count("passed") > 40
+
+
+@pytest.mark.parametrize(("threshold", "kept"), [(0, ["a", "c"]), (0.3, ["c"])])
+def test_it_keeps_inputs_above_the_threshold(threshold, kept):
+    X = pd.DataFrame(normals(200, 3), columns=list("abc"))
+    selector = PMESelector(threshold).set_output(transform="pandas")
+    assert list(selector.fit_transform(X, X["a"] + 3 * X["c"])) == kept
+
+
+def test_the_selection_study_of_herin_et_al():
+    command = [
+        sys.executable,
+        ROOT / "examples" / "optical_filter.py",
+        outside_file("optical_filter.csv"),
+    ]
+    everything, six = subprocess.check_output(command, encoding="utf-8").splitlines()
+    assert six.endswith("I4 I5 I6 I8 I9 I10")
+    assert [float(line.split()[1]) for line in (everything, six)] == pytest.approx(
+        [0.995, 0.988], abs=0.003
+    )
