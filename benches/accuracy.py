@@ -90,10 +90,8 @@ def intervals():
             if not seed:
                 costs.append(seconds / best_time(partial(from_data, X, y), repeats=1)[0])
             for index in ("pme", "shapley"):
-                truth, (low, high) = (
-                    getattr(problem, index) * problem.explained,
-                    result.interval(index),
-                )
+                truth = getattr(problem, index) * problem.explained
+                (low, high) = result.interval(index)
                 covered += list(((low <= truth) & (truth <= high))[truth > 0.02])
                 widths += list((high - low)[truth > 0.02])
         print(

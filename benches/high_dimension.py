@@ -58,10 +58,8 @@ def widened_friedman():
 
 
 def from_model(method=None):
-    model, inputs = (
-        partial(np.inner, np.repeat(FORTY[1], FORTY[0])),
-        pme.Gaussian(np.zeros(40), covariance(40)),
-    )
+    model = partial(np.inner, np.repeat(FORTY[1], FORTY[0]))
+    inputs = pme.Gaussian(np.zeros(40), covariance(40))
     seconds, result = best_time(
         partial(pme.from_model, model, inputs, runs=2**22, method=method, rng=0), 1
     )

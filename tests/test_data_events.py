@@ -100,3 +100,19 @@ def test_asking_for_intervals_leaves_the_estimate_alone(method):
     assert_same_shares(plain, pme.from_data(X, X @ [1, 2], confidence=0.9, **options))
     with pytest.raises(ValueError, match="pass confidence="):
         plain.interval("pme")
+
+
+@pytest.mark.parametrize("levels", [2, 3])
+def test_a_threshold_on_a_level_of_a_discrete_output(levels):
+    y = np.digitize(X @ [1, 0.5], [1, 2][: levels - 1])
+    on, between = (pme.from_data(X, y, event=pme.Event(above=bound)) for bound in (0, 0.5))
+    assert_same_shares(on, between)
+    assert on.explained > 0.8
+
+
+def test_a_threshold_at_the_floor_of_a_clipped_output():
+    Z = normals(1000, 2, correlation=0)
+    result = pme.from_data(
+        Z, np.maximum(Z[:, 0] - 1, 0) * (1 + Z[:, 1] ** 2), event=pme.Event(above=0)
+    )
+    assert result.pme[0] > 0.75 > 4 * result.pme[1]

@@ -71,9 +71,13 @@ def test_the_result_is_the_local_one(call, executor):
 
 
 def test_a_fault_on_a_worker_names_its_row(executor):
+    class UnpicklableError(Exception):
+        def __init__(self, step, reason):
+            super().__init__(f"{reason} at step {step}")
+
     def model(X):
         if (X[:, 0] > 2).any():
-            raise ArithmeticError("diverged")
+            raise UnpicklableError(3, "diverged")
         return X[:, 0]
 
     messages = []

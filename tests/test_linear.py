@@ -66,10 +66,8 @@ def test_the_game_matches_one_regression_for_each_coalition(inputs, groups, owne
 def test_a_threaded_lattice_matches_direct_solves():
     wide = normals(100, 17)
     y = wide @ np.arange(17) + Y[:100]
-    result, masks = (
-        pme.from_linear(wide, y, threads=3),
-        np.random.default_rng(0).integers(2**17, size=50),
-    )
+    result = pme.from_linear(wide, y, threads=3)
+    masks = np.random.default_rng(0).integers(2**17, size=50)
     left = [residual(wide[:, mask >> np.arange(17) & 1 == 0], y).var() for mask in [0, *masks]]
     assert_allclose(result.game.values[masks], (left[1:] - left[0]) / y.var(), atol=1e-12)
     assert_same_shares(result, pme.from_linear(wide, y, threads=1))

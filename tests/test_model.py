@@ -39,7 +39,7 @@ def test_all_four_indices(method):
 
 
 def test_the_control_variate_lowers_the_error():
-    problem = problems.sobol_g((0, 1, 3, 9))
+    problem = problems.river()
     widths = [
         np.diff(
             run(problem, runs=2**14, method=method, confidence=0.95).interval("shapley"), axis=0
@@ -100,7 +100,7 @@ def test_dependent_discrete_inputs():
 def test_a_constant_first_step_does_not_spoil_a_time_series(method):
     with pytest.warns(pme.PmeWarning, match="constant outputs.*'Y1'"):
         result = pme.from_model(
-            lambda X: np.outer(linear(X), [0, 1e-200, 1e200]) + [7, 0, 0],
+            lambda X: np.outer(linear(X), [0, 1e-200, 1e200]) + np.array([7, 0, 0]),
             NORMALS,
             runs=2**14,
             method=method,
@@ -173,9 +173,20 @@ class TestEvents:
             result, pme.linear_gaussian([[1, 2, 0], [0, 1, 1]], COV, event=event), 0.04
         )
 
+    def test_a_fixed_double_loop_on_several_outputs(self):
+        options = {"method": pme.DoubleLoop(outer=200), "event": pme.Event(above=1), "rng": 0}
+        assert pme.from_model(lambda X: X[:, :2], INPUTS, **options).exogenous == ("X3",)
+
     def test_an_impossible_event_is_refused(self):
         with pytest.raises(ValueError, match="in no row"):
             pme.from_model(lambda X: np.sin(X[:, 0]), INPUTS, event=pme.Event(above=2), rng=0)
+
+
+def test_a_constant_model_is_refused_early():
+    model = Counted(lambda X: np.ones(len(X)))
+    with pytest.raises(ValueError, match="output must vary"):
+        pme.from_model(model, INPUTS, runs=8000)
+    assert model.rows <= 2000
 
 
 class Careless:

@@ -134,6 +134,12 @@ def test_saving_and_pickling_keep_everything(result, tmp_path):
     np.testing.assert_equal(everything(pickle.loads(pickle.dumps(result))), everything(result))
 
 
+def test_a_game_is_widened_only_on_request(tmp_path):
+    pme.from_linear(np.c_[X, np.ones((100, 60))], X[:, 0]).save(tmp_path / "result.json")
+    with pytest.raises(MemoryError, match=r"2\*\*63"):
+        _ = pme.load(tmp_path / "result.json").game
+
+
 def test_a_failed_save_leaves_the_old_file(results, tmp_path, monkeypatch):
     def full(_):
         raise OSError("no space left")

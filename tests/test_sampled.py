@@ -10,7 +10,7 @@ from helpers import Counted, assert_same_shares, equicorrelated, misallocated, n
 
 
 def assert_within_error(shares, errors, exact):
-    """Errors come from as few as 8 replicates, so the ratios follow Student's law with 7 degrees."""
+    """Errors come from as few as 8 replicates, so the ratios follow Student's law."""
     ratios = (shares - exact) / (errors + 1e-12)
     assert np.abs(ratios).max() < 6
     assert np.sqrt(np.mean(ratios**2)) < 2
@@ -172,3 +172,34 @@ class TestModel:
                 result.sampling_error(index) + 0.002,
                 getattr(problem, index),
             )
+
+    @pytest.mark.parametrize("seed", range(2))
+    def test_a_weak_input_gets_no_zero_for_want_of_rows(self, seed):
+        inputs, event = pme.Gaussian(np.zeros(8), np.eye(8)), pme.Event(above=2)
+        options = {"runs": 100_000, "event": event, "coalitions": "sampled", "rng": seed}
+        with pytest.warns(pme.PmeWarning, match="only 8 rows for each sampled coalition"):
+            result = pme.from_model(lambda X: X @ np.repeat([1, 0.1], 4), inputs, **options)
+        assert result.pme.all()
+
+    @pytest.mark.parametrize(
+        "options",
+        [
+            {"runs": 200_000},
+            {"runs": 400_000, "event": pme.Event(above=0)},
+            {"coalitions": pme.Sampling(budget=100)},
+        ],
+    )
+    def test_a_budget_that_is_too_small_is_refused_before_it_is_spent(self, options):
+        model = Counted(lambda X: X[:, :4])
+        with pytest.raises(ValueError, match="must be at least"):
+            pme.from_model(model, self.inputs, **options)
+        assert model.rows <= 8
+
+
+def test_neighbours_sample_several_outputs():
+    X, options = (
+        normals(60, 5),
+        {"method": pme.Neighbors(), "coalitions": pme.Sampling(budget=2000)},
+    )
+    both = pme.from_data(X, X[:, :2], **options)
+    assert_allclose(both.pme[1], pme.from_data(X, X[:, 1], **options).pme, atol=1e-6)

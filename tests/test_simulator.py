@@ -65,8 +65,13 @@ def test_a_fault_names_its_row(faulty, message, vectorized):
 
 @pytest.mark.parametrize("faulty", [np.sum, np.transpose, lambda X: None])
 def test_outputs_of_the_wrong_shape(faulty):
-    with pytest.raises(ValueError, match="model must map 16 rows to shape"):
+    with pytest.raises(ValueError, match="model must map 8 rows to shape"):
         estimate(faulty)
+
+
+def test_a_fault_of_the_batch_alone_is_not_swallowed():
+    with pytest.raises(pme.ModelError, match=r"on 16 rows, but on none alone \(see batch_size"):
+        estimate(lambda X: model(X) + 0 // (len(X) <= 8))
 
 
 class TestCheckpoint:

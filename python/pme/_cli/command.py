@@ -118,10 +118,8 @@ def _run(options: argparse.Namespace) -> None:
     settings = _settings(options)
     figure = None if options.plot is None else _figure_path(options.plot)
     flags = ("inputs", "exclude", "categorical", "missing", "decimal", "encoding", "sheet")
-    request, notes = (
-        Request(outputs=options.output, **{flag: getattr(options, flag) for flag in flags}),
-        Notes(),
-    )
+    request = Request(outputs=options.output, **{flag: getattr(options, flag) for flag in flags})
+    notes = Notes()
     columns, categories = read_file(Path(options.file), request, notes)
     for note in notes:
         _tell("note", note)

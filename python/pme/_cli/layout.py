@@ -25,9 +25,9 @@ class Sheet:
 
 
 def clean_name(cell: Cell) -> str:
-    """Return a header's name in one Unicode form, with single blanks."""
+    """Return a name or a label in one Unicode form, with single blanks."""
     return " ".join(
-        unicodedata.normalize("NFC", cell if isinstance(cell, str) else f"{cell:g}").split()
+        unicodedata.normalize("NFC", cell if isinstance(cell, str) else f"{cell:.15g}").split()
     )
 
 
@@ -132,9 +132,10 @@ def _named(names: list[str], body: list[Row], notes: Notes) -> dict[str, list[Ce
         if name and not re.fullmatch(r"Unnamed: \d+", name):
             columns[name] = cells
         elif any(cell != "" for cell in cells):
-            if columns:
+            if columns and any(map(looks_numeric, cells)):
                 raise ValueError(
-                    f"each column after the first must have a name; got none for column {at + 1}"
+                    "each column of numbers after the first must have a name; got none for column "
+                    f"{at + 1}"
                 )
             notes.add(f"left out column {at + 1}, which has no name: it is taken for row labels")
     return columns

@@ -1,6 +1,7 @@
 """From cells to columns of numbers and categories. Nothing ambiguous is guessed silently."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ from pme._cli import numbers
 from pme._cli.grid import read_grid
 from pme._cli.layout import Sheet, arrange, clean_name
 from pme._input.players import locate
+from pme._support import checks
 from pme._support.notes import Notes
 
 _COUNTER = re.compile(
@@ -71,7 +73,8 @@ def read_file(
     categories = [name for name, column in columns.items() if column.dtype == object]
     for name in categories:
         if name not in declared:
-            notes.add(f"column {name!r} holds text, and is taken for a category")
+            labels = checks.describe(sorted(set(columns[name]) - {None}))[1:-1]
+            notes.add(f"column {name!r} is taken for a category, with the labels {labels}")
     return columns, categories
 
 
@@ -118,12 +121,10 @@ class _Column:
     """One column's cells, with the line numbers for its errors."""
 
     def __init__(self, name: str, sheet: Sheet, missing: str) -> None:
-        self._name, self._cells, self._lines, self._missing = (
-            name,
-            sheet.columns[name],
-            sheet.lines,
-            missing,
-        )
+        self._name = name
+        self._cells = sheet.columns[name]
+        self._lines = sheet.lines
+        self._missing = missing
 
     def is_text(self) -> bool:
         """Tell whether the column has words, and hardly anything like a number."""
@@ -147,11 +148,15 @@ class _Column:
 
     def labels(self) -> NDArray[np.object_]:
         """Return the labels of a category, with None where one is missing."""
-        texts = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in self._cells]
+        texts = [clean_name(cell) for cell in self._cells]
         spellings: dict[str, str] = {}
         for at, text in enumerate(texts):
-            if len(text) > 1 and spellings.setdefault(clean_name(text).casefold(), text) != text:
-                other = spellings[clean_name(text).casefold()]
+            key = (
+                unicodedata.normalize("NFKC", text).casefold().rstrip(".")
+                if len(text) > 1
+                else text
+            )
+            if (other := spellings.setdefault(key, text)) != text:
                 raise self._error("spell each label one way", at, f"an earlier line has {other!r}")
         absent = np.array([text.lower() in numbers.MISSING for text in texts])
         self._check_missing(absent)

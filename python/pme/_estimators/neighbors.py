@@ -66,7 +66,9 @@ class NeighborGames:
 
     def __init__(self, method: Neighbors, table: Table, event: Event | None) -> None:
         self._method, self._table, self._event = method, table, event
-        self.players, self.outputs, self.rows = len(table.players), table.Y.shape[1], len(table)
+        self.players = len(table.players)
+        self.outputs = table.Y.shape[1]
+        self.rows = len(table)
         self.varies = self.rows > _CHAIN_QUERIES
         self._search: _core.Neighbors | None = None
 
@@ -133,7 +135,8 @@ class NeighborGames:
                 for p in np.clip(Y.mean(axis=0), 0.5 / len(Y), 1 - 0.5 / len(Y)):
                     scores = distance(self._event, p, np.arange(k + 1) / k)
                     by_count += (scores / full_distance(self._event, p)).tolist()
-            X, owners = _scaled(table, self._method.scale), table.players.owners.tolist()
+            X = _scaled(table, self._method.scale)
+            owners = table.players.owners.tolist()
             self._search = _core.Neighbors(X, owners, table.categorical, Y, k, by_count, work)
         return self._search
 
@@ -152,10 +155,8 @@ def _lattice_part(games: NeighborGames, shard: tuple[int, int], work: Work) -> F
 def _selected_part(games: NeighborGames, task: tuple[BoolArray, int], work: Work) -> FloatArray:
     members, stream = task
     # Reversed, the complements grow from one row to the next, as running distances need.
-    known, queries = (
-        np.vstack([~members[::-1], np.ones(games.players, dtype=bool)]),
-        games._queries(stream),
-    )
+    known = np.vstack([~members[::-1], np.ones(games.players, dtype=bool)])
+    queries = games._queries(stream)
     sums = games._prepared(work).selected(known, queries.tolist(), work).reshape(-1, games.outputs)
     remaining = games._remaining(sums / len(queries))
     remaining[~known.any(axis=1)] = games._varying()

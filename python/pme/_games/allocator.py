@@ -136,10 +136,8 @@ class _Sampled:
             # Streams differ in what all players are worth, so the best estimate sets the total.
             total = allocation.shares.sum()
             scale = worth / total if total > 0 else 1.0
-            indices[name], errors[name] = (
-                allocation.shares * scale,
-                allocation.standard_errors * scale,
-            )
+            indices[name] = allocation.shares * scale
+            errors[name] = allocation.standard_errors * scale
         return Shares(indices, {"explained": worth}, errors=errors)
 
     def _best(self, members: BoolArray) -> FloatArray:

@@ -198,6 +198,16 @@ def adopt(values: FloatArray, names: tuple[str, ...]) -> Game:
     return game
 
 
+def widened(game: Game, names: tuple[str, ...]) -> Game:
+    """Return the game among more players, of whom the new ones change no value."""
+    if game.names == names:
+        return game
+    _require_memory(len(names))
+    # One axis for each player, the last player first, as in the bits of a mask.
+    cube = game.values.reshape([1 + (name in game.names) for name in reversed(names)])
+    return adopt(np.broadcast_to(cube, (2,) * len(names)).ravel(), names)
+
+
 def _require_memory(players: int) -> None:
     if players > 20:  # Smaller games fit anywhere, and asking would cost more than they do.
         memory.require_lattice(players, tables=2, way_out=_WAY_OUT)

@@ -169,8 +169,12 @@ class Sampler:
         wanted = self.sampling.standard_error
         target = wanted or _TARGET * abs(self.worth) / self.players
         effort = float(target), self.sampling.budget or budget, int(self.rng.integers(2**63))
+
+        def contiguous(members: BoolArray, streams: IntArray) -> FloatArray:
+            return np.ascontiguousarray(values(members, streams))
+
         shares, errors, evaluations, disagree = _core.sample(
-            values, self.players, varies, tol, effort
+            contiguous, self.players, varies, tol, effort
         )
         name = "Shapley value" if tol is None else "proportional value"
         if disagree:

@@ -9,9 +9,6 @@ from pme._games.game import Game, adopt
 from pme._support.types import BoolArray, FloatArray, Interval
 from pme._support.work import Work
 
-#: With more players than this, a game is not blown up merely to hold players that change nothing.
-_WIDEST_RESTORED = 24
-
 
 @dataclass(frozen=True)
 class Shares:
@@ -24,7 +21,7 @@ class Shares:
     figures : mapping
         Single numbers, such as ``explained``.
     game : Game or None
-        The total-index game, where it was enumerated.
+        The total-index game, where it was enumerated. It may lack players that change no value.
     errors : mapping
         Standard errors from sampling coalitions, where they were sampled.
     intervals : mapping
@@ -86,7 +83,7 @@ def fill_constant(shares: list[Shares], varying: BoolArray) -> list[Shares]:
     return [next(remaining) if varies else zeros for varies in varying]
 
 
-def restore_players(shares: Shares, active: BoolArray, names: tuple[str, ...]) -> Shares:
+def restore_players(shares: Shares, active: BoolArray) -> Shares:
     """Put back, with zero shares, the players left out because no value depends on them."""
     if active.all():
         return shares
@@ -96,15 +93,10 @@ def restore_players(shares: Shares, active: BoolArray, names: tuple[str, ...]) -
         wide[active] = index
         return wide
 
-    game = None
-    if shares.game is not None and len(names) <= _WIDEST_RESTORED:
-        # One axis for each player, the last player first, as in the bits of a mask.
-        cube = shares.game.values.reshape(np.where(active, 2, 1)[::-1])
-        game = adopt(np.broadcast_to(cube, (2,) * len(names)).ravel(), names)
     return Shares(
         indices={name: widen(index) for name, index in shares.indices.items()},
         figures=shares.figures,
-        game=game,
+        game=shares.game,
         errors={name: widen(errors) for name, errors in shares.errors.items()},
         intervals={name: (widen(a), widen(b)) for name, (a, b) in shares.intervals.items()},
     )

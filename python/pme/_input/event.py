@@ -51,7 +51,8 @@ class Event:
                 object.__setattr__(self, side, checks.number(side, getattr(self, side)))
         if self.above == self.below:
             raise checks.invalid("above and below", "differ", self.above)
-        if not callable(self.distance) and self.distance not in ("l2", "l1"):
+        known = isinstance(self.distance, str) and self.distance in ("l2", "l1")
+        if not (known or callable(self.distance)):
             raise checks.invalid("distance", "be 'l2', 'l1' or a function of (p, q)", self.distance)
 
     def __str__(self) -> str:

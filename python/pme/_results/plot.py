@@ -102,7 +102,11 @@ class _Plot:
         ax.set(xlabel=self._subject, ylim=(len(labels) - 0.5, -0.5), axisbelow=True)
         ax.grid(axis="x", color="0.9")
         ax.spines[["top", "right"]].set_visible(False)
+        handles, titles = ax.get_legend_handles_labels()
+        marks = len(unused[:1])  # Matplotlib lists the marker before the bars.
         ax.legend(
+            handles[marks:] + handles[:marks],
+            titles[marks:] + titles[:marks],
             loc="lower left",
             bbox_to_anchor=(0, 1),
             ncols=4,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pme._games.game import Game
+from pme._games.game import widened
 from pme._games.shares import Shares
 from pme._results import frame, html, plot, storage, text
 from pme._results.study import Study
@@ -148,7 +148,7 @@ class Result:
     @property
     def game(self) -> Any:
         """The total-index `Game`, or a tuple of one for each output, where it was enumerated."""
-        games: list[Game] = [shares.game or self._refuse("game") for shares in self._shares]
+        games = [widened(each.game or self._refuse("game"), self.names) for each in self._shares]
         return games[0] if self.outputs is None else tuple(games)
 
     @property
@@ -230,7 +230,7 @@ class Result:
 
         The `game` is saved for up to 20 players; beyond that, there is a warning.
         """
-        if self._shares[0].game and len(self.names) > storage.MOST_PLAYERS:
+        if (game := self._shares[0].game) and len(game.names) > storage.MOST_PLAYERS:
             Notes().warn(
                 f"the game is left out of the file, as it has over {storage.MOST_PLAYERS} players"
             )

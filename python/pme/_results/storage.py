@@ -50,8 +50,9 @@ def to_json(outputs: Sequence[Shares], study: Study) -> str:
     content["intervals"] = stacked([each.intervals for each in outputs])
     content["sampling_errors"] = stacked([each.errors for each in outputs])
     games = [each.game for each in outputs if each.game]
+    content["game_players"] = games[0].names if games else None
     content["game"] = None
-    if games and len(study.names) > MOST_PLAYERS:
+    if games and len(games[0].names) > MOST_PLAYERS:
         content["unavailable"]["game"] = f"games of more than {MOST_PLAYERS} players are not saved"
     elif games:
         content["game"] = by_output(
@@ -88,7 +89,10 @@ def _shares(content: dict[str, Any], study: Study, place: int | None) -> Shares:
 
     game = None
     if content["game"] is not None:
-        game = Game(np.frombuffer(base64.b64decode(own(content["game"])), "<f8"), names=study.names)
+        game = Game(
+            np.frombuffer(base64.b64decode(own(content["game"])), "<f8"),
+            names=content["game_players"],
+        )
     bounds = {name: own(entry) for name, entry in content["intervals"].items()}
     return Shares(
         indices={

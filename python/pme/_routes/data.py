@@ -96,11 +96,9 @@ def from_data(
     if not isinstance(method, Surrogate | Neighbors):
         raise checks.wrong_type("method", "be pme.Surrogate() or pme.Neighbors()", method)
     event, confidence = check_event(event), checks.confidence(confidence)
-    coalitions, generator, notes = (
-        check_coalitions(coalitions),
-        checks.generator(rng, default=0),
-        Notes(),
-    )
+    coalitions = check_coalitions(coalitions)
+    generator = checks.generator(rng, default=0)
+    notes = Notes()
     with Work(threads, executor, progress) as work:
         table = read_table(
             X, y, names=names, categorical=categorical, groups=groups, missing=missing, notes=notes
@@ -142,9 +140,7 @@ def from_data(
             "neighbours differ as much as any rows: an output looks like pure noise, so its "
             "shares are 0"
         )
-    shares = [
-        restore_players(each, active, table.players.names) for each in add_figures(shares, figures)
-    ]
+    shares = [restore_players(each, active) for each in add_figures(shares, figures)]
     shares = add_figures(
         fill_constant(shares, varying), {"probability": targets.mean(axis=0)} if event else {}
     )

@@ -94,7 +94,9 @@ class Design:
         confidence, threads
             As in `from_model`.
         """
-        event, confidence, notes = check_event(event), checks.confidence(confidence), Notes()
+        event = check_event(event)
+        confidence = checks.confidence(confidence)
+        notes = Notes()
         if event is not None and event.distance != "l2":
             raise checks.invalid(
                 "event",
@@ -231,7 +233,8 @@ def load_design(path: Path) -> Design:
     except (KeyError, ValueError, EOFError, zipfile.BadZipFile) as error:
         raise damaged from error
     facts = files.read_header(str(header), _KIND, _VERSION, path)
-    columns, players = tuple(facts.get("columns", ())), tuple(facts.get("players", ()))
+    columns = tuple(facts.get("columns", ()))
+    players = tuple(facts.get("players", ()))
     if (
         X.shape[1:] != (len(columns),)
         or not starts.shape == counts.shape == (2 ** len(players) - 2,)

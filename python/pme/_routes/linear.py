@@ -101,7 +101,7 @@ def from_linear(
         unavailable=regression.unavailable(allocator.names),
     )
     return Result(
-        fill_constant([restore_players(each, active, study.names) for each in shares], varying),
+        fill_constant([restore_players(each, active) for each in shares], varying),
         study,
     )
 
@@ -176,7 +176,7 @@ def from_covariance(
         notes=tuple(notes),
         unavailable=regression.unavailable(narrowed.names),
     )
-    return Result([restore_players(each, active, players.names) for each in shares], study)
+    return Result([restore_players(each, active) for each in shares], study)
 
 
 def linear_gaussian(
@@ -245,10 +245,8 @@ def linear_gaussian(
             GaussianEvent(event, each @ means, spread)
             for each, spread in zip(beta, spreads, strict=True)
         ]
-        source, figures = (
-            TargetGames(variances, events),
-            {"probability": [each.probability for each in events]},
-        )
+        source = TargetGames(variances, events)
+        figures = {"probability": [each.probability for each in events]}
     with Work(threads, None, progress) as work, work.stage("coalitions"):
         shares = _allocator(players.names, coalitions, rng).shares(source, work, notes)
     study = Study(

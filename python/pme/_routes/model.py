@@ -4,23 +4,20 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from pme._estimators.model.checkpoint import Checkpoint
-from pme._estimators.model.draws import BLOCK, draws_for, input_names
-from pme._estimators.model.goda import GodaSums
+from pme._estimators.model.draws import BLOCK, input_names
 from pme._estimators.model.settings import DoubleLoop, Goda, PickFreeze
 from pme._estimators.model.simulator import Simulator
 from pme._games.allocator import Coalitions, check_coalitions
-from pme._games.intervals import with_errors
-from pme._games.shares import Shares, add_figures
-from pme._input.event import Event, check_event, check_failures
+from pme._input.event import Event, check_event
 from pme._input.players import form_players
-from pme._input.table import varying_outputs
 from pme._results.result import Result
 from pme._results.study import Study
-from pme._routes.campaign import DEFAULT_RUNS, Budget, Campaign
+from pme._routes.runs.call import Call
+from pme._routes.runs.campaign import Campaign
+from pme._routes.runs.goda import goda_shares
 from pme._support import checks
 from pme._support.files import PathLike
 from pme._support.notes import Notes
@@ -62,7 +59,7 @@ def from_model(
         at those positions drawn again given the others.
     runs : int, optional
         The most rows that the model is given in all. The default is 65,536, or more where the
-        inputs are too many for that.
+        players need it: about 500 d² for d of them, so 5 million for 100.
     method : PickFreeze, DoubleLoop or Goda, default ``PickFreeze()``
         The estimator.
     confidence : float, optional
@@ -106,106 +103,55 @@ def from_model(
         raise checks.wrong_type(
             "method", "be pme.PickFreeze(), pme.DoubleLoop() or pme.Goda()", method
         )
-    event, confidence, coalitions = (
-        check_event(event),
-        checks.confidence(confidence),
-        check_coalitions(coalitions),
-    )
     if event is None and getattr(method, "proposal", None) not in (None, "auto"):
         raise ValueError("proposal must go with an event, whose failures it finds; got event=None")
-    columns, notes = input_names(inputs, names), Notes()
-    players = form_players(columns, groups)
-    runs = None if runs is None else checks.integer("runs", runs, least=1)
-    budget = (
-        None
-        if isinstance(method, Goda)
-        else Budget.of(method, len(players), runs, event, coalitions)
+    columns = input_names(inputs, names)
+    call = Call(
+        law=inputs,
+        players=form_players(columns, groups),
+        method=method,
+        runs=None if runs is None else checks.integer("runs", runs, least=1),
+        event=check_event(event),
+        confidence=checks.confidence(confidence),
+        coalitions=check_coalitions(coalitions),
     )
-    runs = budget.runs if budget else runs or DEFAULT_RUNS
-
-    seed = int(checks.generator(rng).integers(2**62))
-    vectorized = checks.flag("vectorized", vectorized)
+    budget = call.budget(outputs=1).runs
     if batch_size is None:
-        batch_size = (
-            1 if checkpoint is not None and not vectorized else int(np.clip(runs // 256, 16, BLOCK))
-        )
-    batch_size = checks.integer("batch_size", batch_size, least=1)
+        by_row = checkpoint is not None and not checks.flag("vectorized", vectorized)
+        batch_size = 1 if by_row else min(max(budget // 256, 16), BLOCK)
+    seed, store, notes = int(checks.generator(rng).integers(2**62)), None, Notes()
+    if checkpoint is not None:
+        store = Checkpoint(checkpoint, len(columns), seed, seeded=rng is not None)
+        seed = store.seed
+
     with Work(threads, executor, progress) as work, work.stage("model runs"):
-        store = (
-            None
-            if checkpoint is None
-            else Checkpoint(checkpoint, len(columns), seed, seeded=rng is not None)
-        )
-        seed = store.seed if store else seed
         simulator = Simulator(
             model,
             columns,
-            budget=runs,
-            vectorized=vectorized,
-            batch_size=batch_size,
+            budget=budget,
+            vectorized=checks.flag("vectorized", vectorized),
+            batch_size=checks.integer("batch_size", batch_size, least=1),
             checkpoint=store,
             work=work,
         )
-        if isinstance(method, Goda) or budget is None:
-            shares = _by_goda(
-                GodaSums(inputs, players, simulator, event, seed),
-                simulator,
-                event,
-                confidence,
-                notes,
-            )
+        if isinstance(method, Goda):
+            shares = goda_shares(call, simulator, seed, notes)
         else:
-            draws = draws_for(inputs, len(columns), seed)
             # The bar follows the runs, so the work between them has none.
-            campaign = Campaign(
-                method,
-                inputs,
-                draws,
-                simulator,
-                players,
-                budget,
-                coalitions,
-                confidence,
-                seed,
-                Work(work.threads),
-                notes,
-            )
-            shares = campaign.of_variance() if event is None else campaign.of_event(event)
+            shares = Campaign(call, simulator, seed, Work(work.threads), notes).shares()
 
-    absent = {"pme", "first_order", "total_order"} - set(shares[0].indices)
+    absent = [
+        name for name in ("pme", "first_order", "total_order") if name not in shares[0].indices
+    ]
+    reason = "random orders alone do not give it; method=pme.PickFreeze() does"
     study = Study(
-        names=players.names,
+        names=call.players.names,
         outputs=simulator.outputs,
         method=type(method).__name__,
         runs=simulator.runs,
         event=str(event) if event else None,
-        confidence=confidence,
+        confidence=call.confidence,
         notes=tuple(notes),
-        unavailable=dict.fromkeys(
-            absent, "random orders alone do not give it; method=pme.PickFreeze() does"
-        ),
+        unavailable=dict.fromkeys(absent, reason),
     )
     return Result(shares, study)
-
-
-def _by_goda(
-    sums: GodaSums,
-    simulator: Simulator,
-    event: Event | None,
-    confidence: float | None,
-    notes: Notes,
-) -> list[Shares]:
-    targets = (
-        sums.outputs if event is None else check_failures(event, sums.outputs, notes).astype(float)
-    )
-    results = []
-    for shapley, errors, varies in zip(
-        *sums.shares(), varying_outputs(targets, simulator.outputs, notes), strict=True
-    ):
-        shares = Shares({"shapley": shapley}, {"explained": 1.0}, errors={"shapley": errors})
-        if confidence is not None:
-            shares = with_errors(
-                shares, {"shapley": np.zeros_like(errors)}, confidence, sums.paths - 1
-            )
-        results.append(shares if varies else shares.zeroed())
-    return add_figures(results, {"probability": targets.mean(axis=0)} if event else {})

@@ -1,8 +1,8 @@
 """Checks of arguments. Every error names the argument, the rule and the value."""
 
-import math
 import numbers
 import reprlib
+import sys
 from collections import Counter
 from collections.abc import Collection, Iterable
 from typing import Any
@@ -48,7 +48,8 @@ def number(argument: str, value: object) -> float:
     """Return a finite real number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise wrong_type(argument, "be a real number", value)
-    if not -math.inf < float(value) < math.inf:
+    plain: Any = value.item() if isinstance(value, np.generic) else value
+    if not abs(plain) <= sys.float_info.max:
         raise invalid(argument, "be finite", value)
     return float(value)
 

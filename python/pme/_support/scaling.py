@@ -51,8 +51,9 @@ class Standardizer:
 
     def forward(self, values: FloatArray) -> FloatArray:
         """Return values in standard units."""
-        return (values - self.mean) / self.deviation
+        return (values / 2 - self.mean / 2) / self.deviation * 2
 
     def backward(self, values: FloatArray) -> FloatArray:
         """Return values in the column's own units."""
-        return values * self.deviation + self.mean
+        with np.errstate(over="ignore"):
+            return np.clip(values * self.deviation + self.mean, -1e308, 1e308)

@@ -29,7 +29,8 @@ def interaction(alpha: float = 0.5, correlation: float = 0.5) -> Problem:
 def lognormal(coefficients: Sequence[float] = (0.6, 0.3), correlation: float = 0.5) -> Problem:
     """Y = exp(β1 X1 + β2 X2), of correlated normal inputs (Owen and Prieur, 2017, 4.3.2)."""
     cov = correlations(2, {(0, 1): correlation})
-    inputs, beta = Gaussian([0, 0], cov), checks.floats("coefficients", coefficients, ndim=1)
+    inputs = Gaussian([0, 0], cov)
+    beta = checks.floats("coefficients", coefficients, ndim=1)
     if len(beta) != 2 or not beta.any():
         raise checks.invalid("coefficients", "be two numbers, not both 0", coefficients)
 
@@ -81,8 +82,8 @@ def friedman() -> Problem:
         noise=0.2 * _FRIEDMAN_DEVIATION,
         explained=1 / (1 + 0.2**2),
         **simulated(
-            pme=[0.1932, 0.1866, 0.098, 0.4278, 0.09444, 0, 0, 0, 0, 0],
-            shapley=[0.187, 0.1923, 0.1534, 0.246, 0.1421, 0.048, 0.0185, 0.0079, 0.0034, 0.0016],
+            pme=[0.1933, 0.1866, 0.09816, 0.4273, 0.09467, 0, 0, 0, 0, 0],
+            shapley=[0.1875, 0.192, 0.1535, 0.2456, 0.1424, 0.0476, 0.0187, 0.0077, 0.0036, 0.0015],
         ),
     )
 

@@ -28,10 +28,8 @@ def three_point(
     probabilities: Sequence[float] = (0.5, 0.3, 0.2), outputs: Sequence[float] = (0, 1, 3)
 ) -> Problem:
     """Two binary inputs at (0, 0), (1, 0) or (0, 1), with these probabilities and outputs (4.4)."""
-    p, y = (
-        checks.floats("probabilities", probabilities, ndim=1),
-        checks.floats("outputs", outputs, ndim=1),
-    )
+    p = checks.floats("probabilities", probabilities, ndim=1)
+    y = checks.floats("outputs", outputs, ndim=1)
     if len(p) != 3 or (p <= 0).any() or abs(p.sum() - 1) > 1e-9:
         raise checks.invalid(
             "probabilities", "be three positive numbers that sum to 1", probabilities
@@ -95,7 +93,8 @@ class _Pair:
         return self.redraw(np.zeros((checks.integer("n", n, least=0), 2)), [0, 1], rng)
 
     def redraw(self, X: FloatArray, columns: Iterable[Column], rng: Seed = None) -> FloatArray:
-        drawn, X = sorted(set(locate("columns", columns, self.names))), np.array(X, np.float64)
+        drawn = sorted(set(locate("columns", columns, self.names)))
+        X = np.array(X, np.float64)
         chances = checks.generator(rng).random(X.shape)
         for at in drawn:
             other = None if drawn == [0, 1] and at == 0 else X[:, 1 - at]

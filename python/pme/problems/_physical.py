@@ -35,8 +35,8 @@ def robot_arm() -> Problem:
         inputs=_ArmInputs(),
         rows=2000,
         **simulated(
-            pme=[0, 0.2184, 0.07703, 0.02417, 0.4688, 0.1416, 0.05113, 0.01877],
-            shapley=[0.0602, 0.1141, 0.079, 0.0655, 0.3479, 0.172, 0.0973, 0.0639],
+            pme=[0, 0.2177, 0.07706, 0.02412, 0.4698, 0.1419, 0.05064, 0.01873],
+            shapley=[0.06036, 0.1136, 0.07908, 0.06526, 0.3483, 0.1729, 0.09653, 0.06389],
         ),
     )
 
@@ -55,8 +55,8 @@ def river() -> Problem:
         model=_water_level,
         inputs=GaussianCopula(marginals, correlations(6, {(0, 1): 0.5, (2, 3): 0.3, (4, 5): 0.3})),
         **simulated(
-            pme=[0.4504, 0.1398, 0.4021, 0.007415, 7.519e-07, 0.000208],
-            shapley=[0.4974, 0.0931, 0.3997, 0.0096, 1e-5, 0.0002],
+            pme=[0.4509, 0.1396, 0.4018, 0.007434, 7.528e-07, 0.0002091],
+            shapley=[0.4979, 0.09277, 0.3994, 0.009702, 3.66e-06, 0.0002326],
         ),
     )
 
@@ -67,10 +67,10 @@ def river_flood() -> Problem:
         river(),
         rows=20_000,
         event=Event(above=54.5),
-        probability=0.0044,
+        probability=0.004394,
         **simulated(
-            pme=[0.31, 0.28, 0.27, 0.12, 0.001, 0.03],
-            shapley=[0.37, 0.31, 0.27, 0.05, 0.001, 0.01],
+            pme=[0.3042, 0.2838, 0.266, 0.1179, 0.001598, 0.02654],
+            shapley=[0.3624, 0.3095, 0.2671, 0.05413, 0.0003339, 0.006596],
         ),
     )
 
@@ -110,7 +110,8 @@ class _ArmInputs:
     def redraw(self, X: FloatArray, columns: Iterable[Column], rng: Seed = None) -> FloatArray:
         rng, drawn = checks.generator(rng), locate("columns", columns, self.names)
         angles = self._angles.redraw(X[:, :4], [at for at in drawn if at < 4], rng)
-        lengths, chances = np.c_[np.ones(len(X)), X[:, 4:]], 1 - rng.random((len(X), 5))
+        lengths = np.c_[np.ones(len(X)), X[:, 4:]]
+        chances = 1 - rng.random((len(X), 5))
         fixed = [segment for segment in range(1, 5) if segment + 3 not in drawn]
         for segment in sorted({1, 2, 3, 4} - set(fixed)):
             fraction = chances[:, segment]

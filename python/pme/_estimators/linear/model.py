@@ -68,26 +68,17 @@ class LinearGames:
     def __init__(self, regressors: Regressors, coefficients: FloatArray) -> None:
         self._singular = bool(regressors.collinear.any())
         sizes = np.bincount(regressors.owners)
-        self.players, self.outputs, self._variables = (
-            len(sizes),
-            len(coefficients),
-            len(regressors.owners),
-        )
+        self.players = len(sizes)
+        self.outputs = len(coefficients)
+        self._variables = len(regressors.owners)
         # The walk visits its first players most often, so the small ones go there.
         self._order = np.argsort(sizes, kind="stable")
         variables = np.argsort(np.argsort(self._order)[regressors.owners], kind="stable")
         matrix = regressors.correlation if self._singular else regressors.precision
         vectors = coefficients @ regressors.correlation if self._singular else coefficients
-        matrix, tolerance = matrix[np.ix_(variables, variables)], SINGULAR * self._singular
-        self._forms = [
-            _core.QuadraticForm(
-                np.ascontiguousarray(matrix),
-                vector[variables],
-                sizes[self._order].tolist(),
-                tolerance,
-            )
-            for vector in vectors
-        ]
+        self._matrix = np.ascontiguousarray(matrix[np.ix_(variables, variables)])
+        self._vectors = np.ascontiguousarray(vectors[:, variables])
+        self._sizes = sizes[self._order].tolist()
 
     def lattice_cost(self) -> float:
         """Return the cost of all coalitions, with that of their allocations."""
@@ -101,17 +92,21 @@ class LinearGames:
 
     def lattice(self, work: Work) -> FloatArray:
         """Return all values."""
-        lattices = [self._lattice(self._forms[output], work) for output in work.steps(self.outputs)]
+        lattices = [self._lattice(self._form(output), work) for output in work.steps(self.outputs)]
         return lattices[0][None] if self.outputs == 1 else np.array(lattices)
 
     def values(self, members: BoolArray, streams: IntArray, output: int, work: Work) -> FloatArray:
         """Return some values, by rank-one updates along each order."""
-        form, members = self._forms[output], members[:, self._order]
+        form, members = self._form(output), members[:, self._order]
         if not self._singular:
             return form.selected(np.ascontiguousarray(members), work)
         # Reversed, the complements grow from one row to the next.
         known = np.vstack([~members[::-1], np.ones(self.players, dtype=bool)])
         return _dual(form.selected(np.ascontiguousarray(known), work))[1:]
+
+    def _form(self, output: int) -> _core.QuadraticForm:
+        tolerance = SINGULAR if self._singular else 0.0
+        return _core.QuadraticForm(self._matrix, self._vectors[output], self._sizes, tolerance)
 
     def _lattice(self, form: _core.QuadraticForm, work: Work) -> FloatArray:
         values = _dual(form.lattice(work)) if self._singular else form.lattice(work)

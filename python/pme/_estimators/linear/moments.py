@@ -87,14 +87,16 @@ class Sample:
             X, Y = (np.column_stack([mid_ranks(column, weights) for column in M.T]) for M in (X, Y))
         shares = np.full(len(X), 1 / len(X)) if weights is None else weights / weights.sum()
         inputs, outputs = _Centred(X, shares), _Centred(Y, shares)
-        gram, cross = np.zeros((X.shape[1],) * 2), np.zeros((Y.shape[1], X.shape[1]))
+        gram = np.zeros((X.shape[1],) * 2)
+        cross = np.zeros((Y.shape[1], X.shape[1]))
         squares = np.zeros(Y.shape[1])
         step = max(_BLOCK // X.shape[1], 1)
         for rows in (slice(start, start + step) for start in range(0, len(X), step)):
             x, y = inputs.block(rows), outputs.block(rows)
             gram += x.T @ x
             cross, squares = cross + y.T @ x, squares + (y**2).sum(axis=0)
-        x_scale, y_scale = _inverse_deviations(gram.diagonal()), _inverse_deviations(squares)
+        x_scale = _inverse_deviations(gram.diagonal())
+        y_scale = _inverse_deviations(squares)
         gram *= x_scale
         gram *= x_scale[:, None]
         np.fill_diagonal(gram, 1)

@@ -22,7 +22,7 @@ class GaussianEvent:
     """An event on a normal output with this mean and standard deviation."""
 
     def __init__(self, event: Event, mean: float, deviation: float) -> None:
-        self._event = event
+        self._event, mean, deviation = event, float(mean), float(deviation)
         self._above = -np.inf if event.above is None else (event.above - mean) / deviation
         self._below = np.inf if event.below is None else (event.below - mean) / deviation
         self._bounds = [bound for bound in (self._above, self._below) if np.isfinite(bound)]
@@ -53,7 +53,8 @@ class GaussianEvent:
         return np.where(s > 0, np.maximum(errors, 1e-300), 0.0)
 
     def _chance(self, means: FloatArray, deviation: float) -> FloatArray:
-        over, under = (means - self._above) / deviation, (self._below - means) / deviation
+        over = (means - self._above) / deviation
+        under = (self._below - means) / deviation
         if self._above > self._below:
             return np.asarray(special.ndtr(over) + special.ndtr(under))
         return np.asarray(

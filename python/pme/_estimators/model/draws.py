@@ -45,6 +45,8 @@ class Draws(Protocol):
     """One design: a sequence of base rows, and a source of randomness for redrawing each."""
 
     dimension: int
+    #: What its random numbers follow from.
+    key: tuple[int, ...]
 
     def another(self, number: int) -> "Draws":
         """Return an independent design for the same law."""
@@ -72,14 +74,14 @@ class LatentDraws:
     """A built-in law, drawn in its latent variables from scrambled Sobol' sequences."""
 
     def __init__(self, law: Copula, key: tuple[int, ...]) -> None:
-        self._law, self._key, self.latent = law, key, law._latent
+        self._law, self.key, self.latent = law, key, law._latent
         self.dimension = self.latent.dimension
         self._sequences: list[NormalSequence] = []
         self._blocks: dict[int, FloatArray] = {}
 
     def another(self, number: int) -> "LatentDraws":
         """Return an independent design for the same law."""
-        return LatentDraws(self._law, (*self._key, number))
+        return LatentDraws(self._law, (*self.key, number))
 
     def shocks(self, block: int) -> FloatArray:
         """Return the normal shocks behind a block of base rows."""
@@ -92,7 +94,7 @@ class LatentDraws:
     def redraw(self, Z: FloatArray, columns: BoolArray, first: int, draw: int) -> FloatArray:
         """Redraw some columns. Later draws are independent, as the inner variance needs."""
         if draw:
-            shocks = np.random.default_rng([*self._key, first, draw]).normal(
+            shocks = np.random.default_rng([*self.key, first, draw]).normal(
                 size=(len(Z), self.latent.shocks)
             )
         else:
@@ -101,7 +103,7 @@ class LatentDraws:
 
     def redraw_alike(self, Z: FloatArray, columns: BoolArray, draws: int) -> FloatArray:
         """Redraw each row several times, with the same evenly spread shocks."""
-        shocks = NormalSequence(self.latent.shocks, np.random.default_rng(self._key)).rows(0, draws)
+        shocks = NormalSequence(self.latent.shocks, np.random.default_rng(self.key)).rows(0, draws)
         return self.latent.redraw(
             np.repeat(Z, draws, axis=0), columns, np.tile(shocks, (len(Z), 1))
         )
@@ -125,7 +127,7 @@ class LatentDraws:
 
     def _block(self, block: int) -> FloatArray:
         if not self._sequences:
-            generators = np.random.default_rng(self._key).spawn(REPLICATES)
+            generators = np.random.default_rng(self.key).spawn(REPLICATES)
             self._sequences = [NormalSequence(2 * self.latent.shocks, rng) for rng in generators]
         if block not in self._blocks:
             if len(self._blocks) >= 4:
@@ -142,20 +144,20 @@ class PlainDraws:
     """Any other law, through its own two methods."""
 
     def __init__(self, law: Any, key: tuple[int, ...], dimension: int) -> None:
-        self._law, self._key, self.dimension = law, key, dimension
+        self._law, self.key, self.dimension = law, key, dimension
 
     def another(self, number: int) -> "PlainDraws":
         """Return an independent design for the same law."""
-        return PlainDraws(self._law, (*self._key, number), self.dimension)
+        return PlainDraws(self._law, (*self.key, number), self.dimension)
 
     def base(self, block: int) -> FloatArray:
         """Return a block of rows."""
-        rows = self._law.sample(BLOCK, np.random.default_rng([*self._key, 0, block]))
+        rows = self._law.sample(BLOCK, np.random.default_rng([*self.key, 0, block]))
         return _checked("sample", rows, (BLOCK, self.dimension))
 
     def redraw(self, Z: FloatArray, columns: BoolArray, first: int, draw: int) -> FloatArray:
         """Redraw some columns, and check that the law leaves the others alone."""
-        rng = np.random.default_rng([*self._key, 1 + draw, first])
+        rng = np.random.default_rng([*self.key, 1 + draw, first])
         redrawn = _checked(
             "redraw", self._law.redraw(Z.copy(), np.flatnonzero(columns).tolist(), rng), Z.shape
         )

@@ -5,64 +5,56 @@ from typing import Any
 import numpy as np
 
 from pme._estimators.model.draws import BLOCK, REPLICATES, LatentDraws
-from pme._estimators.model.importance import LEVELS, Proposed, Weighted, cross_entropy
+from pme._estimators.model.importance import LEVELS, Proposed, cross_entropy
 from pme._estimators.model.pairs import Base
+from pme._estimators.model.simulator import Simulator
 from pme._input.event import Event, occurs
 from pme._support import checks
 from pme._support.notes import Notes
-from pme._support.types import FloatArray
 
 #: With fewer rare outcomes than this in prospect, "auto" turns to importance sampling.
 _TOO_FEW = 1000
 #: Sampling stops early once each output has had this many of its rarer outcome.
 _PLENTY = 2**15
+#: The fewest rows for each level of cross-entropy.
+_LEVEL_ROWS = 128
 
 
 def find_failures(
-    base: Base, law: Any, event: Event, proposal: Any, runs: int, seed: int, notes: Notes
-) -> tuple[Base, FloatArray]:
-    """Spend up to ``runs`` on base rows. Return them, and the probability that each stands for."""
-    if proposal is not None and not isinstance(proposal, str):
-        base = Proposed(base.draws, base.function, law, proposal, seed)
-    base.extend(min(max(runs // 16, min(runs, 256)), 8 * BLOCK) // REPLICATES * REPLICATES)
-    failed = occurs(event, base.outputs)
-    expected = min(failed.sum(), (~failed).sum()) * runs / len(base)
-    fits = isinstance(base.draws, LatentDraws) and failed.shape[1] == 1 and runs >= 256 * LEVELS
-    if isinstance(proposal, str) and proposal == "cross-entropy" and not fits:
+    base: Base, law: Any, event: Event, proposal: Any, simulator: Simulator, notes: Notes
+) -> Base:
+    """Spend up to half of the budget on base rows, from a proposal law where one is called for."""
+    reserve = simulator.budget - simulator.budget // 2
+    runs = simulator.left - reserve
+    mode = proposal if isinstance(proposal, str) else None
+    rows = min(runs // (2 * LEVELS), BLOCK)
+    draws = base.draws if isinstance(base.draws, LatentDraws) else None
+    can_fit = draws is not None and base.outputs.shape[1] == 1 and rows >= _LEVEL_ROWS
+    if mode == "cross-entropy" and not can_fit:
         rule = (
-            "be None or a law, unless the inputs are a built-in continuous law, the output is one "
-            f"and runs at least {512 * LEVELS}"
+            "be None or a law, unless the inputs are a built-in continuous law, there is one "
+            f"output, and runs exceed {4 * LEVELS * _LEVEL_ROWS + 16}"
         )
         raise checks.invalid("proposal", rule, proposal)
-    wanted = isinstance(proposal, str) and (
-        proposal == "cross-entropy" or expected < min(_TOO_FEW, runs / 50)
-    )
-    if wanted and fits:
-        assert isinstance(base.draws, LatentDraws)
-        spent = 0
+    if proposal is not None and mode is None:
+        base = Proposed(base.draws, base.function, law, proposal)
 
-        def counted(Z: FloatArray, before: Any) -> FloatArray:
-            nonlocal spent
-            spent += len(Z)
-            return plain.function(Z, before)
+    base.extend(min(max(runs // 16, 256), runs, 8 * BLOCK) // REPLICATES * REPLICATES)
+    scarce = _rarest(event, base) * runs / len(base) < min(_TOO_FEW, runs / 50)
+    if draws is not None and can_fit and (mode == "cross-entropy" or (mode and scarce)):
+        sign = 1 if occurs(event, base.outputs).mean() <= 0.5 else -1
+        if (fitted := cross_entropy(draws, base.function, event, sign, rows)) is not None:
+            notes.add("the event is rare, so its rows came from a law fitted by cross-entropy")
+            base = fitted
 
-        plain, sign = base, 1 if failed.mean() <= 0.5 else -1
-        fitted = cross_entropy(base.draws, counted, event, sign, min(runs // (2 * LEVELS), BLOCK))
-        if fitted is not None:
-            notes.add(
-                "the event is rare, so its rows were drawn from a law fitted by cross-entropy"
-            )
-            base, runs = fitted, runs - len(plain)
-        runs -= spent
-        base.function = plain.function
-
-    most = runs // REPLICATES * REPLICATES
+    most = (len(base) + simulator.left - reserve) // REPLICATES * REPLICATES
     while len(base) < most and _rarest(event, base) < _PLENTY:
         base.extend(min(max(2 * len(base), BLOCK), most))
-    return base, (base.weights if isinstance(base, Weighted) else np.ones(len(base))) / len(base)
+    return base
 
 
 def _rarest(event: Event, base: Base) -> int:
+    """Return how often the rarest outcome of any output has been seen."""
     if not len(base):
         return 0
     counts = occurs(event, base.outputs).sum(axis=0)

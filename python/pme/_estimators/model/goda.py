@@ -34,11 +34,9 @@ class GodaSums:
                 "event", "have the l2 distance for Goda; use PickFreeze", str(event)
             )
         self.paths = simulator.left // (count + 1)
-        if self.paths < 2:
-            raise checks.invalid(
-                "runs", f"be at least {2 * (count + 1)} for Goda on {count} players", simulator.left
-            )
-        rng, step, starts = np.random.default_rng(seed), max(_BLOCK // len(owners), 16), []
+        rng = np.random.default_rng(seed)
+        step = max(_BLOCK // len(owners), 16)
+        starts = []
         self._sums: FloatArray = np.zeros(())
         for done in range(0, self.paths, step):
             rows = min(step, self.paths - done)

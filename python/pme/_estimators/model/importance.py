@@ -62,16 +62,14 @@ class Shifted(Weighted):
 class Proposed(Weighted):
     """Rows from the user's proposal law."""
 
-    def __init__(
-        self, draws: Draws, function: Function, law: Any, proposal: Any, seed: int
-    ) -> None:
+    def __init__(self, draws: Draws, function: Function, law: Any, proposal: Any) -> None:
         if not hasattr(law, "log_density"):
             raise checks.wrong_type(
                 "inputs", "have a log_density method, to go with a proposal", law
             )
         super().__init__(draws, function)
         self._law, self._proposal = law, proposal
-        self._rows = PlainDraws(proposal, (seed, 3), draws.dimension)
+        self._rows = PlainDraws(proposal, (*draws.key, 3), draws.dimension)
 
     def block(self, block: int) -> Points:
         """Make one block of rows. Impossible ones are replaced, to spare the model them."""

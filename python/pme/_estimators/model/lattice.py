@@ -61,7 +61,8 @@ def run_pilot(base: Base, players: Players, rows: int, checking: int) -> Pilot:
     if not rows:
         return Pilot(np.ones(count), np.zeros(count, dtype=bool), 0)
     moves = changes(base, Requests.alike(np.eye(count, dtype=bool)[:, owners], rows))
-    alone, runs = (moves / np.maximum(moves.sum(axis=0), 1e-300)).sum(axis=1), count * rows
+    alone = (moves / np.maximum(moves.sum(axis=0), 1e-300)).sum(axis=1)
+    runs = count * rows
     if not alone.all():
         runs += checking
         if (
@@ -109,8 +110,15 @@ def weighted_lattice(
     return np.asarray(values[masks | inert])
 
 
-def even_lattice(meter: Meter, players: Players, rows: int) -> FloatArray:
-    """Return all values, each measured on the same rows."""
+def even_lattice(meter: Meter, players: Players, rows: int | None, runs: int) -> FloatArray:
+    """Return all values, each measured on the same rows: by default, as many as the runs allow."""
+    if rows is None:
+        cost = max(meter.cost * (2 ** len(players) - 2), 1)
+        paid = meter.base_cost * len(meter.base)
+        rows = (
+            min(runs // cost, (runs + paid) // (cost + meter.base_cost)) // REPLICATES * REPLICATES
+        )
+    meter.prepare(rows)
     members = membership(np.arange(1, (1 << len(players)) - 1), len(players))
     values = np.zeros((len(members) + 2, VERSIONS, meter.base.outputs.shape[1]))
     values[-1] = 1

@@ -31,8 +31,15 @@ class Base:
     def __len__(self) -> int:
         return len(self.outputs)
 
+    @property
+    def weights(self) -> FloatArray:
+        """For each row that has been run, the inputs' density over the one it was drawn from."""
+        return np.ones(len(self))
+
     def extend(self, rows: int) -> None:
         """Run the base rows up to this count."""
+        if rows <= len(self):
+            return
         parts = [self.outputs] if len(self) else []
         for start, stop in stretches(len(self), rows):
             points = self.rows(start, stop)[0]
@@ -86,7 +93,10 @@ def replicate_means(
 
     Work goes block by block, so that memory does not grow with the rows.
     """
-    most = max(_GATHERED // (draws * base.draws.dimension) // REPLICATES, 1) * REPLICATES
+    most = (
+        max(_GATHERED // (draws * (base.draws.dimension + base.outputs.shape[1])) // REPLICATES, 1)
+        * REPLICATES
+    )
     pieces = sorted(
         (first, min(first + most, stop), at)
         for at, (begin, count) in enumerate(
@@ -138,6 +148,10 @@ def _run(base: Base, before: Points, own: FloatArray, after: FloatArray) -> Redr
 def inner_variance(Y: FloatArray) -> FloatArray:
     """Return the unbiased variance over the first axis. It is exactly 0 where nothing changes."""
     changes = Y[1:] - Y[0]
+    if (jump := np.abs(changes).max(initial=0)) > 1e70:
+        raise ValueError(
+            f"outputs must have a finite variance; got one {jump:.0e} times the others"
+        )
     return np.asarray(((changes**2).sum(axis=0) - changes.sum(axis=0) ** 2 / len(Y)) / len(changes))
 
 

@@ -42,7 +42,8 @@ class DoubleLoop:
     Parameters
     ----------
     outer : int, optional
-        The rows for each coalition, rounded up to a multiple of 8; by default, what ``runs``
+        The rows for each coalition, rounded up to a multiple of 8. Where coalitions are sampled,
+        it sets the budget. By default it is what ``runs``
         allows.
     inner : int, default 3
         The outputs for each row: its own, and ``inner - 1`` with the coalition redrawn.

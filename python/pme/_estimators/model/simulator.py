@@ -1,5 +1,7 @@
 """Calling the user's model."""
 
+import pickle
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -41,6 +43,7 @@ class _Outcome:
     """The outputs of a batch's first rows, and the exception that stopped it, if one did."""
 
     parts: list[FloatArray]
+    fault: str | None = None
     error: Exception | None = None
 
 
@@ -81,7 +84,8 @@ class Simulator:
         due = np.arange(len(X))
         if self._checkpoint is not None:
             known, outputs = self._checkpoint.recall(self.runs, X)
-            finished, due = [(due[known], outputs)] if known.any() else [], due[~known]
+            finished = [(due[known], outputs)] if known.any() else []
+            due = due[~known]
         batches = [
             due[start : start + self._batch_size] for start in range(0, len(due), self._batch_size)
         ]
@@ -105,9 +109,8 @@ class Simulator:
     ) -> list[tuple[IntArray, FloatArray]]:
         """Keep a batch's sound runs, and add its first fault to ``errors``."""
         done = sum(map(len, outcome.parts))
-        if outcome.error is not None:
-            fault = f"raised {type(outcome.error).__name__} ({outcome.error})"
-            errors.append(self._error(fault, rows[done], X, outcome.error))
+        if outcome.fault is not None:
+            errors.append(self._error(outcome.fault, rows[done % len(rows)], X, outcome.error))
         if not done:
             return []
         for part in outcome.parts:
@@ -150,12 +153,26 @@ def _evaluate(model: _Model, X: FloatArray, work: Work) -> _Outcome:
             )
         except Exception as error:
             if len(rows) == 1:
-                return _Outcome(parts, error)
+                return _failed(parts, error, "")
             first_error = first_error or error
             pending += [rows[len(rows) // 2 :], rows[: len(rows) // 2]]
         else:
             parts.append(_checked(answer, len(rows), first_error))
+    if first_error is not None:
+        return _failed(
+            parts, first_error, f" on {len(X)} rows, but on none alone (see batch_size),"
+        )
     return _Outcome(parts)
+
+
+def _failed(parts: list[FloatArray], error: Exception, where: str) -> _Outcome:
+    """Pass the exception on too, unless it would not survive the way back from a worker."""
+    fault = f"raised {type(error).__name__} ({error}){where}"
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        return _Outcome(parts, fault, RuntimeError("".join(traceback.format_exception(error))))
+    return _Outcome(parts, fault, error)
 
 
 def _checked(answer: Any, rows: int, earlier: Exception | None) -> FloatArray:
@@ -163,7 +180,6 @@ def _checked(answer: Any, rows: int, earlier: Exception | None) -> FloatArray:
     if shape is None or shape[:1] != (rows,) or len(shape) > 2 or 0 in shape:
         raise ValueError(
             f"model must map {rows} rows to shape ({rows},) or ({rows}, outputs); got shape "
-            f"{shape}. "
-            "If it takes one row at a time, pass vectorized=False"
+            f"{shape}. If it takes one row at a time, pass vectorized=False"
         ) from earlier
     return checks.floats("the model's outputs", answer, ndim=len(shape), finite=False).copy()

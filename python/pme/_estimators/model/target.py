@@ -4,19 +4,31 @@ import numpy as np
 
 from pme._estimators import calibration
 from pme._estimators.model.draws import BLOCK, REPLICATES, Points
-from pme._estimators.model.pairs import VERSIONS, Base, Scale, replicate_means, versions
+from pme._estimators.model.pairs import (
+    VERSIONS,
+    Base,
+    Redrawn,
+    Scale,
+    inner_variance,
+    replicate_means,
+    versions,
+)
 from pme._estimators.model.plan import Requests
 from pme._input.event import Event, margin, occurs
 from pme._support.types import BoolArray, FloatArray, IntArray
 
 #: At most this many rows are chosen for redrawing. Further redraws go over them again.
 _CHOSEN = 2**15
+#: Where redraws move the output but no outcome, this part of a row counts as changed: a zero must
+#: mean an unused input, not too few rows.
+_UNSEEN = 0.1
 
 
 class Outcomes:
     """The sampled rows of one output, split by outcome. The rarer one gives the probability."""
 
-    def __init__(self, base: Base, weights: FloatArray, event: Event, output: int) -> None:
+    def __init__(self, base: Base, event: Event, output: int) -> None:
+        weights = base.weights / len(base)
         self.base, self.event, self.output = base, event, output
         self.margins = margin(event, base.outputs[:, output])
         failed = self.margins > 0
@@ -41,7 +53,8 @@ class Chosen(Base):
         super().__init__(
             sample.draws.another(4), lambda Z, before: sample.function(Z, before)[:, [output]]
         )
-        self.points, self.outputs = sample.pick(rows), sample.outputs[rows][:, [output]]
+        self.points = sample.pick(rows)
+        self.outputs = sample.outputs[rows][:, [output]]
 
     def rows(self, start: int, stop: int) -> tuple[Points, FloatArray]:
         """Return some rows and their outputs."""
@@ -49,42 +62,52 @@ class Chosen(Base):
         return self.points[rows], self.outputs[rows]
 
 
-class FlipMeter:
-    """The ℓ² distance: T(A) is the chance that redrawing A undoes the rare outcome, over 1 − p."""
+class _EventMeter:
+    """A meter on rows that are picked from the sample."""
 
     base_cost = 0
 
+    def __init__(self, outcomes: Outcomes, draws: int, rows: IntArray) -> None:
+        self._outcomes, self.cost, self._chosen = outcomes, draws, Chosen(outcomes, rows)
+        self.base: Base = self._chosen
+        self._scale = Scale(self.base.outputs)
+
+    def prepare(self, rows: int) -> None:
+        """Do nothing: there are rows without end."""
+
+    def base_errors(self) -> FloatArray:
+        """Return the relative error that comes of having only so many rare rows."""
+        return np.array([self._outcomes.rare.sum() ** -0.5])
+
+
+class FlipMeter(_EventMeter):
+    """The ℓ² distance: T(A) is the chance that redrawing A undoes the rare outcome, over 1 − p."""
+
     def __init__(self, outcomes: Outcomes, draws: int, rng: np.random.Generator) -> None:
-        self._outcomes, self.cost = outcomes, draws
         count = int(np.clip(4 * outcomes.rare.sum(), BLOCK, _CHOSEN)) // REPLICATES
         drawn = [
             rng.permutation(rows[calibration.systematic(outcomes.weights[rows], count, rng)])
             for rows in outcomes.by_replicate(outcomes.rare, rng)
         ]
-        self.base: Base = Chosen(outcomes, np.transpose(drawn).ravel())
-
-    def prepare(self, rows: int) -> None:
-        """Do nothing: there are rows without end."""
+        super().__init__(outcomes, draws, np.transpose(drawn).ravel())
 
     def measure(self, requests: Requests) -> FloatArray:
         """Return total indices, ``(requests, versions, 1)``."""
         event, rare = self._outcomes.event, self._outcomes.rare_is_failure
-        flips = replicate_means(
-            self.base,
-            requests,
-            self.cost,
-            lambda each: (occurs(event, each.Y[1:]) != rare).mean(axis=0),
-        )
-        return versions(flips) / (1 - self._outcomes.chance)
+
+        def statistic(redrawn: Redrawn) -> FloatArray:
+            flips = (occurs(event, redrawn.Y[1:]) != rare).mean(axis=0)
+            return np.stack([flips, inner_variance(redrawn.Y / self._scale.size)], axis=1)
+
+        means = versions(replicate_means(self.base, requests, self.cost, statistic))
+        floors = (means[:, :1, 1] > self._scale.floor) * _UNSEEN / requests.counts[:, None, None]
+        return np.asarray(np.maximum(means[:, :, 0], floors) / (1 - self._outcomes.chance))
 
 
-class CalibratedMeter:
+class CalibratedMeter(_EventMeter):
     """Any other distance, from rows of both outcomes and a few redraws of each."""
 
-    base_cost = 0
-
     def __init__(self, outcomes: Outcomes, draws: int, rng: np.random.Generator) -> None:
-        self._outcomes, self.cost = outcomes, draws
         sides = []
         for side in (outcomes.rare, ~outcomes.rare):
             for rows in outcomes.by_replicate(side, rng):
@@ -95,12 +118,7 @@ class CalibratedMeter:
                 sides.append((rows[drawn[order]], weights[order]))
         # Each sixteen rows hold one of each outcome for each replicate.
         rows, self._weights = (np.transpose(part).ravel() for part in zip(*sides, strict=True))
-        self._chosen = Chosen(outcomes, rows)
-        self.base: Base = self._chosen
-        self._scale = Scale(self.base.outputs)
-
-    def prepare(self, rows: int) -> None:
-        """Do nothing: there are rows without end."""
+        super().__init__(outcomes, draws, rows)
 
     def measure(self, requests: Requests) -> FloatArray:
         """Return total indices, ``(requests, versions, 1)``."""
@@ -112,7 +130,9 @@ class CalibratedMeter:
         rows = (
             start + np.arange(min(count, _CHOSEN)) * (2 if count < 2 * REPLICATES else 1)
         ) % _CHOSEN
-        points, own, outputs = self._chosen.points[rows], self.base.outputs[rows], []
+        points = self._chosen.points[rows]
+        own = self.base.outputs[rows]
+        outputs = []
         step = max(4 * BLOCK // self.cost, 1)
         for part in (points[first : first + step] for first in range(0, len(rows), step)):
             before = part[np.repeat(np.arange(len(part)), self.cost)]
@@ -131,7 +151,7 @@ class CalibratedMeter:
                 fails, p / weights[fails].sum(), (1 - p) / weights[~fails].sum()
             )
             shares.append(calibration.unexplained_share(event, margins[kept], fails, weights))
-        return shares
+        return [max(share, _UNSEEN / len(rows)) for share in shares]
 
 
 def _bit_reversed(count: int) -> IntArray:

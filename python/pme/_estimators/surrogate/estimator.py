@@ -69,7 +69,9 @@ class Surrogates:
                     else f"output {whole.outputs[places[at]]!r}"
                 )
                 self.q2.append(q_squared(fit.residuals, y))
-                self._outputs.append(Output(y, units, _reviewed(fit, y, title, notes)))
+                self._outputs.append(
+                    Output(sample.Y[:, at], units, _reviewed(fit, y, title, notes))
+                )
 
     def __str__(self) -> str:
         return f"Surrogate ({', '.join(sorted({output.fit.name for output in self._outputs}))})"

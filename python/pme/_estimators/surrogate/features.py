@@ -9,6 +9,8 @@ from pme._support.types import BoolArray, FloatArray, IntArray
 
 #: The commonest levels of a category get a feature each. The rest are alike to the process.
 _LEVELS = 40
+#: A row that the features were not scaled on may be an outlier of any size.
+_FARTHEST = 1e6
 _KNOTS = np.linspace(-4, 4, 161)
 
 
@@ -66,10 +68,8 @@ class Features:
     def only(self, kept: BoolArray) -> "Features":
         """Return the features of some of the columns."""
         places = np.flatnonzero(kept)
-        levels, warps = (
-            tuple(self.levels[at] for at in places),
-            tuple(self.warps[at] for at in places),
-        )
+        levels = tuple(self.levels[at] for at in places)
+        warps = tuple(self.warps[at] for at in places)
         return Features(self.columns[kept], self.offsets[kept], self.scales[kept], levels, warps)
 
     @property
@@ -80,8 +80,10 @@ class Features:
 
     def __call__(self, points: FloatArray) -> FloatArray:
         """Return the features of points that hold just `columns`."""
-        standard = points - self.offsets
-        standard /= self.scales
+        with np.errstate(over="ignore"):
+            standard = points - self.offsets
+            standard /= self.scales
+        np.clip(standard, -_FARTHEST, _FARTHEST, out=standard)
         for at, warp in enumerate(self.warps):
             if warp is not None:
                 standard[:, at] = np.interp(standard[:, at], *warp)

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pme._estimators.surrogate.fit import Fit, q_squared
+from pme._estimators.surrogate.outcome import Outcome
 from pme._estimators.surrogate.population import POOL, Population
-from pme._estimators.surrogate.target import Outcome, TargetGame
-from pme._estimators.surrogate.variance import Meter, VarianceGame
+from pme._estimators.surrogate.target import TargetGame
+from pme._estimators.surrogate.variance import Gauge, VarianceGame
 from pme._games.source import BEST, batches, membership
 from pme._input.event import Event
 from pme._support.blas import one_thread
@@ -27,11 +28,16 @@ _ROUGH = 2**31
 
 @dataclass(frozen=True)
 class Output:
-    """One standardised output, its units and its surrogate."""
+    """One output, its units and its surrogate."""
 
-    y: FloatArray
+    raw: FloatArray
     units: Standardizer
     fit: Fit
+
+    @property
+    def y(self) -> FloatArray:
+        """The output in standard units."""
+        return self.units.forward(self.raw)
 
 
 class SurrogateGames:
@@ -59,23 +65,21 @@ class SurrogateGames:
         linked = np.isin(components, components[used]) if len(used) else components == components[0]
         #: Which of the sample's players are in the games.
         self.active = np.bincount(population.owners, linked) > 0
-        self.players, self.outputs, self.rows = (
-            int(self.active.sum()),
-            len(outputs),
-            len(population),
-        )
+        self.players = int(self.active.sum())
+        self.outputs = len(outputs)
+        self.rows = len(population)
         self._effort = effort
         with one_thread():
             smoothed = population.smoothed(np.random.default_rng(seed))
         self._games = [self._game(smoothed, output, work) for output in outputs]
-        self._meters: dict[tuple[int, int], tuple[Meter, float]] = {}
+        self._gauges: dict[tuple[int, int], tuple[Gauge, float]] = {}
 
     def take(self, rows: IntArray, effort: float, work: Work) -> "SurrogateGames":
         """Return the games of some rows, with the surrogates fitted again to those."""
         population = self._population.take(rows)
         with one_thread():
             outputs = [
-                Output(each.y[rows], each.units, each.fit.refit(population.X, each.y[rows], work))
+                Output(each.raw[rows], each.units, each.fit.refit(population.X, each.y[rows], work))
                 for each in self._outputs
             ]
         return SurrogateGames(
@@ -96,7 +100,8 @@ class SurrogateGames:
 
     def lattice(self, work: Work) -> FloatArray:
         """Return all values."""
-        masks, values = np.arange(1 << self.players), np.empty((self.outputs, 1 << self.players))
+        masks = np.arange(1 << self.players)
+        values = np.empty((self.outputs, 1 << self.players))
         for output in work.steps(self.outputs):
             unused = sum(1 << player for player in np.flatnonzero(~self._used(output)).tolist())
             streams = np.where(masks & unused == unused, BEST, _ROUGH)
@@ -128,7 +133,9 @@ class SurrogateGames:
         if self._event is None:
             q2 = q_squared(output.fit.residuals, output.y) if len(output.fit.columns) else 0.0
             return VarianceGame(population, output.fit, q2, work)
-        outcome = Outcome(self._event, output.units, output.y, output.fit.residuals)
+        fit, X = output.fit, self._population.X
+        predictions = fit.predict(X[:, fit.columns], work)
+        outcome = Outcome(self._event, output.raw, output.units, predictions, fit.residuals)
         return TargetGame(population, output.fit, outcome, np.random.default_rng(self._seed), work)
 
     def _used(self, output: int) -> BoolArray:
@@ -155,24 +162,24 @@ class SurrogateGames:
             affordable = 0
         return int(self._effort * np.clip(affordable, _FEWEST_POINTS, _MOST_POINTS * growth))
 
-    def _meter(self, output: int, stream: int, work: Work) -> tuple[Meter, float]:
-        """Return a stream's meter, and the factor that turns its values into shares."""
-        if (output, stream) in self._meters:
-            return self._meters[output, stream]
+    def _gauge(self, output: int, stream: int, work: Work) -> tuple[Gauge, float]:
+        """Return a stream's gauge, and the factor that turns its values into shares."""
+        if (output, stream) in self._gauges:
+            return self._gauges[output, stream]
         game = self._games[output]
-        meter = game.meter(
+        gauge = game.gauge(
             self._points(output, stream), np.random.default_rng([self._seed, stream % 2**32]), work
         )
         if stream < 0:  # Too few points for a ratio of their own, and not asked for again.
-            return meter, self._meter(output, BEST, work)[1]
-        whole = meter(np.ones((1, len(self.active)), dtype=bool), work)[0]
-        self._meters[output, stream] = meter, game.explained / whole if whole > 0 else 0.0
-        return self._meters[output, stream]
+            return gauge, self._gauge(output, BEST, work)[1]
+        whole = gauge(np.ones((1, len(self.active)), dtype=bool), work)[0]
+        self._gauges[output, stream] = gauge, game.explained / whole if whole > 0 else 0.0
+        return self._gauges[output, stream]
 
 
 def _measure(games: SurrogateGames, task: tuple[BoolArray, int, int], work: Work) -> FloatArray:
     members, stream, output = task
-    meter, factor = games._meter(output, stream, work)
+    gauge, factor = games._gauge(output, stream, work)
     everyone = np.ones((len(members), len(games.active)), dtype=bool)
     everyone[:, games.active] = members
-    return factor * meter(everyone, work)
+    return factor * gauge(everyone, work)

@@ -49,19 +49,24 @@ class Process:
         # Squared errors would be ruled by a few outlying centres, each left out of its own fit.
         losses = np.abs(errors[head + counts - 1]).mean(axis=1) ** 2
         count = counts[np.argmax(losses <= _TOLERATED * losses.min() + slack)]
-        self._centres, self._factor = self._centres[:count], self._factor[:count, :count]
+        self._centres = self._centres[:count]
+        self._factor = self._factor[:count, :count]
         size = head + count
-        gram, moments, self.residuals = gram[:size, :size], moments[:size], errors[size - 1].copy()
+        gram = gram[:size, :size]
+        moments = moments[:size]
+        self.residuals = errors[size - 1].copy()
 
         rows = min(len(X), _MOST_ROWS, int(_MOST_WORK / size**2))
         for start in range(len(F), rows, _CANDIDATES):
             more = self._design(features(X[start : start + _CANDIDATES, self.columns]))
-            gram, moments = gram + more.T @ more, moments + more.T @ y[start : start + _CANDIDATES]
+            gram = gram + more.T @ more
+            moments = moments + more.T @ y[start : start + _CANDIDATES]
         if rows > len(F):
             self.residuals = self._left_out(gram, moments, design[:, :size], y[: len(F)])[-1].copy()
 
         solution = linalg.cho_solve((self._root(gram), True), moments)
-        self._constant, self._slopes = solution[0], solution[1:head] * np.sqrt(tuning.trend)
+        self._constant = solution[0]
+        self._slopes = solution[1:head] * np.sqrt(tuning.trend)
         self._weights = linalg.solve_triangular(self._factor.T, solution[head:])
         self.cost = 1e-9 * (8 * head + count * (3.5 + 0.15 * head))
 
@@ -98,8 +103,6 @@ class Process:
         root = self._root(gram)
         whitened = linalg.solve_triangular(root, design.T, lower=True, check_finite=False)
         steps = linalg.solve_triangular(root, moments, lower=True, check_finite=False)
-        fitted, leverage = (
-            np.cumsum(whitened * steps[:, None], axis=0),
-            np.cumsum(whitened**2, axis=0),
-        )
+        fitted = np.cumsum(whitened * steps[:, None], axis=0)
+        leverage = np.cumsum(whitened**2, axis=0)
         return np.asarray((y - fitted) / np.maximum(1 - leverage, 1e-12))

@@ -80,12 +80,11 @@ class Stepwise:
 
         Each column that has no effect is taken with a chance of about ``level``.
         """
-        left, target = self._bases.copy(), target[: self.rows] - target[: self.rows].mean()
-        queue, found, freedom = (
-            np.flatnonzero(np.isin(self._columns, given)).tolist(),
-            [],
-            self.rows - 1,
-        )
+        left = self._bases.copy()
+        target = target[: self.rows] - target[: self.rows].mean()
+        queue = np.flatnonzero(np.isin(self._columns, given)).tolist()
+        found = []
+        freedom = self.rows - 1
         total = target @ target
         while freedom > self.rows / 2 and target @ target > 1e-20 * total:
             if not queue:

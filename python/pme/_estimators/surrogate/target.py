@@ -8,11 +8,10 @@ import numpy as np
 
 from pme._estimators import calibration
 from pme._estimators.surrogate.fit import Fit
+from pme._estimators.surrogate.outcome import Outcome
 from pme._estimators.surrogate.population import Population, Queries
-from pme._estimators.surrogate.variance import Meter
-from pme._input.event import Event, margin, occurs
-from pme._support.scaling import Standardizer
-from pme._support.types import BoolArray, FloatArray, IntArray
+from pme._estimators.surrogate.variance import Gauge
+from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
 
 _CHAINS, _SWEEPS = 4096, 8
@@ -21,75 +20,46 @@ _DRAWS, _SCORING_DRAWS = 8, 12
 _FEWEST_SCORED = 200
 
 
-class Outcome:
-    """The chance of the rarer outcome, failure or survival, given the surrogate's prediction.
-
-    The surrogate's errors blur the threshold. An output of two values is its own probability.
-    """
-
-    def __init__(
-        self, event: Event, units: Standardizer, y: FloatArray, residuals: FloatArray
-    ) -> None:
-        self.event, self._units = event, units
-        self.rare_is_failure = bool(occurs(event, units.backward(y)).mean() <= 0.5)
-        self.noise = float(residuals.std())
-        levels = np.unique(y)
-        if len(levels) == 2:
-            self._grid, chances = levels, occurs(event, units.backward(levels)).astype(float)
-        else:
-            errors = np.quantile(residuals, (np.arange(100) + 0.5) / 100)
-            bounds = units.forward(
-                np.array([b for b in (event.above, event.below) if b is not None])
-            )
-            crossings = np.subtract.outer(bounds, errors).ravel()
-            self._grid = np.unique([crossings - 1e-9, crossings + 1e-9])
-            chances = occurs(event, units.backward(np.add.outer(self._grid, errors))).mean(axis=1)
-        self._chances = chances if self.rare_is_failure else 1 - chances
-
-    def chance(self, predictions: FloatArray) -> FloatArray:
-        """Return the chance of the rarer outcome."""
-        return np.asarray(np.interp(predictions, self._grid, self._chances))
-
-    def margin(self, predictions: FloatArray) -> FloatArray:
-        """Return how far predictions are inside the event, in standard units."""
-        return margin(self.event, self._units.backward(predictions)) / self._units.deviation
-
-
-class SquaredMeter(Meter):
+class SquaredGauge(Gauge):
     """½ E[(h − h')²] for the chances h, up to a factor, from queries drawn in proportion to h."""
 
-    outcome: Outcome
+    def __init__(self, game: "TargetGame", queries: Queries, work: Work) -> None:
+        super().__init__(game.population, game.fit, queries, work)
+        self._outcome = game.outcome
 
     def reduce(self, outputs: FloatArray) -> FloatArray:
         """Turn predictions into values."""
-        own, new = self.outcome.chance(self.own)[:, None], self.outcome.chance(outputs)
+        own = self._outcome.chance(self.own)[:, None]
+        new = self._outcome.chance(outputs)
         return np.asarray(((own - new) ** 2 / np.maximum(own + new, 1e-300)).mean(axis=(1, 2)))
 
 
-class CalibratedMeter(Meter):
-    """Any other distance, from weighted queries of both outcomes."""
+class CalibratedGauge(Gauge):
+    """Any other distance, from weighted queries: half of the rarer outcome, then the others."""
 
-    outcome: Outcome
-    failed: BoolArray
-    weights: FloatArray
-
-    def unexplained(self, outputs: FloatArray) -> float:
-        """Return the share left unexplained, given ``(queries, draws)`` predictions."""
-        margins, noise = self.outcome.margin(outputs), self.outcome.noise
-        return calibration.unexplained_share(
-            self.outcome.event, margins, self.failed, self.weights, noise
-        )
+    def __init__(
+        self, game: "TargetGame", queries: Queries, weights: FloatArray, work: Work
+    ) -> None:
+        super().__init__(game.population, game.fit, queries, work)
+        self._outcome, self._weights = game.outcome, weights
+        self._failed = (np.arange(len(weights)) < len(weights) / 2) == game.outcome.rare_is_failure
+        #: The share that even all inputs leave unexplained.
+        self.noise = self._unexplained(self.own[:, None])
 
     def reduce(self, outputs: FloatArray) -> FloatArray:
         """Turn predictions into values."""
-        return np.asarray(
-            np.array([self.unexplained(each) for each in outputs])
-            - self.unexplained(self.own[:, None])
+        return np.array([self._unexplained(each) - self.noise for each in outputs])
+
+    def _unexplained(self, outputs: FloatArray) -> float:
+        outcome = self._outcome
+        margins = outcome.margin(outputs)
+        return calibration.unexplained_share(
+            outcome.event, margins, self._failed, self._weights, outcome.noise
         )
 
 
 class TargetGame:
-    """Makes the meters for an event on a fitted output."""
+    """Makes the gauges for an event on a fitted output."""
 
     def __init__(
         self,
@@ -99,9 +69,10 @@ class TargetGame:
         rng: np.random.Generator,
         work: Work,
     ) -> None:
-        self.population, self.fit, self._outcome = population, fit, outcome
+        self.population, self.fit, self.outcome = population, fit, outcome
         predictions = fit.predict(population.X[:, fit.columns], work)
-        self._chances, self._margins = outcome.chance(predictions), outcome.margin(predictions)
+        self._chances = outcome.chance(predictions)
+        self._margins = outcome.margin(predictions)
         self._p = float(self._chances.mean())
         self.explained = (
             float(self._chances.var() / (self._p * (1 - self._p))) if 0 < self._p < 1 else 0.0
@@ -113,45 +84,28 @@ class TargetGame:
         if self._chances.sum() < _CHAINS:
             self._wander(rng, work)
         if outcome.event.distance != "l2":
-            meter = self._calibrated(2 * _CHAINS, rng, work)
-            self.explained = 1 - meter.unexplained(meter.own[:, None])
+            self.explained = 1 - self._calibrated(2 * _CHAINS, rng, work).noise
 
-    def meter(self, points: int, rng: np.random.Generator, work: Work) -> Meter:
-        """Return a meter that predicts about this many points for each coalition."""
-        if self._outcome.event.distance != "l2":
+    def gauge(self, points: int, rng: np.random.Generator, work: Work) -> Gauge:
+        """Return a gauge that predicts about this many points for each coalition."""
+        if self.outcome.event.distance != "l2":
             return self._calibrated(max(points // _SCORING_DRAWS, _FEWEST_SCORED), rng, work)
         chosen = rng.permutation(_CHAINS)[:points]
         donors = rng.integers(
             len(self.population), size=(len(chosen), min(points // len(chosen), _DRAWS))
         )
-        meter = SquaredMeter(
-            self.population,
-            self.fit,
-            Queries(self._rare[chosen], self._origins[chosen], donors),
-            work,
-        )
-        meter.outcome = self._outcome
-        return meter
+        return SquaredGauge(self, Queries(self._rare[chosen], self._origins[chosen], donors), work)
 
-    def _calibrated(self, count: int, rng: np.random.Generator, work: Work) -> CalibratedMeter:
+    def _calibrated(self, count: int, rng: np.random.Generator, work: Work) -> CalibratedGauge:
         chosen = rng.permutation(_CHAINS)[: count // 2]
         common, weights = calibration.near_boundary(
             self._margins, 1 - self._chances, len(chosen), rng
         )
-        X, origins = (
-            np.r_[self._rare[chosen], self.population.X[common]],
-            np.r_[self._origins[chosen], common],
-        )
+        X = np.r_[self._rare[chosen], self.population.X[common]]
+        origins = np.r_[self._origins[chosen], common]
         donors = np.tile(rng.integers(len(self.population), size=_SCORING_DRAWS), (len(X), 1))
-        meter = CalibratedMeter(self.population, self.fit, Queries(X, origins, donors), work)
-        meter.outcome = self._outcome
-        meter.failed = np.repeat(
-            [self._outcome.rare_is_failure, not self._outcome.rare_is_failure], len(chosen)
-        )
-        meter.weights = np.r_[
-            np.full(len(chosen), self._p / len(chosen)), weights / len(self.population)
-        ]
-        return meter
+        weights = np.r_[np.full(len(chosen), self._p / len(chosen)), weights / len(self.population)]
+        return CalibratedGauge(self, Queries(X, origins, donors), weights, work)
 
     def _wander(self, rng: np.random.Generator, work: Work) -> None:
         """Take Metropolis steps, which keep the law of the inputs given the rare outcome."""
@@ -167,6 +121,6 @@ class TargetGame:
                     (population.originals == original)[None], queries, everything, work
                 )
                 offered = offers[0, np.arange(_CHAINS), rng.integers(draws, size=_CHAINS)]
-                new = self._outcome.chance(self.fit.predict(offered[:, self.fit.columns], work))
+                new = self.outcome.chance(self.fit.predict(offered[:, self.fit.columns], work))
                 taken = rng.random(_CHAINS) * chances < new
                 self._rare[taken], chances[taken] = offered[taken], new[taken]

@@ -55,7 +55,8 @@ class Forest:
             values.append(np.where(leaf, nodes["value"], nodes["num_threshold"]))
             self._trees.append((first, int(nodes["depth"].max())))
             first += len(nodes)
-        self._links, self._values = np.concatenate(links).astype(np.uint32), np.concatenate(values)
+        self._links = np.concatenate(links).astype(np.uint32)
+        self._values = np.concatenate(values)
         self._constant = self._training[1].mean()
         return self
 
@@ -84,13 +85,11 @@ class Booster:
     def __init__(
         self, X: FloatArray, categorical: BoolArray, y: FloatArray, columns: IntArray, work: Work
     ) -> None:
-        self._X, self._categorical, self._y, self.columns, self._work = (
-            X,
-            categorical,
-            y,
-            columns,
-            work,
-        )
+        self._X = X
+        self._categorical = categorical
+        self._y = y
+        self.columns = columns
+        self._work = work
         self._folds = list(folds(min(len(y), _SELECTION_ROWS)))
         self._forests = self._plant(columns, _FIRST_ROUNDS)
         self.rounds = _FIRST_ROUNDS

@@ -56,7 +56,8 @@ class Tuner:
 
     def _retune_without_repeats(self) -> None:
         """Tune on distinct points: exact repeats reward a small variance, whatever the fit."""
-        points, y = self._X[: 10 * self._rows, self._features.columns], self._y[: 10 * self._rows]
+        points = self._X[: 10 * self._rows, self._features.columns]
+        y = self._y[: 10 * self._rows]
         _, first, point = np.unique(points, axis=0, return_index=True, return_inverse=True)
         if _FEWEST_POINTS <= len(first) < 0.95 * len(y) and np.allclose(y, y[first][point], rtol=0):
             rows = np.sort(first)[: self._rows]

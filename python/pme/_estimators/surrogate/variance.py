@@ -12,10 +12,10 @@ _MOST_ROWS = 2**16
 #: Donors for each query where they are neighbours. More would be too far away.
 _NEIGHBOURS = 4
 #: Changes in a standardised output below this are rounding, so their squares count as zero.
-NEGLIGIBLE = 1e-11
+_NEGLIGIBLE = 1e-11
 
 
-class Meter:
+class Gauge:
     """Values coalitions with one set of queries and donors, common to all of them."""
 
     def __init__(self, population: Population, fit: Fit, queries: Queries, work: Work) -> None:
@@ -32,7 +32,7 @@ class Meter:
             points = self.population.redraw(drawn[moving], self.queries, self.fit.columns, work)
             outputs = self.fit.predict(points.reshape(-1, points.shape[-1]), work)
             values[moving] = self.reduce(outputs.reshape(points.shape[:-1]))
-        return np.where(values > NEGLIGIBLE**2, values, 0)
+        return np.where(values > _NEGLIGIBLE**2, values, 0)
 
     def reduce(self, outputs: FloatArray) -> FloatArray:
         """Turn ``(coalitions, queries, draws)`` predictions into values: the mean variance."""
@@ -42,7 +42,7 @@ class Meter:
 
 
 class VarianceGame:
-    """Makes the meters for the variance of a fitted output."""
+    """Makes the gauges for the variance of a fitted output."""
 
     def __init__(self, population: Population, fit: Fit, q2: float, work: Work) -> None:
         self.population, self.fit, self.explained = population, fit, q2
@@ -50,8 +50,8 @@ class VarianceGame:
             fit.predict(population.X[:_MOST_ROWS, fit.columns], work), kind="stable"
         )
 
-    def meter(self, points: int, rng: np.random.Generator, work: Work) -> Meter:
-        """Return a meter that predicts about this many points for each coalition.
+    def gauge(self, points: int, rng: np.random.Generator, work: Work) -> Gauge:
+        """Return a gauge that predicts about this many points for each coalition.
 
         Queries and donors are each spread evenly over the rows, sorted by their prediction.
         """
@@ -67,6 +67,6 @@ class VarianceGame:
 
         origins = spread()
         donors = np.column_stack([rng.permutation(spread()) for _ in range(draws)])
-        return Meter(
+        return Gauge(
             self.population, self.fit, Queries(self.population.X[origins], origins, donors), work
         )

@@ -61,10 +61,8 @@ class Latent:
 
     def log_copula(self, Z: FloatArray) -> FloatArray:
         """Return the logarithm of the joint density over the product of the marginal ones."""
-        distance, determinant = (
-            (Z @ self._precision * Z).sum(axis=1),
-            np.linalg.slogdet(self.correlation)[1],
-        )
+        distance = (Z @ self._precision * Z).sum(axis=1)
+        determinant = np.linalg.slogdet(self.correlation)[1]
         if self.df is None:
             return np.asarray(((Z**2).sum(axis=1) - distance - determinant) / 2)
 
@@ -122,7 +120,9 @@ class Latent:
         self, low: FloatArray, high: FloatArray, order: list[int], rng: np.random.Generator
     ) -> tuple[FloatArray, FloatArray]:
         Z, means = np.zeros_like(low), np.zeros_like(low)
-        covariance, chance, distance = self.correlation, np.ones(len(Z)), np.zeros(len(Z))
+        covariance = self.correlation
+        chance = np.ones(len(Z))
+        distance = np.zeros(len(Z))
         known, drawn = 0, False
         for at in order:
             a, b, variance = low[:, at], high[:, at], covariance[at, at]

@@ -44,19 +44,22 @@ pub fn proportional(game: &mut impl OnDemand, tolerance: f64, effort: Effort) ->
     loop {
         let moves = sweep(&mut chains, &movers, &mut cache, &mut rng)?;
         let best = chains.iter().max_by_key(|chain| chain.zeros).expect("there are chains").clone();
-        if zeros.replace(best.zeros) == Some(best.zeros) {
+        let settled = zeros.replace(best.zeros) == Some(best.zeros);
+        let spent = !cache.affords(sweep_cost.max(1));
+        if !settled {
+            as_last = Tally::new(players);
+            tallies.fill(as_last.clone());
+        }
+        if settled || spent {
             for (tally, moves) in tallies.iter_mut().zip(&moves) {
                 tally.add(&moves.iter().map(|step| step.contribution).collect::<Vec<_>>());
                 as_last.add(&moves.iter().map(|step| step.as_last).collect::<Vec<_>>());
             }
-        } else {
-            as_last = Tally::new(players);
-            tallies.fill(as_last.clone());
         }
-        let between = across(&tallies);
-        let precise = tallies[0].count >= FEWEST_SWEEPS && between.reaches(effort);
-        if precise || tallies[0].count > 0 && !cache.affords(sweep_cost.max(1)) {
-            return finish(&tallies, &as_last.means, &chains, effort, &mut cache);
+        if spent || tallies[0].count >= FEWEST_SWEEPS && across(&tallies).reaches(effort) {
+            let mut estimate = finish(&tallies, &as_last.means, &chains, effort, &mut cache)?;
+            estimate.chains_disagree |= !settled;
+            return Ok(estimate);
         }
         for chain in &mut chains {
             if chain.zeros < best.zeros {

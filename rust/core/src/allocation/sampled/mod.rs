@@ -79,7 +79,8 @@ pub struct Estimate {
     pub errors: Vec<f64>,
     /// How many values were asked for.
     pub evaluations: usize,
-    /// Whether Markov chains differ by more than their own fluctuations explain.
+    /// Whether Markov chains differ by more than their own fluctuations explain, or were still
+    /// finding larger zero coalitions when the budget ended.
     pub chains_disagree: bool,
 }
 

@@ -1,0 +1,1 @@
+"""Spending a model's runs. Here the allocations decide which coalitions are measured."""
