@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import os
 import signal
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
@@ -114,6 +115,24 @@ def test_data_goes_to_each_worker_once(executor, tmp_path):
 def test_workers_that_see_no_shared_file_are_sent_the_data(processes, monkeypatch):
     monkeypatch.setattr(Path, "write_bytes", lambda *_: None)
     assert_same_shares(CALLS["trees"](executor=processes), CALLS["trees"]())
+
+
+def test_data_that_is_lost_with_all_workers_is_sent_again(cluster, monkeypatch):
+    scatter, sent = cluster.scatter, []
+
+    def lose_the_first(*arguments, **options):
+        sent.append(scatter(*arguments, **options))
+        if len(sent) == 1:
+            threading.Timer(0.3, cluster.cancel, [sent[0]]).start()
+        return sent[-1]
+
+    def slow(X):
+        time.sleep(0.02)
+        return X[:, 0] + X[:, 1] * X[:, 2]
+
+    monkeypatch.setattr(cluster, "scatter", lose_the_first)
+    assert_same_shares(from_model(slow, executor=cluster.get_executor()), from_model(slow))
+    assert len(sent) == 2
 
 
 @pytest.mark.parametrize("route", ["model", "data"])

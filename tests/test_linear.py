@@ -185,6 +185,12 @@ class TestLinearGaussian:
         result = pme.linear_gaussian([1, 1e-12, 0], equicorrelated(3, 0.9))
         assert_allclose(result.pme, [1, 1e-24, 0], rtol=1e-9)
 
+    def test_a_constant_output_among_several_is_flagged(self):
+        with pytest.warns(pme.PmeWarning, match="constant outputs.*'Y1'"):
+            assert_allclose(
+                pme.linear_gaussian([[0, 0], [1, 2]], np.eye(2)).pme, [[0, 0], [0.2, 0.8]]
+            )
+
     def test_perfectly_correlated_inputs_share_alike(self):
         assert_array_equal(pme.linear_gaussian([1, 0], np.ones((2, 2))).pme, [0.5, 0.5])
 

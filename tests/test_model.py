@@ -69,6 +69,12 @@ def test_an_input_that_matters_rarely_is_not_taken_for_unused():
     assert result.pme[1] == pytest.approx(25 * 0.00135 / (1 + 25 * 0.00135), abs=0.015)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_rare_giant_is_not_taken_for_unused(seed):
+    inputs = pme.Independent([stats.norm(), stats.bernoulli(0.0005)])
+    assert pme.from_model(lambda X: X @ [1, 100], inputs, method=PLAIN, rng=seed).pme[1] > 0.5
+
+
 def test_rounding_in_single_precision_is_no_effect():
     problem = problems.robot_arm()
     result = pme.from_model(
@@ -176,6 +182,15 @@ class TestEvents:
     def test_a_fixed_double_loop_on_several_outputs(self):
         options = {"method": pme.DoubleLoop(outer=200), "event": pme.Event(above=1), "rng": 0}
         assert pme.from_model(lambda X: X[:, :2], INPUTS, **options).exogenous == ("X3",)
+
+    def test_an_output_that_never_fails_is_flagged(self):
+        with pytest.warns(pme.PmeWarning, match="no row, or in all, so the shares are 0 for: 'Y1'"):
+            pme.from_model(lambda X: X[:, :2] * [1, 9], INPUTS, event=pme.Event(above=9), rng=0)
+
+    def test_a_proposal_must_match_the_inputs(self):
+        method = pme.PickFreeze(proposal=pme.Gaussian({"X2": 1, "X1": 0, "X3": 0}, COV))
+        with pytest.raises(ValueError, match="proposal must have the inputs' names in order"):
+            pme.from_model(linear, INPUTS, method=method, event=pme.Event(above=9))
 
     def test_an_impossible_event_is_refused(self):
         with pytest.raises(ValueError, match="in no row"):

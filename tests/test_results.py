@@ -49,7 +49,7 @@ def result(request, results):
 
 def everything(result):
     """Return all that a result tells, or why it does not."""
-    found = {"text": repr(result), "frame": result.to_frame().to_dict("list")}
+    found = {"text": repr(result), "frame": result.to_frame().to_csv()}
     for name in MEMBERS:
         try:
             found[name] = getattr(result, name)

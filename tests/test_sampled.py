@@ -197,9 +197,7 @@ class TestModel:
 
 
 def test_neighbours_sample_several_outputs():
-    X, options = (
-        normals(60, 5),
-        {"method": pme.Neighbors(), "coalitions": pme.Sampling(budget=2000)},
-    )
+    X = normals(60, 5)
+    options = {"method": pme.Neighbors(), "coalitions": pme.Sampling(budget=2000)}
     both = pme.from_data(X, X[:, :2], **options)
     assert_allclose(both.pme[1], pme.from_data(X, X[:, 1], **options).pme, atol=1e-6)

@@ -96,6 +96,12 @@ def test_pure_noise_gives_zeros_and_says_so(rows):
     assert (result.explained, len(result.exogenous), result.shapley.any()) == (0, 4, False)
 
 
+def test_copied_rows_do_not_pass_for_predictions():
+    with pytest.warns(pme.PmeWarning) as caught:
+        assert pme.from_data(np.tile(X[:80], (2, 1)), np.tile(NOISE[:80], 2)).explained == 0
+    assert "left out 80 rows" in str(caught[0].message)
+
+
 def test_a_poor_fit_warns():
     with pytest.warns(pme.PmeWarning, match="too poor to trust"):
         result = pme.from_data(X, X[:, 0] + 1.5 * NOISE)
@@ -145,6 +151,26 @@ class TestOwnRegressor:
     def test_a_classifier_gives_its_probability(self):
         result = pme.from_data(X, LINEAR > 0, method=pme.Surrogate(LogisticRegression(C=100)))
         assert result.pme[1] > result.pme[0] > 0.1
+
+    @pytest.mark.parametrize("fitted", [False, True])
+    def test_a_skewed_input_is_kept(self, fitted):
+        Z = np.c_[np.exp(1.5 * X[:200, 0]), X[:200, 1:3]]
+        y = Z[:, 0] + Z[:, 1]
+        model = LinearRegression().fit(Z, y) if fitted else LinearRegression()
+        assert pme.from_data(Z, y, method=pme.Surrogate(model)).exogenous == ("X3",)
+
+    @pytest.mark.parametrize("ones", [17, 20, 21])
+    def test_a_classifier_gets_exact_labels(self, ones):
+        x, method = np.arange(200.0), pme.Surrogate(LogisticRegression())
+        assert pme.from_data(x, x < ones, method=method).q2 > 0.9
+
+    def test_a_fitted_one_must_match_the_table(self):
+        frame = pd.DataFrame(X, columns=list("abcd"))
+        method = pme.Surrogate(LinearRegression().fit(frame, self.y))
+        with pytest.raises(ValueError, match="X must have the regressor's columns"):
+            pme.from_data(frame.rename(columns={"d": "D"}), self.y, method=method)
+        with pytest.raises(ValueError, match="regressor must predict 2 outputs"):
+            pme.from_data(frame, np.c_[self.y, NOISE], method=method)
 
     def test_a_random_one_is_repeatable(self):
         method = pme.Surrogate(DecisionTreeRegressor(splitter="random"))

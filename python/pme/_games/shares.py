@@ -9,6 +9,21 @@ from pme._games.game import Game, adopt
 from pme._support.types import BoolArray, FloatArray, Interval
 from pme._support.work import Work
 
+#: Every index that a result can have, in the order in which they are listed.
+INDICES = (
+    "pme",
+    "shapley",
+    "first_order",
+    "total_order",
+    "lmg",
+    "pmvd",
+    "johnson",
+    "src",
+    "pcc",
+    "spcc",
+    "vif",
+)
+
 
 @dataclass(frozen=True)
 class Shares:

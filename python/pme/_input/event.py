@@ -1,12 +1,14 @@
 """Failure events."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pme._input.table import varying_outputs
 from pme._support import checks
 from pme._support.notes import Notes
 from pme._support.types import BoolArray, FloatArray
@@ -92,7 +94,11 @@ def distance(event: Event, p: float, q: FloatArray) -> FloatArray:
     if not callable(event.distance):
         return (q - p) ** 2 if event.distance == "l2" else np.abs(q - p)
     flat = np.ravel(q)
-    result = checks.floats("the result of distance(p, q)", event.distance(p, flat.copy()), ndim=1)
+    try:
+        answer = event.distance(p, flat.copy())
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"distance must take a float p and an array q; got: {error}") from error
+    result = checks.floats("the result of distance(p, q)", answer, ndim=1)
     if result.shape != flat.shape:
         raise checks.invalid("distance(p, q)", f"return q's shape, {flat.shape}", result.shape)
     if (result < 0).any():
@@ -109,20 +115,30 @@ def full_distance(event: Event, p: float) -> float:
     return mean
 
 
-def check_failures(event: Event, outputs: FloatArray, notes: Notes) -> BoolArray:
-    """Return `occurs` for ``(rows, outputs)`` values, after checking that the outcome varies."""
-    failed = occurs(event, outputs)
+def read_targets(
+    Y: FloatArray, event: Event | None, outputs: Sequence[str] | None, notes: Notes
+) -> tuple[FloatArray, BoolArray]:
+    """Return what is shared out, the outputs or their event's indicators, and which of them vary.
+
+    Those that do not are flagged. If none does, that is an error.
+    """
+    if event is None:
+        return Y, varying_outputs(Y, outputs, notes)
+    failed = occurs(event, Y)
     counts, rows = failed.sum(axis=0), len(failed)
     rarer = np.minimum(counts, rows - counts)
     if not rarer.any():
         raise ValueError(
             f"event must happen in some rows but not in all; got {event} in "
             f"{'no row' if counts[0] == 0 else 'every row'} of {rows}, where the output runs from "
-            f"{outputs.min():.6g} to {outputs.max():.6g}"
+            f"{Y.min():.6g} to {Y.max():.6g}"
         )
+    if outputs is not None and not rarer.all():
+        listed = ", ".join(map(repr, compress(outputs, rarer == 0)))
+        notes.warn(f"the event happens in no row, or in all, so the shares are 0 for: {listed}")
     for count in counts[(rarer > 0) & (rarer < _FEW)]:
         notes.warn(
             f"the event {event} happens in {count} of {rows} rows: too few "
             f"{'failures' if 2 * count < rows else 'rows escape it'} for reliable shares"
         )
-    return failed
+    return failed.astype(np.float64), rarer > 0

@@ -152,10 +152,15 @@ def varying_outputs(Y: FloatArray, outputs: Sequence[str] | None, notes: Notes) 
         raise ValueError(
             f"the output must vary; got a constant, {Y[0, 0]:.15g} in every row up to rounding"
         )
+    flag_constant(constant, outputs, notes)
+    return ~constant
+
+
+def flag_constant(constant: BoolArray, outputs: Sequence[str] | None, notes: Notes) -> None:
+    """Warn of the outputs that are constant, if any are."""
     if outputs is not None and constant.any():
         listed = ", ".join(map(repr, compress(outputs, constant)))
         notes.warn(f"constant outputs have no variance to share, so their shares are 0: {listed}")
-    return ~constant
 
 
 def _separate(

@@ -7,7 +7,7 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from pme._games.shares import Shares
+from pme._games.shares import INDICES, Shares
 from pme._results.study import Study
 from pme._support import checks
 
@@ -24,7 +24,7 @@ def render(outputs: Sequence[Shares], study: Study, backend: Any) -> Any:
     if study.outputs is not None:
         columns["output"] = [output for output in study.outputs for _ in study.names]
     columns["input"] = list(study.names) * len(outputs)
-    for name in outputs[0].indices:
+    for name in sorted(outputs[0].indices, key=INDICES.index):
         columns[name] = np.concatenate([shares.indices[name] for shares in outputs])
         if name in outputs[0].intervals:
             columns[f"{name}_low"], columns[f"{name}_high"] = np.hstack(

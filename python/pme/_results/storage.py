@@ -10,25 +10,12 @@ from typing import Any
 import numpy as np
 
 from pme._games.game import Game
-from pme._games.shares import Shares
+from pme._games.shares import INDICES, Shares
 from pme._results.study import Study
 from pme._support import checks, files
 from pme._support.types import FloatArray
 
 _KIND, _VERSION = "pme result", 1
-_INDICES = (
-    "pme",
-    "shapley",
-    "first_order",
-    "total_order",
-    "lmg",
-    "pmvd",
-    "johnson",
-    "src",
-    "pcc",
-    "spcc",
-    "vif",
-)
 _FIGURES = ("explained", "q2", "r2", "probability")
 #: The games of more players than this are not saved: this many take 11 MB.
 MOST_PLAYERS = 20
@@ -97,7 +84,7 @@ def _shares(content: dict[str, Any], study: Study, place: int | None) -> Shares:
     return Shares(
         indices={
             name: array(name, own(content[name]))
-            for name in _INDICES
+            for name in INDICES
             if name == "shapley" or content.get(name)
         },
         figures={

@@ -14,8 +14,8 @@ from pme._estimators.surrogate.settings import Surrogate
 from pme._games.allocator import Allocator, Coalitions, check_coalitions, require_lattice
 from pme._games.intervals import Resamplable, by_halves
 from pme._games.shares import add_figures, fill_constant, restore_players
-from pme._input.event import Event, check_event, check_failures
-from pme._input.table import read_table, varying_outputs
+from pme._input.event import Event, check_event, read_targets
+from pme._input.table import read_table
 from pme._results.result import Result
 from pme._results.study import Study
 from pme._support import checks
@@ -103,8 +103,7 @@ def from_data(
         table = read_table(
             X, y, names=names, categorical=categorical, groups=groups, missing=missing, notes=notes
         )
-        targets = table.Y if event is None else check_failures(event, table.Y, notes).astype(float)
-        varying = varying_outputs(targets, table.outputs, notes)
+        targets, varying = read_targets(table.Y, event, table.outputs, notes)
         responses = targets if isinstance(method, Neighbors) else table.Y
         sample, active = (
             replace(table, Y=responses[:, varying]).shuffled(generator).without_constants()

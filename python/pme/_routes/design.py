@@ -24,9 +24,9 @@ from pme._estimators.model.plan import Requests, allot, shapley_weights
 from pme._games.intervals import from_versions
 from pme._games.shares import add_figures, fill_constant
 from pme._games.source import membership
-from pme._input.event import Event, check_event, check_failures
+from pme._input.event import Event, check_event, occurs, read_targets
 from pme._input.players import form_players
-from pme._input.table import read_outputs, varying_outputs
+from pme._input.table import read_outputs
 from pme._results.result import Result
 from pme._results.study import Study
 from pme._support import checks, files, memory
@@ -104,10 +104,8 @@ class Design:
                 str(event),
             )
         Y, outputs = read_outputs(y, len(self))
-        if event is not None:
-            check_failures(event, Y[: self._base], notes)
-            Y = check_failures(event, Y, Notes(silent=True)).astype(float)
-        varying = varying_outputs(Y[: self._base], outputs, notes)
+        _, varying = read_targets(Y[: self._base], event, outputs, notes)
+        Y = Y if event is None else occurs(event, Y).astype(np.float64)
         shares = from_versions(
             self._values(Y[:, varying]), self._players, confidence, Work(threads)
         )

@@ -18,7 +18,7 @@ from pme._games.source import GameSource
 from pme._input import matrices
 from pme._input.event import Event, check_event
 from pme._input.players import column_names, form_players, locate
-from pme._input.table import Table, output_names, read_table, varying_outputs
+from pme._input.table import Table, flag_constant, output_names, read_table, varying_outputs
 from pme._results.result import Result
 from pme._results.study import Study
 from pme._routes.regression import Regression, bootstrap
@@ -233,6 +233,11 @@ def linear_gaussian(
         column_names(len(deviations), matrices.labels_of(cov) if names is None else names), groups
     )
 
+    outputs = output_names(len(beta)) if several else None
+    varying = np.count_nonzero(beta * (deviations > 0), axis=1) > 0
+    if varying.any():
+        flag_constant(~varying, outputs, notes)
+        beta = beta[varying]
     standard, spreads = _standardized(beta, deviations, correlation)
     order = np.argsort(players.owners, kind="stable")
     variances = LinearGames(
@@ -251,12 +256,12 @@ def linear_gaussian(
         shares = _allocator(players.names, coalitions, rng).shares(source, work, notes)
     study = Study(
         names=players.names,
-        outputs=output_names(len(beta)) if several else None,
+        outputs=outputs,
         method="the linear Gaussian formulas",
         event=str(event) if event else None,
         notes=tuple(notes),
     )
-    return Result(add_figures(shares, figures), study)
+    return Result(fill_constant(add_figures(shares, figures), varying), study)
 
 
 def johnson(

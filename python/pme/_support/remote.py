@@ -10,7 +10,14 @@ import tempfile
 import threading
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -20,6 +27,8 @@ import cloudpickle
 
 #: Assumed for an executor that does not tell.
 _DEFAULT_WORKERS = 8
+#: How often all tasks under way may be lost with the data.
+_LOSSES = 5
 #: How many calls' data a worker keeps.
 _KEPT = 4
 #: Seconds between looks at the futures. A wait without an end would not see Ctrl-C on Windows.
@@ -45,6 +54,7 @@ class Shipment:
         self._token = uuid.uuid4().hex
         self._folder: str | None = None
         self._source: Any = None
+        self._resent = 0
         self._window = 2 * count_workers(executor)
         if isinstance(executor, ThreadPoolExecutor):
             return
@@ -54,9 +64,7 @@ class Shipment:
             raise TypeError(
                 f"with an executor, the model or regressor must be picklable; got: {error}"
             ) from error
-        if client := _dask_client(executor):
-            self._source = client.scatter(self._pickled, broadcast=True, hash=False)
-        else:
+        if not _dask_client(executor):
             self._folder = tempfile.mkdtemp(prefix="pme-")
             self._source = str(Path(self._folder, self._token))
             Path(self._source).write_bytes(self._pickled)
@@ -80,12 +88,15 @@ class Shipment:
         try:
             while True:
                 for entry in islice(queue, 0 if failure else self._window - len(pending)):
-                    pending[self._submit(function, entry[1], self._source)] = entry
+                    pending[self._submit(function, entry[1], self._shared())] = entry
                 if not pending:
                     break
                 for future in wait(pending, _POLL, FIRST_COMPLETED).done:
                     entry = pending.pop(future)
-                    if (error := future.exception()) is not None:
+                    error = CancelledError() if future.cancelled() else future.exception()
+                    if isinstance(error, CancelledError) and self._may_resend():
+                        pending[self._submit(function, entry[1], self._shared())] = entry
+                    elif error is not None:
                         failure = failure or error
                     elif isinstance(future.result(), _DataNeeded):
                         pending[self._submit(function, entry[1], self._pickled)] = entry
@@ -96,6 +107,18 @@ class Shipment:
                 future.cancel()
         if failure is not None:
             raise failure
+
+    def _shared(self) -> Any:
+        """Return the way to the data. On Dask, that means broadcasting it if no worker holds it."""
+        client = _dask_client(self._executor)
+        if client and (self._source is None or self._source.status != "finished"):
+            self._source = client.scatter(self._pickled, broadcast=True, hash=False)
+        return self._source
+
+    def _may_resend(self) -> bool:
+        """Dask keeps few copies of data, and cancels the tasks on it when the last one is lost."""
+        self._resent += 1
+        return bool(_dask_client(self._executor)) and self._resent <= _LOSSES * self._window
 
     def _submit(self, function: Callable[[Any, Any], Any], task: Any, source: Any) -> Future[Any]:
         if isinstance(self._executor, ThreadPoolExecutor):

@@ -8,6 +8,7 @@ from scipy import special
 from pme._estimators.model.draws import BLOCK, REPLICATES, Draws, LatentDraws, PlainDraws, Points
 from pme._estimators.model.pairs import Base, Function
 from pme._input.event import Event, margin
+from pme._input.players import column_names
 from pme._support import checks
 from pme._support.types import FloatArray
 
@@ -67,6 +68,15 @@ class Proposed(Weighted):
             raise checks.wrong_type(
                 "inputs", "have a log_density method, to go with a proposal", law
             )
+        own = tuple(getattr(law, "names", ()))
+        width = np.shape(proposal.sample(2, np.random.default_rng(0)))[1:]
+        if width != (draws.dimension,):
+            raise checks.invalid("proposal", f"have {draws.dimension} inputs", proposal)
+        if (
+            tuple(getattr(proposal, "names", own)) not in (own, column_names(draws.dimension, None))
+            and own
+        ):
+            raise checks.invalid("proposal", f"have the inputs' names in order, {own}", proposal)
         super().__init__(draws, function)
         self._law, self._proposal = law, proposal
         self._rows = PlainDraws(proposal, (*draws.key, 3), draws.dimension)

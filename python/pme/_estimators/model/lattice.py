@@ -22,6 +22,8 @@ from pme._support.work import Work
 
 #: The most rows on which each player is tried alone.
 _PILOT_ROWS = 256
+#: The most rows on which the unused players are checked.
+_CHECKING_ROWS = 2**17
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,12 @@ def pilot_rows(players: int, runs: int) -> int:
     return rows if rows >= REPLICATES else 0
 
 
-def run_pilot(base: Base, players: Players, rows: int, checking: int) -> Pilot:
-    """Try each player alone, and then all that seem unused together, on ``checking`` rows."""
+def run_pilot(base: Base, players: Players, rows: int, spare: int) -> Pilot:
+    """Try each player alone on some rows, and then all that seem unused together on many more.
+
+    That check takes a sixteenth of the ``spare`` runs, so that an input which acts rarely is seen.
+    It takes a third if there is nothing else to measure. It may need as many new base rows.
+    """
     count, owners = len(players), players.owners
     if not rows:
         return Pilot(np.ones(count), np.zeros(count, dtype=bool), 0)
@@ -64,6 +70,9 @@ def run_pilot(base: Base, players: Players, rows: int, checking: int) -> Pilot:
     alone = (moves / np.maximum(moves.sum(axis=0), 1e-300)).sum(axis=1)
     runs = count * rows
     if not alone.all():
+        share = 16 if np.count_nonzero(alone) > 1 else 3
+        checking = max(power_below(min(spare / share, _CHECKING_ROWS)), REPLICATES)
+        base.extend(checking)
         runs += checking
         if (
             not alone.any()

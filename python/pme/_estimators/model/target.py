@@ -56,6 +56,9 @@ class Chosen(Base):
         self.points = sample.pick(rows)
         self.outputs = sample.outputs[rows][:, [output]]
 
+    def extend(self, rows: int) -> None:
+        """Do nothing: the rows repeat."""
+
     def rows(self, start: int, stop: int) -> tuple[Points, FloatArray]:
         """Return some rows and their outputs."""
         rows = np.arange(start, stop) % len(self)

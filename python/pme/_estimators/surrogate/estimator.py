@@ -21,6 +21,9 @@ _FEWEST_ROWS = 10
 _TRUSTED = 0.7
 #: A model must beat the mean by this many standard errors, or the output counts as noise.
 _EVIDENCE = 1.5
+#: A column counts as continuous from this many values on, each in this many rows on average at
+#: most.
+_FEWEST_CONTINUOUS, _MOST_COPIES = 30, 5
 
 
 class Surrogates:
@@ -45,6 +48,7 @@ class Surrogates:
         work: Work,
         notes: Notes,
     ) -> None:
+        sample = _without_copies(sample, notes)
         sample.require_rows(_FEWEST_ROWS, "to fit a surrogate")
         self._outputs, self.q2 = [], []
         with one_thread():
@@ -79,6 +83,21 @@ class Surrogates:
     def games(self, event: Event | None, seed: int, work: Work) -> SurrogateGames:
         """Return the games of the outputs' variances, or of an event on them."""
         return SurrogateGames(self._population, self._outputs, event, seed, 1.0, work)
+
+
+def _without_copies(sample: Table, notes: Notes) -> Table:
+    """Drop rows that are copies of others, which would pass for predictions in validation.
+
+    Rows of discrete inputs repeat by nature, and stay.
+    """
+    most = max(len(np.unique(column)) for column in sample.X.T)
+    if not max(_FEWEST_CONTINUOUS, len(sample) / _MOST_COPIES) <= most < 0.98 * len(sample):
+        return sample
+    first = np.sort(np.unique(np.c_[sample.X, sample.Y], axis=0, return_index=True)[1])
+    if not most <= len(first) < min(most / 0.9, 0.98 * len(sample)):
+        return sample
+    notes.warn(f"left out {len(sample) - len(first)} rows that are exact copies of others")
+    return sample.take(first)
 
 
 def _fit_users(

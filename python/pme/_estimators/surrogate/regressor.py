@@ -9,6 +9,7 @@ import numpy as np
 
 from pme._estimators.surrogate.selection import by_importance, prune_by_validation
 from pme._estimators.surrogate.validation import folds
+from pme._input.players import column_names
 from pme._input.table import Table
 from pme._support import checks
 from pme._support.scaling import Standardizer
@@ -31,10 +32,10 @@ class Adapter:
         A value of each, for those that are constant or removed.
     places : array of int
         Where each column of the estimator's sample stands among the user's.
-    output : int
-        The output's place among the user's.
-    units : Standardizer
-        The output's units.
+    output, outputs : int
+        The output's place among the user's, and their number.
+    units, levels
+        The output's units, and its distinct values.
     """
 
     names: tuple[str, ...]
@@ -42,14 +43,27 @@ class Adapter:
     typical: FloatArray
     places: IntArray
     output: int
+    outputs: int
     units: Standardizer
+    levels: FloatArray
 
     @classmethod
     def of(cls, whole: Table, sample: Table, output: int, units: Standardizer) -> "Adapter":
         """Return the adapter between the user's table and the sample of its varying columns."""
-        places = np.array([whole.columns.index(name) for name in sample.columns])
-        typical = np.quantile(whole.X, 0.5, axis=0, method="lower")
-        return cls(whole.columns, whole.labels, typical, places, output, units)
+        return cls(
+            names=whole.columns,
+            labels=whole.labels,
+            typical=np.quantile(whole.X, 0.5, axis=0, method="lower"),
+            places=np.array([whole.columns.index(name) for name in sample.columns]),
+            output=output,
+            outputs=whole.Y.shape[1],
+            units=units,
+            levels=np.unique(whole.Y[:, output]),
+        )
+
+    def original(self, y: FloatArray) -> FloatArray:
+        """Return standardised outputs as the user gave them, bit for bit, as a classifier needs."""
+        return self.levels[np.searchsorted(self.units.forward(self.levels), y)]
 
     def present(
         self, regressor: Any, points: FloatArray, columns: IntArray, *, fitted: bool
@@ -68,20 +82,27 @@ class Adapter:
         if seen and importlib.util.find_spec("pandas"):
             import pandas as pd
 
-            frame = pd.DataFrame(decoded)
-            return frame[seen] if set(seen) <= set(decoded) else frame.set_axis(seen, axis=1)
+            if set(seen) <= set(decoded):
+                return pd.DataFrame(decoded)[seen]
+            if self.names != column_names(len(seen), None):
+                raise checks.invalid("X", f"have the regressor's columns, {seen}", self.names)
+            return pd.DataFrame(decoded).set_axis(seen, axis=1)
         numeric = all(column.dtype.kind in "biuf" for column in decoded.values())
         return np.array(list(decoded.values()), dtype=np.float64 if numeric else object).T
 
-    def predict(self, regressor: Any, rows: Any) -> FloatArray:
+    def predict(self, regressor: Any, rows: Any, *, fitted: bool) -> FloatArray:
         """Return standardised predictions; for a classifier of two numbers, their mean."""
         classes = getattr(regressor, "classes_", ())
         if len(classes) == 2 and hasattr(regressor, "predict_proba"):
             answer = regressor.predict_proba(rows) @ np.asarray(classes, dtype=np.float64)
         else:
             answer = np.asarray(regressor.predict(rows))
-        if answer.ndim == 2 and (answer.shape[1] == 1 or answer.shape[1] > self.output):
-            answer = answer[:, min(self.output, answer.shape[1] - 1)]
+        if fitted and self.outputs > 1:
+            if answer.shape[1:] != (self.outputs,):
+                raise checks.invalid("regressor", f"predict {self.outputs} outputs", answer.shape)
+            answer = answer[:, self.output]
+        elif answer.shape[1:] == (1,):
+            answer = answer[:, 0]
         answer = checks.floats("the regressor's predictions", answer, ndim=1)
         if len(answer) != len(rows):
             raise checks.invalid(
@@ -109,7 +130,7 @@ class Regressor:
     def predict(self, points: FloatArray, work: Work) -> FloatArray:
         """Return the predictions at points that hold just the columns in use."""
         rows = self.adapter.present(self.model, points, self.columns, fitted=self.template is None)
-        return self.adapter.predict(self.model, rows)
+        return self.adapter.predict(self.model, rows, fitted=self.template is None)
 
     def refit(self, X: FloatArray, y: FloatArray, work: Work) -> "Regressor":
         """Return the regressor for another sample. One that the user fitted stays as it is."""
@@ -125,7 +146,7 @@ class Regressor:
             unseeded = [key for key, value in model.get_params().items() if value is None]
             model.set_params(**{key: 0 for key in unseeded if key.endswith("random_state")})
         rows = self.adapter.present(model, X[:, self.columns], self.columns, fitted=False)
-        model.fit(rows, self.adapter.units.backward(y))
+        model.fit(rows, self.adapter.original(y))
         return replace(self, model=model)
 
     def _errors(
@@ -135,13 +156,17 @@ class Regressor:
             return y[: len(self.residuals)]
         if self.template is None:
             return y[:_VALIDATION_ROWS] - self.predict(X[:_VALIDATION_ROWS, self.columns], work)
-        return np.concatenate(
-            [
-                y[held]
-                - self._trained(X[train], y[train]).predict(X[np.ix_(held, self.columns)], work)
-                for train, held in list(folds(len(y)))[:most_folds]
-            ]
-        )
+        errors = []
+        for train, held in list(folds(len(y)))[:most_folds]:
+            try:
+                trained = self._trained(X[train], y[train])
+                errors.append(y[held] - trained.predict(X[np.ix_(held, self.columns)], work))
+            except ValueError as error:
+                raise ValueError(
+                    "regressor must bear cross-validation, in which a rare category may be unseen "
+                    f'(for an encoder, handle_unknown="ignore"); got: {error}'
+                ) from error
+        return np.concatenate(errors)
 
 
 def fit_regressor(

@@ -11,7 +11,9 @@ from pme._support.types import BoolArray, FloatArray, IntArray
 #: Removal ends once this many inputs in a row have proved necessary.
 _REFUSALS = 3
 #: By validation, an input is needed if the error rises by this many standard errors without it.
-_SIGNIFICANT = 2.5
+_SIGNIFICANT = 2.7
+#: Or if it rises by half, and by this share of the variance besides.
+_LARGE = 0.02
 #: Rows and columns enter the stepwise tests up to this many cells.
 _CELLS = 2_000_000
 
@@ -36,20 +38,28 @@ def prune_by_validation(
 
     Starts from the residuals with all columns. Returns the columns left and their residuals.
     """
-    kept, best = np.sort(weakest_first), residuals**2
+    kept, best = np.sort(weakest_first), residuals
 
     def remove(offered: Sequence[int]) -> bool:
         nonlocal kept, best, residuals
         trial = np.setdiff1d(kept, offered)
         errors = residuals_with(trial)
-        rise = errors**2 - best
-        if rise.mean() > _SIGNIFICANT * rise.std() / np.sqrt(len(rise)) + 1e-20:
+        if _clearly_worse(errors, best):
             return False
-        kept, residuals, best = trial, errors, min(best, errors**2, key=np.sum)
+        kept, residuals, best = trial, errors, min(best, errors, key=lambda each: each @ each)
         return True
 
     prune(weakest_first.tolist(), remove)
     return kept, residuals
+
+
+def _clearly_worse(errors: FloatArray, best: FloatArray) -> bool:
+    """Test absolute errors too, for where a few rows rule the squares, no rise is significant."""
+    squared, absolute = errors**2 - best**2, np.abs(errors) - np.abs(best)
+    return bool(squared.mean() > _LARGE + (best**2).mean() / 2) or any(
+        rise.mean() > _SIGNIFICANT * rise.std() / np.sqrt(len(rise)) + rounding
+        for rise, rounding in ((squared, 1e-20), (absolute, 1e-10))
+    )
 
 
 def by_importance(

@@ -14,7 +14,7 @@ from pme._estimators.model.target import CalibratedMeter, FlipMeter, Outcomes
 from pme._estimators.model.variance import Meter, VarianceMeter
 from pme._games.intervals import from_versions
 from pme._games.shares import Shares, add_figures, fill_constant
-from pme._input.event import Event, check_failures
+from pme._input.event import Event, read_targets
 from pme._input.table import varying_outputs
 from pme._routes.runs.call import Call
 from pme._routes.runs.sampled import SampledCampaign
@@ -62,7 +62,7 @@ class Campaign:
             base.extend(power_below(min(8 * len(base), spare)))
             varying_outputs(base.outputs, None, self._notes)
 
-        pilot = self._pilot(base, simulator.left, checking=power_below(len(base) / 2))
+        pilot = self._pilot(base, simulator.left)
         shares = self._allocate(self._variance_meter(pilot), pilot, simulator.left)
         varying = varying_outputs(base.outputs, simulator.outputs, self._notes)
         return [
@@ -73,8 +73,7 @@ class Campaign:
         """Find failures with half of the runs. The outputs split the rest for their redraws."""
         simulator, proposal = self._simulator, getattr(self._call.method, "proposal", None)
         base = find_failures(self._base, self._call.law, event, proposal, simulator, self._notes)
-        failed = check_failures(event, base.outputs, self._notes)
-        varying = varying_outputs(failed.astype(float), simulator.outputs, self._notes)
+        _, varying = read_targets(base.outputs, event, simulator.outputs, self._notes)
         outcomes = [Outcomes(base, event, output) for output in range(len(varying))]
 
         kind = FlipMeter if event.distance == "l2" else CalibratedMeter
@@ -82,17 +81,17 @@ class Campaign:
         shares = []
         for output in np.flatnonzero(varying):
             meter = kind(outcomes[output], self._call.draws, self._rng)
-            pilot = self._pilot(meter.base, runs, checking=min(power_below(runs / 32), BLOCK))
+            pilot = self._pilot(meter.base, runs)
             shares += self._allocate(meter, pilot, runs - pilot.runs)
         probabilities = [each.probability for each in outcomes]
         return add_figures(fill_constant(shares, varying), {"probability": probabilities})
 
-    def _pilot(self, base: Base, runs: int, *, checking: int) -> lattice.Pilot:
-        players, checking = self._call.players, max(checking, REPLICATES)
+    def _pilot(self, base: Base, runs: int) -> lattice.Pilot:
+        players = self._call.players
         rows = min(lattice.pilot_rows(len(players), runs), power_below(len(base)))
-        affordable = runs - rows * len(players) - checking >= self._budget.fewest
-        wanted = affordable and isinstance(self._call.method, PickFreeze)
-        return lattice.run_pilot(base, players, rows if wanted else 0, checking)
+        spare = runs - rows * len(players) - self._budget.fewest
+        wanted = spare >= 2 * REPLICATES and isinstance(self._call.method, PickFreeze)
+        return lattice.run_pilot(base, players, rows if wanted else 0, spare)
 
     def _variance_meter(self, pilot: lattice.Pilot) -> Meter:
         """Return a meter with whichever control variate suits the sizes, if one does."""

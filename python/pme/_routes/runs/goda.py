@@ -6,8 +6,7 @@ from pme._estimators.model.goda import GodaSums
 from pme._estimators.model.simulator import Simulator
 from pme._games.intervals import with_errors
 from pme._games.shares import Shares, add_figures
-from pme._input.event import check_failures
-from pme._input.table import varying_outputs
+from pme._input.event import read_targets
 from pme._routes.runs.call import Call
 from pme._support.notes import Notes
 
@@ -15,10 +14,7 @@ from pme._support.notes import Notes
 def goda_shares(call: Call, simulator: Simulator, seed: int, notes: Notes) -> list[Shares]:
     """Return the Shapley effects of each output. All their error is that of random orders."""
     sums = GodaSums(call.law, call.players, simulator, call.event, seed)
-    targets = sums.outputs
-    if call.event is not None:
-        targets = check_failures(call.event, targets, notes).astype(float)
-    varying = varying_outputs(targets, simulator.outputs, notes)
+    targets, varying = read_targets(sums.outputs, call.event, simulator.outputs, notes)
     results = []
     for shapley, errors, varies in zip(*sums.shares(), varying, strict=True):
         shares = Shares({"shapley": shapley}, {"explained": 1.0}, errors={"shapley": errors})
