@@ -84,7 +84,9 @@ def events():
 
 def intervals():
     for name, problem, method, runs in [
+        ("PickFreeze, exogenous", problems.exogenous(), pme.PickFreeze(), 4096),
         ("PickFreeze, ishigami", problems.ishigami(), pme.PickFreeze(), 4096),
+        ("PickFreeze, ishigami, more runs", problems.ishigami(), pme.PickFreeze(), 2**14),
         ("PickFreeze, event", problems.target_exogenous(), pme.PickFreeze(), 2**15),
         ("DoubleLoop, exogenous", problems.exogenous(), pme.DoubleLoop(), 2**14),
         ("Goda, g-function", problems.sobol_g(range(10)), pme.Goda(), 2**15),

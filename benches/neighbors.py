@@ -72,6 +72,14 @@ def levels():
         print(X.shape, ", ".join(f"{name} {seconds:.3f} s" for name, seconds in times.items()))
 
 
+def intervals():
+    for X, y, k, _ in cases():
+        method = pme.Neighbors(k, "none")
+        plain, _ = best_time(partial(ours, X, y, k), repeats=1)
+        call = partial(pme.from_data, X, y, method=method, confidence=0.95, threads=THREADS)
+        targets.at_most(f"{X.shape}: cost of intervals", best_time(call, 1)[0] / plain, 10)
+
+
 def largest():
     X = correlated_normals(5000, 20)
     ours(X, X.sum(axis=1), 3)
@@ -84,4 +92,4 @@ def memory():
 
 
 if __name__ == "__main__":
-    targets.run(pykdtree, pyfirst, levels, memory)
+    targets.run(pykdtree, pyfirst, levels, intervals, memory)

@@ -20,7 +20,7 @@ from helpers import assert_same_shares, normals
 X = normals(300, 6)
 Y = X[:, 0] + X[:, 1] * X[:, 2]
 INPUTS = pme.Gaussian(np.zeros(3), 0.5 + 0.5 * np.eye(3))
-from_model = partial(pme.from_model, inputs=INPUTS, runs=1024, rng=0, confidence=0.9)
+from_model = partial(pme.from_model, inputs=INPUTS, runs=1024, batch_size=16, rng=0, confidence=0.9)
 
 CALLS = {
     "query rows": partial(pme.from_data, X, Y, method=pme.Neighbors(), confidence=0.9),

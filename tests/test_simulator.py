@@ -70,7 +70,7 @@ def test_outputs_of_the_wrong_shape(faulty):
 
 
 def test_a_fault_of_the_batch_alone_is_not_swallowed():
-    with pytest.raises(pme.ModelError, match=r"on 16 rows, but on none alone \(see batch_size"):
+    with pytest.raises(pme.ModelError, match=r"on \d+ rows, but on none alone \(see batch_size"):
         estimate(lambda X: model(X) + 0 // (len(X) <= 8))
 
 

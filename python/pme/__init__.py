@@ -19,9 +19,11 @@ from pme._games.sampled import Allocation, SampledGame, Sampling
 from pme._input.event import Event
 from pme._input.laws.copulas import Gaussian, GaussianCopula, Independent, StudentCopula
 from pme._results.result import Result
+from pme._routes.covariance import from_covariance
 from pme._routes.data import from_data
 from pme._routes.design import Design, design
-from pme._routes.linear import from_covariance, from_linear, johnson, linear_gaussian
+from pme._routes.gaussian import linear_gaussian
+from pme._routes.linear import from_linear, johnson
 from pme._routes.load import load
 from pme._routes.model import from_model
 from pme._support.notes import PmeWarning

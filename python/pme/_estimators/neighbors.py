@@ -93,7 +93,7 @@ class NeighborGames:
     def lattice(self, work: Work) -> FloatArray:
         """Return all values. Workers each take a share of the query rows and of the trees."""
         shards = [(index, work.shards) for index in range(work.shards)]
-        parts = (part for _, part in work.stream(_lattice_part, self, shards))
+        parts = (part for _, part in work.stream(NeighborGames._lattice_part, self, shards))
         sums = next(parts)
         for part in parts:
             sums = sums + part
@@ -105,9 +105,8 @@ class NeighborGames:
 
     def values(self, members: BoolArray, streams: IntArray, output: int, work: Work) -> FloatArray:
         """Return some values. Workers each take a share of the chains."""
-        return np.concatenate(work.map(_selected_part, self, batches(members, streams, _BATCH)))[
-            :, output
-        ]
+        tasks = batches(members, streams, lambda _: _BATCH)
+        return np.concatenate(work.map(NeighborGames._selected_part, self, tasks))[:, output]
 
     def _queries(self, stream: int) -> IntArray:
         """Return a stream's query rows. The rows are in random order, so any stretch will do."""
@@ -140,25 +139,25 @@ class NeighborGames:
             self._search = _core.Neighbors(X, owners, table.categorical, Y, k, by_count, work)
         return self._search
 
+    def _lattice_part(self, shard: tuple[int, int], work: Work) -> FloatArray:
+        return self._prepared(work).lattice("auto", shard, work)
+
+    def _selected_part(self, task: tuple[BoolArray, int], work: Work) -> FloatArray:
+        members, stream = task
+        # Reversed, the complements grow from one row to the next, as running distances need.
+        known = np.vstack([~members[::-1], np.ones(self.players, dtype=bool)])
+        queries = self._queries(stream)
+        sums = (
+            self._prepared(work).selected(known, queries.tolist(), work).reshape(-1, self.outputs)
+        )
+        remaining = self._remaining(sums / len(queries))
+        remaining[~known.any(axis=1)] = self._varying()
+        remaining[known.all(axis=1)] *= self._method.noisy
+        return np.asarray(remaining[-2::-1] - remaining[-1])
+
 
 def _scaled(table: Table, scale: str) -> FloatArray:
     if scale == "none":
         return table.X
     ranked = np.column_stack([mid_ranks(x) for x in table.X.T]) if scale == "rank" else table.X
     return np.where(table.categorical, table.X, standardize(ranked))
-
-
-def _lattice_part(games: NeighborGames, shard: tuple[int, int], work: Work) -> FloatArray:
-    return games._prepared(work).lattice("auto", shard, work)
-
-
-def _selected_part(games: NeighborGames, task: tuple[BoolArray, int], work: Work) -> FloatArray:
-    members, stream = task
-    # Reversed, the complements grow from one row to the next, as running distances need.
-    known = np.vstack([~members[::-1], np.ones(games.players, dtype=bool)])
-    queries = games._queries(stream)
-    sums = games._prepared(work).selected(known, queries.tolist(), work).reshape(-1, games.outputs)
-    remaining = games._remaining(sums / len(queries))
-    remaining[~known.any(axis=1)] = games._varying()
-    remaining[known.all(axis=1)] *= games._method.noisy
-    return np.asarray(remaining[-2::-1] - remaining[-1])

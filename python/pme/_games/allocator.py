@@ -12,7 +12,7 @@ from pme._games.shares import Shares, allocate
 from pme._games.source import BEST, CHAIN, ORDER, GameSource, supersets
 from pme._support import checks, memory
 from pme._support.notes import Notes
-from pme._support.types import BoolArray, FloatArray, IntArray
+from pme._support.types import BoolArray, FloatArray, IntArray, Seed
 from pme._support.work import Work
 
 Coalitions: TypeAlias = Literal["auto", "all", "sampled"] | Sampling
@@ -73,6 +73,12 @@ class Allocator:
     coalitions: Coalitions
     seed: int
     patience: float = 30.0
+
+    @classmethod
+    def of(cls, names: tuple[str, ...], coalitions: object, rng: Seed) -> "Allocator":
+        """Return the allocator for a route's arguments. Without ``rng`` it is repeatable."""
+        seed = int(checks.generator(rng, default=0).integers(2**62))
+        return cls(names, check_coalitions(coalitions), seed)
 
     def enumerates(self, source: GameSource) -> bool:
         """Tell whether the source's lattice is to be valued in full."""

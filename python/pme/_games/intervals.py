@@ -1,6 +1,6 @@
 """Confidence intervals from the spread of replicates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -46,27 +46,34 @@ def with_errors(
     return replace(shares, intervals=intervals)
 
 
-def by_jackknife(shares: Shares, left_out: Sequence[Shares], level: float) -> Shares:
+def by_jackknife(shares: Shares, left_out: Sequence[Shares], level: float, df: float) -> Shares:
     """Return shares with intervals, given the estimates that each leave one replicate out."""
     count = len(left_out)
     errors = {
         name: np.sqrt((count - 1) * gather(left_out, name).var(axis=0)) for name in shares.indices
     }
-    return with_errors(shares, errors, level, count - 1)
+    return with_errors(shares, errors, level, df)
 
 
 def from_versions(
-    values: FloatArray, names: tuple[str, ...], level: float | None, work: Work
+    values: FloatArray,
+    names: tuple[str, ...],
+    level: float | None,
+    freedom: Iterable[float],
+    work: Work,
 ) -> list[Shares]:
     """Return each output's shares from ``(coalitions, versions, outputs)`` values.
 
-    The first version is the estimate, and the others each leave one replicate out.
+    The first version is the estimate, and the others each leave one replicate out. Their spread
+    has these degrees of ``freedom``, for each output.
     """
     results = []
-    for whole, *left_out in values.T:
+    for (whole, *left_out), df in zip(values.T, freedom, strict=True):
         shares = allocate(whole, names, work)
         if level is not None:
-            shares = by_jackknife(shares, [allocate(each, names, work) for each in left_out], level)
+            shares = by_jackknife(
+                shares, [allocate(each, names, work) for each in left_out], level, df
+            )
         results.append(shares)
     return results
 

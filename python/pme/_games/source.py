@@ -1,5 +1,6 @@
 """What an estimator hands to the allocations."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Protocol
 
@@ -43,14 +44,17 @@ class GameSource(Protocol):
         """
 
 
-def batches(members: BoolArray, streams: IntArray, most: int) -> list[tuple[BoolArray, int]]:
-    """Cut coalitions into consecutive batches of one stream and at most ``most`` rows each."""
+def batches(
+    members: BoolArray, streams: IntArray, most: Callable[[int], int]
+) -> list[tuple[BoolArray, int]]:
+    """Cut coalitions into consecutive batches of one stream, of at most ``most(stream)`` rows."""
     edges = [0, *(np.flatnonzero(np.diff(streams)) + 1).tolist(), len(streams)]
-    return [
-        (members[first : min(first + most, end)], int(streams[first]))
-        for start, end in pairwise(edges)
-        for first in range(start, end, most)
-    ]
+    parts = []
+    for start, end in pairwise(edges):
+        stream = int(streams[start])
+        size = most(stream)
+        parts += [(members[at : min(at + size, end)], stream) for at in range(start, end, size)]
+    return parts
 
 
 def membership(masks: IntArray, players: int) -> BoolArray:

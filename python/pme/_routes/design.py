@@ -15,8 +15,10 @@ from pme._estimators.model.pairs import (
     VERSIONS,
     Base,
     Scale,
+    degrees_of_freedom,
     inner_variance,
     stretches,
+    tail_sums,
     variance_versions,
     versions,
 )
@@ -106,8 +108,10 @@ class Design:
         Y, outputs = read_outputs(y, len(self))
         _, varying = read_targets(Y[: self._base], event, outputs, notes)
         Y = Y if event is None else occurs(event, Y).astype(np.float64)
+        unit = Y[:, varying] / Scale(Y[: self._base, varying]).size
+        freedom = degrees_of_freedom(tail_sums(unit - unit.mean(axis=0)), self._base)
         shares = from_versions(
-            self._values(Y[:, varying]), self._players, confidence, Work(threads)
+            self._values(Y[:, varying]), self._players, confidence, freedom, Work(threads)
         )
         figures = {"probability": Y.mean(axis=0)} if event else {}
         study = Study(

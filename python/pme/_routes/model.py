@@ -68,7 +68,7 @@ def from_model(
         With False, the model takes one ``(inputs,)`` row, and returns a number or ``(outputs,)``.
     batch_size : int, optional
         The most rows in one call of the model or one task of the executor. By default it is a
-        256th of the runs, from 16 to 4096; or 1, row by row with a checkpoint.
+        256th of the runs, from 256 to 4096; row by row it is 16, or 1 with a checkpoint.
     checkpoint : path, optional
         A file to which each finished batch is added. The same call then resumes from it, and gives
         the same result. It cannot tell if the model has changed.
@@ -116,9 +116,10 @@ def from_model(
         coalitions=check_coalitions(coalitions),
     )
     budget = call.budget(outputs=1).runs
-    if batch_size is None:
-        by_row = checkpoint is not None and not checks.flag("vectorized", vectorized)
-        batch_size = 1 if by_row else min(max(budget // 256, 16), BLOCK)
+    if batch_size is None and checks.flag("vectorized", vectorized):
+        batch_size = min(max(budget // 256, 256), BLOCK)
+    elif batch_size is None:
+        batch_size = 16 if checkpoint is None else 1
     seed, store, notes = int(checks.generator(rng).integers(2**62)), None, Notes()
     if checkpoint is not None:
         store = Checkpoint(checkpoint, len(columns), seed, seeded=rng is not None)

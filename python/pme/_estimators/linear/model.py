@@ -27,7 +27,8 @@ class Regressors:
 
     @cached_property
     def _spectrum(self) -> tuple[FloatArray, FloatArray]:
-        return tuple(np.linalg.eigh(self.correlation))  # type: ignore[return-value]
+        values, vectors = np.linalg.eigh(self.correlation)
+        return values, vectors
 
     @cached_property
     def collinear(self) -> BoolArray:

@@ -15,6 +15,11 @@ VERSIONS = 1 + REPLICATES
 _GATHERED = 2**18
 #: Changes in an output below this share of its size, in the root mean square, are rounding.
 _ROUNDING = 256 * float(np.finfo(np.float64).eps)
+#: Fewer degrees of freedom than this would make intervals useless, not safer.
+_LEAST_FREEDOM = 2.5
+#: A sample understates the kurtosis of heavy tails. This allows for it, at little cost to light
+#: ones.
+_UNSEEN_TAILS = 3
 
 #: From coordinates, and the points that they were redrawn from if any, to ``(rows, outputs)``.
 Function = Callable[[FloatArray, Points | None], FloatArray]
@@ -167,6 +172,23 @@ def variance_versions(outputs: FloatArray) -> FloatArray:
     means, squares = versions(np.array([centred.mean(axis=0), (centred**2).mean(axis=0)]))
     # The variance of the mean itself, from the spread of the replicates, makes this unbiased.
     return np.asarray(squares - means**2 + centred.mean(axis=0).var(axis=0) / (REPLICATES - 1))
+
+
+def tail_sums(deviations: FloatArray) -> FloatArray:
+    """Return the count of ``(rows, outputs)`` deviations, and their sums to the powers 4 and 8."""
+    fourth = np.minimum(np.abs(deviations), 1e30) ** 4
+    return np.asarray(np.sum([np.ones_like(fourth), fourth, fourth**2], axis=1))
+
+
+def degrees_of_freedom(tails: FloatArray, rows: int) -> FloatArray:
+    """Return what the replicates' spread is worth: less, where a few rows rule the variance.
+
+    This is Satterthwaite's formula. The ``tails`` of all runs show what one coalition's ``rows``
+    may have missed.
+    """
+    count, fourth, eighth = tails
+    kurtosis = _UNSEEN_TAILS * count * eighth / np.maximum(fourth**2, 1e-300)
+    return np.asarray(np.maximum(2 / (2 / (REPLICATES - 1) + kurtosis / rows), _LEAST_FREEDOM))
 
 
 class Scale:

@@ -78,6 +78,10 @@ class _EventMeter:
     def prepare(self, rows: int) -> None:
         """Do nothing: there are rows without end."""
 
+    def freedom(self) -> FloatArray:
+        """Return the replicates' own degrees of freedom, for outcomes have no tails."""
+        return np.array([REPLICATES - 1.0])
+
     def base_errors(self) -> FloatArray:
         """Return the relative error that comes of having only so many rare rows."""
         return np.array([self._outcomes.rare.sum() ** -0.5])

@@ -116,16 +116,11 @@ class SurrogateGames:
         if not self._games[output].explained > 0:
             return np.zeros(len(members))
         width = len(self._outputs[output].fit.columns) + 4
-        tasks = [
-            (part, stream, output)
-            for group, stream in batches(members, streams, len(members))
-            for part, _ in batches(
-                group,
-                np.zeros(len(group), np.intp),
-                max(_BATCH // (width * self._points(output, stream)), 4),
-            )
-        ]
-        return np.concatenate(work.map(_measure, self, tasks))
+        parts = batches(
+            members, streams, lambda stream: max(_BATCH // width // self._points(output, stream), 4)
+        )
+        tasks = [(part, stream, output) for part, stream in parts]
+        return np.concatenate(work.map(SurrogateGames._measure, self, tasks))
 
     def _game(
         self, population: Population, output: Output, work: Work
@@ -176,10 +171,9 @@ class SurrogateGames:
         self._gauges[output, stream] = gauge, game.explained / whole if whole > 0 else 0.0
         return self._gauges[output, stream]
 
-
-def _measure(games: SurrogateGames, task: tuple[BoolArray, int, int], work: Work) -> FloatArray:
-    members, stream, output = task
-    gauge, factor = games._gauge(output, stream, work)
-    everyone = np.ones((len(members), len(games.active)), dtype=bool)
-    everyone[:, games.active] = members
-    return factor * gauge(everyone, work)
+    def _measure(self, task: tuple[BoolArray, int, int], work: Work) -> FloatArray:
+        members, stream, output = task
+        gauge, factor = self._gauge(output, stream, work)
+        everyone = np.ones((len(members), len(self.active)), dtype=bool)
+        everyone[:, self.active] = members
+        return factor * gauge(everyone, work)

@@ -1,13 +1,14 @@
 """From a surrogate's predictions to the chance of an event."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from scipy import optimize
 
 from pme._input.event import Event, margin, occurs
 from pme._support.scaling import Standardizer
-from pme._support.types import FloatArray
+from pme._support.types import FloatArray, IntArray
 
 #: Outputs pile up beside a threshold if this share of the rows, and more than two, have one value.
 _ATOM = 0.01
@@ -42,16 +43,9 @@ class Outcome:
         self.rare_is_failure = bool(failed.mean() <= 0.5)
         self.noise = float(residuals.std())
         levels, counts = np.unique(raw, return_counts=True)
-        bounds, piled = {}, False
-        for side, ties in (("above", "right"), ("below", "left")):
-            if (bound := getattr(event, side)) is not None:
-                at = int(np.searchsorted(levels, bound, ties))  # type: ignore[call-overload]
-                if 0 < at < len(levels) and counts[at - 1 : at + 1].max() > max(
-                    _ATOM * len(raw), 2
-                ):
-                    bound, piled = levels[at - 1] / 2 + levels[at] / 2, True
-                bounds[side] = float(np.clip(units.forward(np.array(bound)), -1e100, 1e100))
-        self.event = replace(event, **bounds)  # type: ignore[arg-type]
+        above, piled_above = _threshold(event.above, levels, counts, units, "right")
+        below, piled_below = _threshold(event.below, levels, counts, units, "left")
+        self.event, piled = replace(event, above=above, below=below), piled_above or piled_below
 
         if piled:
             unseen = np.r_[
@@ -63,7 +57,9 @@ class Outcome:
             chances = optimize.isotonic_regression(np.bincount(tier, failed) / rows, weights=rows).x
         else:
             errors = np.quantile(residuals, _QUANTILES)
-            crossings = np.subtract.outer(list(bounds.values()), errors).ravel()
+            crossings = np.subtract.outer(
+                [b for b in (above, below) if b is not None], errors
+            ).ravel()
             self._grid = np.unique([crossings - 1e-9, crossings + 1e-9])
             chances = occurs(self.event, np.add.outer(self._grid, errors)).mean(axis=1)
         self._by_margin = piled
@@ -77,3 +73,22 @@ class Outcome:
     def margin(self, predictions: FloatArray) -> FloatArray:
         """Return how far predictions are inside the event, in standard units."""
         return margin(self.event, predictions)
+
+
+def _threshold(
+    bound: float | None,
+    levels: FloatArray,
+    counts: IntArray,
+    units: Standardizer,
+    ties: Literal["left", "right"],
+) -> tuple[float | None, bool]:
+    """Return a bound in standard units, and whether outputs pile up beside it.
+
+    If they do, it moves to the middle of the gap between them, which leaves the event as it is.
+    """
+    if bound is None:
+        return None, False
+    at = int(np.searchsorted(levels, bound, ties))
+    piled = 0 < at < len(levels) and counts[at - 1 : at + 1].max() > max(_ATOM * counts.sum(), 2)
+    place = levels[at - 1] / 2 + levels[at] / 2 if piled else bound
+    return float(np.clip(units.forward(np.array(place)), -1e100, 1e100)), bool(piled)

@@ -120,4 +120,4 @@ class Campaign:
             values = lattice.even_lattice(meter, call.players, call.rows, runs)
         else:
             values = lattice.weighted_lattice(meter, call.players, pilot, runs, self._rng, work)
-        return from_versions(values, call.players.names, call.confidence, work)
+        return from_versions(values, call.players.names, call.confidence, meter.freedom(), work)

@@ -90,7 +90,9 @@ class SampledCampaign:
             for version in range(VERSIONS)
         )
         return (
-            by_jackknife(whole, left_out, self.call.confidence) if self.call.confidence else whole
+            by_jackknife(whole, left_out, self.call.confidence, self.meter.freedom()[output])
+            if self.call.confidence
+            else whole
         )
 
     def _fitted(self, rows: float) -> int:

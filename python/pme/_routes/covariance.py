@@ -1,0 +1,93 @@
+"""The measures of a linear regression, from a covariance matrix."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pme._estimators.linear.moments import Moments
+from pme._games.allocator import Allocator, Coalitions
+from pme._games.shares import restore_players
+from pme._input import matrices
+from pme._input.players import column_names, form_players, locate
+from pme._input.table import output_names
+from pme._results.result import Result
+from pme._results.study import Study
+from pme._routes.regression import Regression
+from pme._support import checks
+from pme._support.notes import Notes
+from pme._support.types import Column, Groups, IntArray, Seed
+from pme._support.work import Work
+
+
+def from_covariance(
+    cov: ArrayLike,
+    output: Column | Sequence[Column] = -1,
+    *,
+    names: Iterable[str] | None = None,
+    groups: Groups | None = None,
+    coalitions: Coalitions = "auto",
+    rng: Seed = None,
+    threads: int | None = None,
+    progress: bool = True,
+) -> Result:
+    """Give the measures of `from_linear` from a covariance or correlation matrix.
+
+    Parameters
+    ----------
+    cov : (variables, variables) array_like or dataframe
+        The covariance of inputs and outputs together. It may be singular.
+    output : int, str or list of them, default -1
+        Which variables are the outputs.
+    names : sequence of str, optional
+        The names of all variables, or of the inputs alone.
+    groups, coalitions, rng, threads, progress
+        As in `from_data`.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> from_covariance([[1, 0, 1], [0, 1, 2], [1, 2, 10]]).lmg
+    array([0.1, 0.4])
+    """
+    deviations, correlation = matrices.read_covariance("cov", cov, None)
+    labels = matrices.labels_of(cov) if names is None else checks.names("names", names)
+    inputs, responses, columns, outputs = _roles(len(correlation), output, labels)
+    if not deviations[inputs].any() or not deviations[responses].all():
+        rule = "give each output, and some input, a positive variance"
+        raise checks.invalid("cov", rule, (deviations**2).tolist())
+    players = form_players(columns, groups)
+    narrowed, active = players.restricted(deviations[inputs] > 0)
+    inputs = inputs[deviations[inputs] > 0]
+    moments = Moments.of_correlation(
+        correlation[np.ix_(inputs, inputs)], correlation[responses][:, inputs], narrowed
+    )
+    regression, notes = Regression(moments), Notes()
+    with Work(threads, None, progress) as work, work.stage("coalitions"):
+        shares = regression.shares(Allocator.of(narrowed.names, coalitions, rng), work, notes)
+    study = Study(
+        names=players.names,
+        outputs=outputs if np.ndim(output) else None,
+        method="linear regression",
+        notes=tuple(notes),
+        unavailable=regression.unavailable(narrowed.names),
+    )
+    return Result([restore_players(each, active) for each in shares], study)
+
+
+def _roles(
+    count: int, output: object, labels: tuple[str, ...] | None
+) -> tuple[IntArray, list[int], tuple[str, ...], tuple[str, ...]]:
+    """Return the positions of the inputs and of the outputs, and then the names of both."""
+    complete = labels if labels is not None and len(labels) == count else None
+    responses = locate("output", output, complete or column_names(count, None))
+    inputs = np.setdiff1d(np.arange(count), responses)
+    if not responses or not len(inputs) or len(inputs) + len(responses) != count:
+        raise checks.invalid("output", "name distinct variables, and leave an input", output)
+    if complete is None:
+        return inputs, responses, column_names(len(inputs), labels), output_names(len(responses))
+    columns, outputs = (tuple(complete[at] for at in places) for places in (inputs, responses))
+    return inputs, responses, columns, outputs

@@ -1,0 +1,122 @@
+"""Exact indices of a linear model with normal inputs."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pme._estimators.linear.model import LinearGames, Regressors
+from pme._estimators.linear.target import GaussianEvent, TargetGames
+from pme._games.allocator import Allocator, Coalitions
+from pme._games.shares import add_figures, fill_constant
+from pme._games.source import GameSource
+from pme._input import matrices
+from pme._input.event import Event, check_event
+from pme._input.players import column_names, form_players
+from pme._input.table import flag_constant, output_names
+from pme._results.result import Result
+from pme._results.study import Study
+from pme._support import checks
+from pme._support.notes import Notes
+from pme._support.types import FloatArray, Groups, Seed
+from pme._support.work import Work
+
+
+def linear_gaussian(
+    coefficients: ArrayLike,
+    cov: ArrayLike,
+    *,
+    mean: ArrayLike | None = None,
+    names: Iterable[str] | None = None,
+    groups: Groups | None = None,
+    event: Event | None = None,
+    coalitions: Coalitions = "auto",
+    rng: Seed = None,
+    threads: int | None = None,
+    progress: bool = True,
+) -> Result:
+    """Give the exact PME and Shapley effects of Y = βᵀX, for jointly normal inputs X.
+
+    Parameters
+    ----------
+    coefficients : (inputs,) or (outputs, inputs) array_like
+        The coefficients β.
+    cov : (inputs, inputs) array_like or dataframe
+        The covariance of the inputs. It may be singular.
+    mean : (inputs,) array_like, optional
+        The means of the inputs, 0 by default. Only an event depends on them.
+    event : Event, optional
+        One threshold under the ℓ² or ℓ¹ distance has a closed form. Two thresholds, or another
+        distance, take a quadrature that is good to about 1e-5.
+    names, groups, coalitions, rng, threads, progress
+        As in `from_data`.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> result = linear_gaussian([1, 0], [[1, 0.8], [0.8, 1]])
+    >>> result.pme, result.shapley
+    (array([1., 0.]), array([0.68, 0.32]))
+    """
+    event, notes = check_event(event), Notes()
+    several = checks.dimensions(coefficients) == 2
+    beta = np.atleast_2d(checks.floats("coefficients", coefficients, ndim=1 + several))
+    if not beta.size:
+        raise checks.invalid("coefficients", "have at least one entry", coefficients)
+    deviations, correlation = matrices.read_covariance("cov", cov, beta.shape[1])
+    means = np.zeros(len(deviations)) if mean is None else checks.floats("mean", mean, ndim=1)
+    if len(means) != len(deviations):
+        raise checks.invalid(
+            "mean", f"have one entry for each of the {len(deviations)} inputs", mean
+        )
+    players = form_players(
+        column_names(len(deviations), matrices.labels_of(cov) if names is None else names), groups
+    )
+
+    outputs = output_names(len(beta)) if several else None
+    varying = np.count_nonzero(beta * (deviations > 0), axis=1) > 0
+    if varying.any():
+        flag_constant(~varying, outputs, notes)
+        beta = beta[varying]
+    standard, spreads = _standardized(beta, deviations, correlation)
+    order = np.argsort(players.owners, kind="stable")
+    variances = LinearGames(
+        Regressors(correlation[np.ix_(order, order)], players.owners[order]), standard[:, order]
+    )
+    source: GameSource = variances
+    figures = {}
+    if event is not None:
+        events = [
+            GaussianEvent(event, each @ means, spread)
+            for each, spread in zip(beta, spreads, strict=True)
+        ]
+        source = TargetGames(variances, events)
+        figures = {"probability": [each.probability for each in events]}
+    with Work(threads, None, progress) as work, work.stage("coalitions"):
+        shares = Allocator.of(players.names, coalitions, rng).shares(source, work, notes)
+    study = Study(
+        names=players.names,
+        outputs=outputs,
+        method="the linear Gaussian formulas",
+        event=str(event) if event else None,
+        notes=tuple(notes),
+    )
+    return Result(fill_constant(add_figures(shares, figures), varying), study)
+
+
+def _standardized(
+    beta: FloatArray, deviations: FloatArray, correlation: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return the coefficients in standard units, and the standard deviation of each output."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        sizes = np.abs(beta * deviations).max(axis=1, keepdims=True)
+        scaled = beta * deviations / sizes
+        variances = ((scaled @ correlation) * scaled).sum(axis=1, keepdims=True)
+    if not (variances > 1e-14).all():
+        raise checks.invalid(
+            "coefficients", "give each output a positive, finite variance", beta.tolist()
+        )
+    return scaled / np.sqrt(variances), (sizes * np.sqrt(variances))[:, 0]
