@@ -42,7 +42,7 @@ impl Case {
     }
 
     /// The total of `table[ones among the neighbours]`, drawing tied rows one at a time.
-    fn naive(&self, mask: usize, table: &[f64]) -> f64 {
+    fn naive(&self, mask: usize, table: &[f64], tie: f64) -> f64 {
         fn draw(table: &[f64], left: usize, ones: f64, total: f64) -> f64 {
             let one = || ones / total * draw(&table[1..], left - 1, ones - 1.0, total - 1.0);
             let zero = || (1.0 - ones / total) * draw(table, left - 1, ones, total - 1.0);
@@ -59,8 +59,8 @@ impl Case {
                 others.map(|row| (self.distance(mask, query, row), self.y[row])).collect();
             rows.sort_by(|a, b| a.0.total_cmp(&b.0));
             let radius = rows[self.k - 2].0;
-            let sure = rows.partition_point(|row| row.0 < radius * (1.0 - 4e-6));
-            let all = rows.partition_point(|row| row.0 <= radius * (1.0 + 4e-6));
+            let sure = rows.partition_point(|row| row.0 < radius * (1.0 - tie));
+            let all = rows.partition_point(|row| row.0 <= radius * (1.0 + tie));
             let ones = |rows: &[(f64, f64)]| rows.iter().map(|row| row.1).sum::<f64>();
             let table = &table[(self.y[query] + ones(&rows[..sure])) as usize..];
             draw(table, self.k - 1 - sure, ones(&rows[sure..all]), (all - sure) as f64)
@@ -78,7 +78,9 @@ impl Case {
         let entry =
             |c: f64| if by_count { (c / k - 0.4).abs() } else { c * (k - c) / (k * (k - 1.0)) };
         let table: Vec<_> = (0..=self.k).map(|count| entry(count as f64)).collect();
-        let expected: Vec<_> = (0..1 << players).map(|mask| self.naive(mask, &table)).collect();
+        // Ties end at a relative gap of 4e-6. Rounding may put a row right there on either side.
+        let naive = |mask| [3.5e-6, 4.5e-6].map(|tie| self.naive(mask, &table, tie));
+        let expected: Vec<_> = (0..1 << players).map(naive).collect();
         let sample = self.sample(if by_count { Score::ByCount(table) } else { Score::Variance });
         let membership: Vec<_> = (0..1 << players)
             .flat_map(|mask| (0..players).map(move |j| mask >> j & 1 == 1))
@@ -91,8 +93,12 @@ impl Case {
                 ("scan", sample.selected(&membership, &Vec::from_iter(0..self.y.len()), &run)),
             ] {
                 for (mask, (found, expected)) in found.unwrap().iter().zip(&expected).enumerate() {
-                    let close = (found - expected).abs() < 1e-6 * self.y.len() as f64;
-                    assert!(close, "{search}, {level:?}, mask {mask}: {found} is not {expected}");
+                    let close =
+                        |expected: &f64| (found - expected).abs() < 1e-6 * self.y.len() as f64;
+                    assert!(
+                        expected.iter().any(close),
+                        "{search}, {level:?}, {mask}: {found}, {expected:?}"
+                    );
                 }
             }
         }
