@@ -70,15 +70,18 @@ impl Run {
         self.done.fetch_add(units, Relaxed);
     }
 
-    /// Runs two tasks, side by side where there are threads for it.
-    pub(crate) fn join(
+    /// Runs two tasks, side by side if they are `large` and there are threads for it.
+    pub(crate) fn join<A: Send, B: Send>(
         &self,
-        first: impl FnOnce() -> Result<()> + Send,
-        second: impl FnOnce() -> Result<()> + Send,
-    ) -> Result<()> {
-        let (first, second) =
-            if self.threads == 1 { (first(), second()) } else { self.pool()?.join(first, second) };
-        first.and(second)
+        large: bool,
+        first: impl FnOnce() -> Result<A> + Send,
+        second: impl FnOnce() -> Result<B> + Send,
+    ) -> Result<(A, B)> {
+        if self.threads == 1 || !large {
+            return Ok((first()?, second()?));
+        }
+        let (first, second) = self.pool()?.join(first, second);
+        Ok((first?, second?))
     }
 
     /// Hands tasks `0..count` to the threads, and returns the state that each thread ends with.

@@ -1,6 +1,6 @@
 //! Allocations against their definitions over all orders of arrival.
 
-use pme_core::{Game, Run, allocation};
+use pme_core::{Game, Level, Run, allocation};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -68,7 +68,7 @@ proptest! {
 }
 
 #[test]
-fn large_additive_games_give_each_player_its_own_value_on_any_threads() {
+fn large_additive_games_give_each_player_its_own_value_on_any_threads_and_level() {
     for tiniest in [1e-3, 1e-90f64] {
         let mut own: Vec<f64> = (0..18).map(|player| tiniest.powf(player as f64 / 17.0)).collect();
         own[7] = 0.0;
@@ -79,11 +79,39 @@ fn large_additive_games_give_each_player_its_own_value_on_any_threads() {
         let both =
             |run| [allocation::shapley(game, &run), allocation::proportional(game, 0.0, &run)];
         let [shapley, proportional] = both(Run::new(1)).map(Result::unwrap);
-        assert_eq!(both(Run::new(3)).map(Result::unwrap), [shapley.clone(), proportional.clone()]);
+        for level in Level::supported() {
+            let again = both(Run::new(3).with_level(level)).map(Result::unwrap);
+            assert_eq!(again, [shapley.clone(), proportional.clone()]);
+        }
         assert_close(&shapley, &own, 1e-12);
         for (found, own) in proportional.iter().zip(&own) {
             assert!((found - own).abs() <= 1e-9 * own, "{found} is not {own}");
         }
+    }
+}
+
+#[test]
+fn games_of_several_blocks_follow_the_plain_formulas() {
+    for players in [5, 7, 11, 12, 13] {
+        let members = |mask: usize| (0..players).filter(move |player| mask >> player & 1 == 1);
+        let values: Vec<_> = (0..1 << players).map(|mask| (mask * 7919 % 65537) as f64).collect();
+        let mut potential = vec![1.0; values.len()];
+        let mut shapley = vec![0.0; players];
+        for mask in 1..values.len() {
+            let below = members(mask).map(|player| potential[mask ^ 1 << player]);
+            potential[mask] = below.sum::<f64>() / values[mask];
+            let size = mask.count_ones() as usize;
+            let ways: f64 = (0..size).map(|at| (players - at) as f64 / at.max(1) as f64).product();
+            for player in members(mask) {
+                shapley[player] += (values[mask] - values[mask ^ 1 << player]) / ways;
+            }
+        }
+        let all = values.len() - 1;
+        let proportional: Vec<_> =
+            members(all).map(|player| potential[all ^ 1 << player] / potential[all]).collect();
+        let (game, run) = (Game::new(&values).unwrap(), Run::new(2));
+        assert_close(&allocation::shapley(game, &run).unwrap(), &shapley, 1e-7);
+        assert_close(&allocation::proportional(game, 0.0, &run).unwrap(), &proportional, 1e-7);
     }
 }
 

@@ -4,15 +4,18 @@
 //! 0 for smaller ones, and Σ_{j∈A} Q(A∖j) / v(A) otherwise. Player j gets Q(D∖j) / Q(D).
 
 use std::borrow::Cow;
+use std::marker::PhantomData;
 
 use crate::game::{lattice, members};
+use crate::simd::{Kernel, Lanes};
 use crate::{Error, Game, Result, Run};
 
-/// Sub-lattices of up to this many coalitions are solved directly.
+/// Sub-lattices of up to this many coalitions are solved in straight-line code.
 const LEAF: usize = 16;
+/// Sub-lattices of up to this many coalitions stay in the first-level cache, and are not split.
+const BLOCK: usize = 2048;
 /// Sub-lattices of at least this many coalitions are worth a second thread.
 const PARALLEL: usize = 1 << 15;
-
 /// The values are searched for zeros this many at a time.
 const SURVEY: usize = 1024;
 
@@ -32,8 +35,11 @@ pub fn proportional(game: Game, tolerance: f64, run: &Run) -> Result<Vec<f64>> {
     if game.worth() <= tolerance {
         return Ok(vec![0.0; game.players()]);
     }
-    let recursion = Recursion::new(game, tolerance, run)?;
-    let mut potential = lattice(game.players(), 1, 0.0)?;
+    let (recursion, mut potential) = run.join(
+        game.values().len() >= PARALLEL,
+        || Recursion::new(game, tolerance, run),
+        || lattice(game.players(), 1, 0.0),
+    )?;
     let shares = match recursion.shares::<Plain>(&mut potential)? {
         Some(shares) => shares,
         None => {
@@ -149,38 +155,30 @@ impl<'a> Recursion<'a> {
     /// Splitting on the two highest players gives four quarters. Each passes its Q on to the
     /// quarters above it in long vector additions, and the middle two are independent.
     fn solve<A: Arithmetic>(&self, sums: &mut [f64], first: usize) -> Result<()> {
-        if let Ok(leaf) = <&mut [f64; LEAF]>::try_from(&mut *sums) {
-            let values = self.values[first..].first_chunk().expect("there is a value for each sum");
-            if values.iter().fold(true, |all, &value| all & (value > self.tolerance)) {
-                solve_positive::<A>(leaf, values.map(|value| A::factor(self.largest_value, value)));
-                return Ok(());
-            }
-        }
-        if sums.len() <= LEAF {
-            self.solve_directly::<A>(sums, first);
+        if sums.len() <= BLOCK {
+            let arithmetic = PhantomData::<A>;
+            self.run.level().run(SolveBlock { recursion: self, sums, first, arithmetic });
             return Ok(());
         }
-        let (half, parallel) = (sums.len() / 2, sums.len() >= PARALLEL);
+        self.run.check()?;
+        let (half, quarter, large) = (sums.len() / 2, sums.len() / 4, sums.len() >= PARALLEL);
         let (lower, upper) = sums.split_at_mut(half);
-        if half == LEAF {
-            self.solve::<A>(lower, first)?;
-            return self.continue_from::<A>(lower, upper, first + half);
-        }
-        let quarter = half / 2;
         let ((neither, one), (other, both)) =
             (lower.split_at_mut(quarter), upper.split_at_mut(quarter));
         self.solve::<A>(neither, first)?;
-        let mut solve_one = || self.continue_from::<A>(neither, one, first + quarter);
-        let mut solve_other = || self.continue_from::<A>(neither, other, first + half);
-        if parallel {
-            self.run.check()?;
-            self.run.join(solve_one, solve_other)?;
-        } else {
-            solve_one().and(solve_other())?;
-        }
-        for ((sum, &one), &other) in both.iter_mut().zip(&*one).zip(&*other) {
-            *sum = A::add(*sum, A::add(one, other));
-        }
+        self.run.join(
+            large,
+            || self.continue_from::<A>(neither, one, first + quarter),
+            || self.continue_from::<A>(neither, other, first + half),
+        )?;
+        let collect = |sums: &mut [f64], from: usize| {
+            for ((sum, &one), &other) in sums.iter_mut().zip(&one[from..]).zip(&other[from..]) {
+                *sum = A::add(*sum, A::add(one, other));
+            }
+            Ok(())
+        };
+        let (front, back) = both.split_at_mut(quarter / 2);
+        self.run.join(quarter >= PARALLEL, || collect(front, 0), || collect(back, quarter / 2))?;
         self.solve::<A>(both, first + half + quarter)
     }
 
@@ -207,6 +205,43 @@ impl<'a> Recursion<'a> {
             } else {
                 A::ZERO
             };
+        }
+    }
+}
+
+/// [`Recursion::solve`] for a small sub-lattice: each leaf in turn collects from those below it.
+struct SolveBlock<'a, A> {
+    recursion: &'a Recursion<'a>,
+    sums: &'a mut [f64],
+    first: usize,
+    arithmetic: PhantomData<A>,
+}
+
+impl<A: Arithmetic> Kernel for SolveBlock<'_, A> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, _: L) {
+        let Self { recursion, sums, first, .. } = self;
+        if sums.len() < LEAF {
+            return recursion.solve_directly::<A>(sums, first);
+        }
+        let leaves = sums.as_chunks_mut::<LEAF>().0;
+        let values = &recursion.values[first..].as_chunks::<LEAF>().0[..leaves.len()];
+        for (index, values) in values.iter().enumerate() {
+            let mut owed = leaves[index];
+            for player in members(index) {
+                for (sum, &q) in owed.iter_mut().zip(&leaves[index ^ 1 << player]) {
+                    *sum = A::add(*sum, q);
+                }
+            }
+            leaves[index] = owed;
+            if values.iter().fold(true, |all, &value| all & (value > recursion.tolerance)) {
+                let factors = values.map(|value| A::factor(recursion.largest_value, value));
+                solve_positive::<A>(&mut leaves[index], factors);
+            } else {
+                recursion.solve_directly::<A>(&mut leaves[index], first + index * LEAF);
+            }
         }
     }
 }

@@ -1,5 +1,8 @@
 //! The Shapley value.
 
+use std::ops::Range;
+
+use crate::simd::{Kernel, Lanes};
 use crate::{Game, Result, Run};
 
 /// Coalitions are taken in blocks of 2^BLOCK_BITS, which stay in the first-level cache.
@@ -22,20 +25,9 @@ pub fn shapley(game: Game, run: &Run) -> Result<Vec<f64>> {
         .collect();
 
     let blocks = 1usize << (players - low);
-    let block = |index: usize| &game.values()[index * size..][..size];
     let task = |(): &mut (), task: usize| {
-        let mut sums = vec![0.0; players];
-        for index in (task * TASK_BLOCKS..blocks).take(TASK_BLOCKS) {
-            let weights = &weights[index.count_ones() as usize * size..][..size];
-            for (player, sum) in sums.iter_mut().enumerate() {
-                if player < low {
-                    *sum += gains_within(block(index), weights, 1 << player);
-                } else if index >> (player - low) & 1 == 0 {
-                    *sum += gains(block(index), block(index | 1 << (player - low)), weights);
-                }
-            }
-        }
-        Ok(sums)
+        let blocks = task * TASK_BLOCKS..blocks.min((task + 1) * TASK_BLOCKS);
+        Ok(run.level().run(Gains { game, weights: &weights, blocks }))
     };
     let sums = run.map(blocks.div_ceil(TASK_BLOCKS), || (), task)?;
     Ok((0..players).map(|player| sums.iter().map(|task| task[player]).sum()).collect())
@@ -50,20 +42,56 @@ pub(super) fn arrival_weights(players: usize) -> Vec<f64> {
     weights
 }
 
+/// Each player's weighted gains on joining the coalitions of some blocks.
+struct Gains<'a> {
+    game: Game<'a>,
+    weights: &'a [f64],
+    blocks: Range<usize>,
+}
+
+impl Kernel for Gains<'_> {
+    type Output = Vec<f64>;
+
+    #[inline(always)]
+    fn run<L: Lanes>(self, _: L) -> Vec<f64> {
+        let low = self.game.players().min(BLOCK_BITS);
+        let block = |index: usize| &self.game.values()[index << low..][..1 << low];
+        let mut sums = vec![0.0; self.game.players()];
+        for index in self.blocks {
+            let weights = &self.weights[(index.count_ones() as usize) << low..][..1 << low];
+            for (player, sum) in sums.iter_mut().enumerate() {
+                if player < low {
+                    *sum += gains_within(block(index), weights, 1 << player);
+                } else if index >> (player - low) & 1 == 0 {
+                    *sum += gains(block(index), block(index | 1 << (player - low)), weights);
+                }
+            }
+        }
+        sums
+    }
+}
+
 /// The weighted gains of the player whose bit is `stride`, inside one block.
+#[inline(always)]
 fn gains_within(values: &[f64], weights: &[f64], stride: usize) -> f64 {
     match stride {
         1 if values.len() >= 16 => gains_close::<1>(values, weights),
         2 if values.len() >= 16 => gains_close::<2>(values, weights),
         4 if values.len() >= 16 => gains_close::<4>(values, weights),
         8 => gains_close::<8>(values, weights),
-        _ => (values.chunks_exact(2 * stride).zip(weights.chunks_exact(2 * stride)))
-            .map(|(pair, weights)| gains(&pair[..stride], &pair[stride..], &weights[..stride]))
-            .sum(),
+        _ => {
+            let mut sum = 0.0;
+            for at in (0..values.len()).step_by(2 * stride) {
+                let (without, with) = values[at..][..2 * stride].split_at(stride);
+                sum += gains(without, with, &weights[at..][..stride]);
+            }
+            sum
+        }
     }
 }
 
 /// [`gains_within`] for strides too short to fill the running sums of [`gains`].
+#[inline(always)]
 fn gains_close<const STRIDE: usize>(values: &[f64], weights: &[f64]) -> f64 {
     let mut sums = [0.0; 8];
     for (values, weights) in values.as_chunks::<16>().0.iter().zip(weights.as_chunks::<16>().0) {
@@ -76,6 +104,7 @@ fn gains_close<const STRIDE: usize>(values: &[f64], weights: &[f64]) -> f64 {
 }
 
 /// Σ weight × (with − without), in eight running sums so that the loop vectorises.
+#[inline(always)]
 fn gains(without: &[f64], with: &[f64], weights: &[f64]) -> f64 {
     let (without, without_rest) = without.as_chunks::<8>();
     let (with, with_rest) = with.as_chunks::<8>();

@@ -98,7 +98,8 @@ impl QuadraticForm {
         let mut reduced = packed[..triangle(self.bounds[players])].to_vec();
         self.eliminate(players - 1, &mut reduced);
         let (without, with) = values.split_at_mut(values.len() / 2);
-        run.join(|| self.share_out(packed, without, run), || self.share_out(&reduced, with, run))
+        let solve_without = || self.share_out(packed, without, run);
+        run.join(true, solve_without, || self.share_out(&reduced, with, run)).map(drop)
     }
 
     fn walk(&self, packed: &[f64], values: &mut [f64], scratch: &mut [f64]) {
