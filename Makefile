@@ -33,7 +33,7 @@ bench: build
 	$(BIN)/python benches/$(BENCH).py
 
 build: .venv/ready
-	$(BIN)/maturin develop --quiet --release --locked --extras cli,dask,plot
+	PIP_QUIET=1 $(BIN)/maturin develop --quiet --release --locked --extras cli,dask,plot
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -50,8 +50,8 @@ def memory():
 
 def johnson():
     X, y = sample(10_000, 2000)
-    peer, _ = best_time(lambda: np.linalg.eigh(X.T @ X))
-    seconds, _ = best_time(lambda: pme.johnson(X, y))
+    peer, _ = best_time(lambda: np.linalg.eigh(X.T @ X), repeats=5)
+    seconds, _ = best_time(lambda: pme.johnson(X, y), repeats=5)
     print(f"{X.shape}: pme {seconds:.2f} s, NumPy's Gram matrix and eigh {peer:.2f} s")
     targets.at_most("time over NumPy's", seconds / peer, 1.5)
 

@@ -21,6 +21,7 @@ __all__ = [
     "matern",
     "prefix_chances",
     "proportional",
+    "proportional_and_shapley",
     "proportional_shapley",
     "random_order",
     "sample",
@@ -42,6 +43,7 @@ def proportional_shapley(values: FloatArray, work: Work) -> FloatArray: ...
 def random_order(
     values: FloatArray, orders: NDArray[np.uintp], weights: FloatArray, work: Work
 ) -> FloatArray: ...
+def proportional_and_shapley(values: FloatArray, work: Work) -> FloatArray: ...
 def prefix_chances(values: FloatArray, work: Work) -> FloatArray: ...
 def sample(
     function: Callable[[BoolArray, IntArray], FloatArray],

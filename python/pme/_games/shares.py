@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pme import _core
 from pme._games.game import Game, adopt
 from pme._support.types import BoolArray, FloatArray, Interval
 from pme._support.work import Work
@@ -68,9 +69,10 @@ def allocate(values: FloatArray, names: tuple[str, ...], work: Work) -> Shares:
     """
     game = adopt(values if values[-1] > 0 else np.zeros(len(values)), names)
     values, alone = game.values, 1 << np.arange(len(names))
+    pme, shapley = _core.proportional_and_shapley(values, Work(work.threads)).reshape(2, -1)
     indices = {
-        "pme": game.proportional(threads=work.threads),
-        "shapley": game.shapley(threads=work.threads),
+        "pme": pme,
+        "shapley": shapley,
         "first_order": values[-1] - values[len(values) - 1 - alone],
         "total_order": values[alone],
     }

@@ -32,6 +32,15 @@ fn proportional(values: Floats<'_>, tol: f64, work: Work) -> NewArray<'_> {
     allocate(&values, &work, |game, run| allocation::proportional(game, tol, run))
 }
 
+/// The proportional value, followed by the Shapley value.
+#[pyfunction]
+fn proportional_and_shapley(values: Floats<'_>, work: Work) -> NewArray<'_> {
+    allocate(&values, &work, |game, run| {
+        let (proportional, shapley) = allocation::proportional_and_shapley(game, run)?;
+        Ok([proportional, shapley].concat())
+    })
+}
+
 #[pyfunction]
 fn prefix_chances(values: Floats<'_>, work: Work) -> NewArray<'_> {
     allocate(&values, &work, allocation::prefix_chances)
@@ -73,6 +82,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(count_players, module)?)?;
     module.add_function(wrap_pyfunction!(shapley, module)?)?;
     module.add_function(wrap_pyfunction!(proportional, module)?)?;
+    module.add_function(wrap_pyfunction!(proportional_and_shapley, module)?)?;
     module.add_function(wrap_pyfunction!(prefix_chances, module)?)?;
     module.add_function(wrap_pyfunction!(dividends, module)?)?;
     module.add_function(wrap_pyfunction!(interactions, module)?)?;

@@ -52,17 +52,15 @@ pub(crate) fn members(mut mask: usize) -> impl Iterator<Item = usize> + Clone {
     })
 }
 
-/// A table with `width` copies of `fill` per coalition, or an error if it cannot be allocated.
-pub(crate) fn lattice<T: Clone>(players: usize, width: usize, fill: T) -> Result<Vec<T>> {
+/// A table with `width` zeros per coalition, or an error if it cannot be allocated.
+///
+/// The system clears each page when it is first used, so the threads that fill it share that cost.
+pub(crate) fn zeros(players: usize, width: usize) -> Result<Vec<f64>> {
     let coalitions = u32::try_from(players).ok().and_then(|bits| 1usize.checked_shl(bits));
-    let mut table = Vec::new();
-    match coalitions.and_then(|count| count.checked_mul(width)) {
-        Some(length) if table.try_reserve_exact(length).is_ok() => {
-            prefer_huge_pages(table.spare_capacity_mut());
-            table.resize(length, fill);
-        }
-        _ => return Err(Error::OutOfMemory { players }),
-    }
+    let length = coalitions.and_then(|count| count.checked_mul(width));
+    let table = length.and_then(|length| bytemuck::try_zeroed_vec(length).ok());
+    let mut table = table.ok_or(Error::OutOfMemory { players })?;
+    prefer_huge_pages(&mut table);
     Ok(table)
 }
 

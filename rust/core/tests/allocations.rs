@@ -70,19 +70,20 @@ proptest! {
 #[test]
 fn large_additive_games_give_each_player_its_own_value_on_any_threads_and_level() {
     for tiniest in [1e-3, 1e-90f64] {
-        let mut own: Vec<f64> = (0..18).map(|player| tiniest.powf(player as f64 / 17.0)).collect();
-        own[7] = 0.0;
+        let mut own: Vec<f64> = (0..19).map(|player| tiniest.powf(player as f64 / 18.0)).collect();
+        (own[7], own[12], own[17]) = (0.0, 0.0, 0.0);
         let values = own.iter().fold(vec![0.0], |values, own| {
             values.iter().copied().chain(values.iter().map(|value| value + own)).collect()
         });
         let game = Game::new(&values).unwrap();
-        let both =
-            |run| [allocation::shapley(game, &run), allocation::proportional(game, 0.0, &run)];
-        let [shapley, proportional] = both(Run::new(1)).map(Result::unwrap);
+        let shapley = allocation::shapley(game, &Run::new(1)).unwrap();
+        let proportional = allocation::proportional(game, 0.0, &Run::new(1)).unwrap();
         for level in Level::supported() {
-            let again = both(Run::new(3).with_level(level)).map(Result::unwrap);
-            assert_eq!(again, [shapley.clone(), proportional.clone()]);
+            let again = allocation::proportional_and_shapley(game, &Run::new(3).with_level(level));
+            assert_eq!(again.unwrap(), (proportional.clone(), shapley.clone()));
         }
+        assert_eq!([shapley[7], shapley[12], shapley[17]], [0.0; 3]);
+        assert!(shapley.iter().all(|&share| share >= 0.0), "{shapley:?}");
         assert_close(&shapley, &own, 1e-12);
         for (found, own) in proportional.iter().zip(&own) {
             assert!((found - own).abs() <= 1e-9 * own, "{found} is not {own}");
@@ -92,7 +93,7 @@ fn large_additive_games_give_each_player_its_own_value_on_any_threads_and_level(
 
 #[test]
 fn games_of_several_blocks_follow_the_plain_formulas() {
-    for players in [5, 7, 11, 12, 13] {
+    for players in [5, 7, 10, 11, 12, 13, 16] {
         let members = |mask: usize| (0..players).filter(move |player| mask >> player & 1 == 1);
         let values: Vec<_> = (0..1 << players).map(|mask| (mask * 7919 % 65537) as f64).collect();
         let mut potential = vec![1.0; values.len()];

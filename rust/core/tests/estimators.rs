@@ -15,7 +15,7 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// Columns of random data, of which the last may repeat the first, and then a target.
 fn columns(seed: u64, count: usize, singular: bool) -> (Vec<Vec<f64>>, Vec<f64>) {
     let mut rng = Pcg64::seed_from_u64(seed);
-    let mut column = || (0..40).map(|_| rng.random::<f64>() - 0.3).collect::<Vec<_>>();
+    let mut column = || (0..100).map(|_| rng.random::<f64>() - 0.3).collect::<Vec<_>>();
     let mut columns: Vec<_> = (0..count).map(|_| column()).collect();
     if singular {
         columns[count - 1] = columns[0].clone();
@@ -62,14 +62,33 @@ proptest! {
         let masks = 0..1usize << sizes.len();
         let membership: Vec<_> =
             masks.clone().flat_map(|mask| (0..sizes.len()).map(move |j| mask >> j & 1 == 1)).collect();
-        let mut found = vec![form.lattice(&Run::new(1)).unwrap()];
+        let mut found = vec![];
         for level in Level::supported() {
+            found.push(form.lattice(&Run::new(1).with_level(level)).unwrap());
             found.push(form.selected(&membership, &Run::new(2).with_level(level)).unwrap());
         }
         for mask in masks {
             let chosen = columns.iter().zip(&owners).filter(|(_, owner)| mask >> **owner & 1 == 1);
             let expected = projected(chosen.map(|(column, _)| column), &target);
             prop_assert!(found.iter().all(|values| (values[mask] - expected).abs() < 1e-9));
+        }
+    }
+}
+
+#[test]
+fn lattices_of_many_players_or_large_groups_are_projections_on_any_threads_and_level() {
+    for sizes in [&[1; 17][..], &[1, 2, 1, 1, 3, 30, 25], &[20, 20, 20]] {
+        let owners: Vec<_> = (0..sizes.len()).flat_map(|at| vec![at; sizes[at]]).collect();
+        let (columns, target) = columns(0, owners.len(), true);
+        let form = form(&columns, &target, sizes);
+        let values = form.lattice(&Run::new(1)).unwrap();
+        for level in Level::supported() {
+            assert_eq!(form.lattice(&Run::new(3).with_level(level)).unwrap(), values);
+        }
+        for mask in (0..values.len()).rev().step_by(values.len() / 64 + 1) {
+            let chosen = columns.iter().zip(&owners).filter(|(_, owner)| mask >> **owner & 1 == 1);
+            let expected = projected(chosen.map(|(column, _)| column), &target);
+            assert!((values[mask] - expected).abs() < 1e-9, "{sizes:?} at {mask}");
         }
     }
 }

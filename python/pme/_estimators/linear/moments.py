@@ -1,5 +1,6 @@
 """The correlations of a table's inputs and outputs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,9 @@ from pme._support.scaling import mid_ranks
 from pme._support.types import BoolArray, FloatArray, IntArray
 
 #: Rows are centred in blocks of this many numbers, so that the table is never copied whole.
-_BLOCK = 2**22
+_BLOCK = 2**23
+#: This many numbers fit in the second-level cache.
+_CACHED = 2**15
 
 
 @dataclass(frozen=True)
@@ -85,15 +88,12 @@ class Sample:
         X, Y = self._X, self._Y
         if self._ranks:
             X, Y = (np.column_stack([mid_ranks(column, weights) for column in M.T]) for M in (X, Y))
-        shares = np.full(len(X), 1 / len(X)) if weights is None else weights / weights.sum()
-        inputs, outputs = _Centred(X, shares), _Centred(Y, shares)
-        gram = np.zeros((X.shape[1],) * 2)
+        step = min(max(_BLOCK // X.shape[1], 1), len(X))
+        gram, product = np.zeros((X.shape[1],) * 2), np.empty((X.shape[1],) * 2)
         cross = np.zeros((Y.shape[1], X.shape[1]))
         squares = np.zeros(Y.shape[1])
-        step = max(_BLOCK // X.shape[1], 1)
-        for rows in (slice(start, start + step) for start in range(0, len(X), step)):
-            x, y = inputs.block(rows), outputs.block(rows)
-            gram += x.T @ x
+        for x, y in zip(_centred(X, weights, step), _centred(Y, weights, step), strict=True):
+            gram += np.matmul(x.T, x, out=product)
             cross, squares = cross + y.T @ x, squares + (y**2).sum(axis=0)
         x_scale = _inverse_deviations(gram.diagonal())
         y_scale = _inverse_deviations(squares)
@@ -106,20 +106,26 @@ class Sample:
         )
 
 
-class _Centred:
-    """Columns scaled to at most 1 in size, centred, and weighted by the roots of the shares."""
+def _centred(values: FloatArray, weights: FloatArray | None, step: int) -> Iterator[FloatArray]:
+    """Yield blocks of rows whose sums of squares are the columns' weighted variances.
 
-    def __init__(self, values: FloatArray, shares: FloatArray) -> None:
-        self._values, self._roots = values, np.sqrt(shares)[:, None]
-        size = np.maximum(values.max(axis=0), -values.min(axis=0))
-        self._scales = np.ldexp(1.0, np.clip(-np.frexp(size)[1], -1000, 1000))
-        self._means = shares @ values
-
-    def block(self, rows: slice) -> FloatArray:
-        block: FloatArray = self._values[rows] * self._scales
-        block -= self._means * self._scales
-        block *= self._roots[rows]
-        return block
+    Columns are first scaled to at most 1 in size. Each block overwrites the one before.
+    """
+    shares = np.full(len(values), 1 / len(values)) if weights is None else weights / weights.sum()
+    size = np.maximum(values.max(axis=0), -values.min(axis=0))
+    scales = np.ldexp(1.0, np.clip(-np.frexp(size)[1], -1000, 1000))
+    means, roots = shares @ values * scales, np.sqrt(shares)[:, None]
+    room = np.empty((step, values.shape[1]))
+    # A few rows at a time stay in the cache through all three passes.
+    few = max(_CACHED // values.shape[1], 1)
+    for start in range(0, len(values), step):
+        rows, weighing = values[start : start + step], roots[start : start + step]
+        block = room[: len(rows)]
+        for part in (slice(at, at + few) for at in range(0, len(rows), few)):
+            np.multiply(rows[part], scales, out=block[part])
+            block[part] -= means
+            block[part] *= weighing[part]
+        yield block
 
 
 def _inverse_deviations(variances: FloatArray) -> FloatArray:

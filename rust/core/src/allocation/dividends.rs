@@ -1,13 +1,13 @@
 //! Harsanyi dividends.
 
-use crate::game::lattice;
+use crate::game::zeros;
 use crate::{Game, Result, Run};
 
 /// The dividend of every coalition, by bit mask: each value is the sum of its subsets' dividends.
 ///
 /// This is the Möbius transform, and costs O(d 2^d).
 pub fn dividends(game: Game, run: &Run) -> Result<Vec<f64>> {
-    let mut dividends = lattice(game.players(), 1, 0.0)?;
+    let mut dividends = zeros(game.players(), 1)?;
     dividends.copy_from_slice(game.values());
     for player in 0..game.players() {
         run.check()?;

@@ -1,4 +1,4 @@
-//! Allocations: ways to share the worth of a [`Game`](crate::Game) among its players.
+//! Allocations: ways to share the worth of a [`Game`] among its players.
 
 mod dividends;
 mod interactions;
@@ -16,3 +16,11 @@ pub use proportional::proportional;
 pub use random_order::random_order;
 pub use shapley::shapley;
 pub use weighted::{proportional_shapley, weighted_shapley};
+
+use crate::{Game, Result, Run};
+
+/// [`proportional()`] with a tolerance of 0, and [`shapley()`]. The second takes the threads that the
+/// first leaves idle.
+pub fn proportional_and_shapley(game: Game, run: &Run) -> Result<(Vec<f64>, Vec<f64>)> {
+    run.join(game.players() >= 17, || proportional(game, 0.0, run), || shapley(game, run))
+}

@@ -1,7 +1,7 @@
 //! Which coalitions the proportional value depends on.
 
 use super::proportional::log_sum;
-use crate::game::{lattice, members};
+use crate::game::{members, zeros};
 use crate::{Game, Result, Run};
 
 /// The logarithm that stands for a value of zero or less: far below that of any positive one.
@@ -16,8 +16,7 @@ pub fn prefix_chances(game: Game, run: &Run) -> Result<Vec<f64>> {
     let all = game.values().len() - 1;
     let log_value = |mask: usize| game.values()[mask].max(0.0).ln().max(LOG_ZERO);
     // The log weights of all ways to reach a coalition, and of all ways to go on from it.
-    let (mut reach, mut onward) =
-        (lattice(game.players(), 1, 0.0)?, lattice(game.players(), 1, 0.0)?);
+    let (mut reach, mut onward) = (zeros(game.players(), 1)?, zeros(game.players(), 1)?);
     for mask in 1..=all {
         run.check()?;
         let before = members(mask).map(|player| reach[mask ^ 1 << player]);

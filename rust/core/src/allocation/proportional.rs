@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 use std::marker::PhantomData;
 
-use crate::game::{lattice, members};
+use crate::game::{members, zeros};
 use crate::simd::{Kernel, Lanes};
 use crate::{Error, Game, Result, Run};
 
@@ -14,8 +14,11 @@ use crate::{Error, Game, Result, Run};
 const LEAF: usize = 16;
 /// Sub-lattices of up to this many coalitions stay in the first-level cache, and are not split.
 const BLOCK: usize = 2048;
-/// Sub-lattices of at least this many coalitions are worth a second thread.
-const PARALLEL: usize = 1 << 15;
+/// The most leaves of a block that have the same number of members: 7 choose 3.
+const WIDEST_LAYER: usize = 35;
+/// Sub-lattices of at least this many coalitions are worth a second thread. For smaller ones, moving
+/// the table between the cores' caches costs more than it saves.
+const PARALLEL: usize = 1 << 19;
 /// The values are searched for zeros this many at a time.
 const SURVEY: usize = 1024;
 
@@ -35,15 +38,11 @@ pub fn proportional(game: Game, tolerance: f64, run: &Run) -> Result<Vec<f64>> {
     if game.worth() <= tolerance {
         return Ok(vec![0.0; game.players()]);
     }
-    let (recursion, mut potential) = run.join(
-        game.values().len() >= PARALLEL,
-        || Recursion::new(game, tolerance, run),
-        || lattice(game.players(), 1, 0.0),
-    )?;
+    let recursion = Recursion::new(game, tolerance, run)?;
+    let mut potential = zeros(game.players(), 1)?;
     let shares = match recursion.shares::<Plain>(&mut potential)? {
         Some(shares) => shares,
         None => {
-            potential.fill(Logarithmic::ZERO);
             let shares = recursion.shares::<Logarithmic>(&mut potential)?;
             shares.expect("logarithms of finite values cannot overflow")
         }
@@ -114,6 +113,9 @@ struct Recursion<'a> {
     tolerance: f64,
     largest_value: f64,
     largest_zero: u32,
+    /// A block's leaves by their number of members. Those of a layer are independent, so the
+    /// processor can overlap them.
+    layers: Vec<Vec<usize>>,
     run: &'a Run,
 }
 
@@ -138,59 +140,44 @@ impl<'a> Recursion<'a> {
                 }
             }
         }
-        Ok(Self { values, tolerance, largest_value, largest_zero, run })
+        let layer = |size| (0..BLOCK / LEAF).filter(|at| at.count_ones() == size).collect();
+        let layers = (0..=(BLOCK / LEAF).ilog2()).map(layer).collect();
+        Ok(Self { values, tolerance, largest_value, largest_zero, layers, run })
     }
 
     /// Numbers proportional to Q(D∖j), or `None` if the arithmetic overflows.
     fn shares<A: Arithmetic>(&self, potential: &mut [f64]) -> Result<Option<Vec<f64>>> {
-        self.solve::<A>(potential, 0)?;
+        self.solve::<A>(potential, 0, &[])?;
         let all = potential.len() - 1;
         let without = members(all).map(|player| potential[all ^ 1 << player]);
         let total = without.clone().fold(A::ZERO, A::add);
         Ok(total.is_finite().then(|| without.map(|q| A::ratio(q, total)).collect()))
     }
 
-    /// Turns the sums owed by players outside a sub-lattice into its Q. It starts at mask `first`.
+    /// Writes the Q of a sub-lattice that starts at mask `first`. Those `below` it are solved, and
+    /// each lacks one of the players that all its coalitions have.
     ///
-    /// Splitting on the two highest players gives four quarters. Each passes its Q on to the
-    /// quarters above it in long vector additions, and the middle two are independent.
-    fn solve<A: Arithmetic>(&self, sums: &mut [f64], first: usize) -> Result<()> {
+    /// Splitting on the two highest players gives four quarters, of which the middle two are
+    /// independent. Each entry of the table is written once.
+    fn solve<A: Arithmetic>(&self, sums: &mut [f64], first: usize, below: &[&[f64]]) -> Result<()> {
         if sums.len() <= BLOCK {
             let arithmetic = PhantomData::<A>;
-            self.run.level().run(SolveBlock { recursion: self, sums, first, arithmetic });
+            self.run.level().run(SolveBlock { recursion: self, sums, first, below, arithmetic });
             return Ok(());
         }
         self.run.check()?;
-        let (half, quarter, large) = (sums.len() / 2, sums.len() / 4, sums.len() >= PARALLEL);
-        let (lower, upper) = sums.split_at_mut(half);
-        let ((neither, one), (other, both)) =
-            (lower.split_at_mut(quarter), upper.split_at_mut(quarter));
-        self.solve::<A>(neither, first)?;
-        self.run.join(
-            large,
-            || self.continue_from::<A>(neither, one, first + quarter),
-            || self.continue_from::<A>(neither, other, first + half),
-        )?;
-        let collect = |sums: &mut [f64], from: usize| {
-            for ((sum, &one), &other) in sums.iter_mut().zip(&one[from..]).zip(&other[from..]) {
-                *sum = A::add(*sum, A::add(one, other));
-            }
-            Ok(())
+        let (length, large) = (sums.len() / 4, sums.len() >= PARALLEL);
+        let quarter = |sums: &mut [f64], at: usize, nearest: &[&[f64]]| {
+            let farther = below.iter().map(|solved| &solved[at * length..][..length]);
+            let below: Vec<_> = farther.chain(nearest.iter().copied()).collect();
+            self.solve::<A>(sums, first + at * length, &below)
         };
-        let (front, back) = both.split_at_mut(quarter / 2);
-        self.run.join(quarter >= PARALLEL, || collect(front, 0), || collect(back, quarter / 2))?;
-        self.solve::<A>(both, first + half + quarter)
-    }
-
-    /// Solves the sub-lattice that adds one player to the solved one `below`.
-    fn continue_from<A: Arithmetic>(
-        &self,
-        below: &[f64],
-        sums: &mut [f64],
-        first: usize,
-    ) -> Result<()> {
-        sums.iter_mut().zip(below).for_each(|(sum, &q)| *sum = A::add(*sum, q));
-        self.solve::<A>(sums, first)
+        let (lower, upper) = sums.split_at_mut(2 * length);
+        let ((neither, one), (other, both)) =
+            (lower.split_at_mut(length), upper.split_at_mut(length));
+        quarter(neither, 0, &[])?;
+        self.run.join(large, || quarter(one, 1, &[neither]), || quarter(other, 2, &[neither]))?;
+        quarter(both, 3, &[one, other])
     }
 
     fn solve_directly<A: Arithmetic>(&self, sums: &mut [f64], first: usize) {
@@ -209,11 +196,12 @@ impl<'a> Recursion<'a> {
     }
 }
 
-/// [`Recursion::solve`] for a small sub-lattice: each leaf in turn collects from those below it.
+/// [`Recursion::solve`] for a small sub-lattice: layer by layer, leaves collect from those below.
 struct SolveBlock<'a, A> {
     recursion: &'a Recursion<'a>,
     sums: &'a mut [f64],
     first: usize,
+    below: &'a [&'a [f64]],
     arithmetic: PhantomData<A>,
 }
 
@@ -222,25 +210,43 @@ impl<A: Arithmetic> Kernel for SolveBlock<'_, A> {
 
     #[inline(always)]
     fn run<L: Lanes>(self, _: L) {
-        let Self { recursion, sums, first, .. } = self;
+        let Self { recursion, sums, first, below, .. } = self;
+        sums.fill(A::ZERO);
+        for solved in below {
+            for (sum, &q) in sums.iter_mut().zip(*solved) {
+                *sum = A::add(*sum, q);
+            }
+        }
         if sums.len() < LEAF {
             return recursion.solve_directly::<A>(sums, first);
         }
-        let leaves = sums.as_chunks_mut::<LEAF>().0;
-        let values = &recursion.values[first..].as_chunks::<LEAF>().0[..leaves.len()];
-        for (index, values) in values.iter().enumerate() {
-            let mut owed = leaves[index];
-            for player in members(index) {
-                for (sum, &q) in owed.iter_mut().zip(&leaves[index ^ 1 << player]) {
-                    *sum = A::add(*sum, q);
+        let values = &recursion.values[first..][..sums.len()];
+        let positive = |values: &[f64]| {
+            values.iter().fold(true, |all, &value| all & (value > recursion.tolerance))
+        };
+        let all_positive = positive(values);
+        let (leaves, values) = (sums.as_chunks_mut::<LEAF>().0, values.as_chunks::<LEAF>().0);
+        let mut factors = [[0.0; LEAF]; WIDEST_LAYER];
+        for layer in &recursion.layers {
+            let layer = &layer[..layer.partition_point(|&index| index < leaves.len())];
+            for (&index, factors) in layer.iter().zip(&mut factors) {
+                let mut owed = leaves[index];
+                for player in members(index) {
+                    for (sum, &q) in owed.iter_mut().zip(&leaves[index ^ 1 << player]) {
+                        *sum = A::add(*sum, q);
+                    }
+                }
+                leaves[index] = owed;
+                for (factor, value) in factors.iter_mut().zip(values[index]) {
+                    *factor = A::factor(recursion.largest_value, value);
                 }
             }
-            leaves[index] = owed;
-            if values.iter().fold(true, |all, &value| all & (value > recursion.tolerance)) {
-                let factors = values.map(|value| A::factor(recursion.largest_value, value));
-                solve_positive::<A>(&mut leaves[index], factors);
-            } else {
-                recursion.solve_directly::<A>(&mut leaves[index], first + index * LEAF);
+            for (&index, factors) in layer.iter().zip(&factors) {
+                if all_positive || positive(&values[index]) {
+                    solve_positive::<A>(&mut leaves[index], factors);
+                } else {
+                    recursion.solve_directly::<A>(&mut leaves[index], first + index * LEAF);
+                }
             }
         }
     }
@@ -248,7 +254,7 @@ impl<A: Arithmetic> Kernel for SolveBlock<'_, A> {
 
 /// A leaf without zero coalitions, as four rows of four in straight-line code.
 #[inline(always)]
-fn solve_positive<A: Arithmetic>(sums: &mut [f64; LEAF], factors: [f64; LEAF]) {
+fn solve_positive<A: Arithmetic>(sums: &mut [f64; LEAF], factors: &[f64; LEAF]) {
     let row = |row: usize, below: [f64; 4]| {
         let q = |at: usize, left: f64| {
             let sum = A::add(A::add(sums[4 * row + at], below[at]), left);

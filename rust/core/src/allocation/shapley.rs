@@ -1,36 +1,41 @@
-//! The Shapley value.
-
-use std::ops::Range;
+//! The Shapley value, in one pass over the values.
+//!
+//! Each coalition's value counts twice: for its members with the chance that one of them completes
+//! it on arrival, and against the others with the chance that one of them finds it. The two sums of
+//! a player add matching terms in the same order. So a null player gets exactly zero, and no share
+//! of a monotone game is negative.
 
 use crate::simd::{Kernel, Lanes};
 use crate::{Game, Result, Run};
 
 /// Coalitions are taken in blocks of 2^BLOCK_BITS, which stay in the first-level cache.
-const BLOCK_BITS: usize = 10;
+const BLOCK_BITS: usize = 9;
 /// Blocks per task. It is fixed, so that sums do not depend on the number of threads.
-const TASK_BLOCKS: usize = 64;
+const TASK_BLOCKS: usize = 256;
 
-/// Each player's marginal contribution, averaged over all orders of arrival.
-///
-/// Differences are taken before weighting, so a null player gets exactly zero. Costs O(d 2^d).
+/// Each player's marginal contribution, averaged over all orders of arrival. Costs O(2^d).
 pub fn shapley(game: Game, run: &Run) -> Result<Vec<f64>> {
-    let players = game.players();
-    let low = players.min(BLOCK_BITS);
-    let size = 1usize << low;
-    let by_size = arrival_weights(players);
-    // Row h holds the weights of a block whose coalitions have h members beyond the low bits.
-    let weights: Vec<f64> = (0..=players - low)
-        .flat_map(|high| (0..size).map(move |mask| high + mask.count_ones() as usize))
-        .map(|members| by_size.get(members).copied().unwrap_or(0.0))
+    let low = game.players().min(BLOCK_BITS);
+    let (size, high) = (1usize << low, game.players() - low);
+    let by_size = [&[0.0], &arrival_weights(game.players())[..], &[0.0]].concat();
+    let weights: Vec<f64> = (0..high + 2)
+        .flat_map(|row| (0..size).map(move |mask| row + mask.count_ones() as usize))
+        .map(|members| by_size[members])
         .collect();
 
-    let blocks = 1usize << (players - low);
+    let tasks: Vec<_> = game.values().chunks(TASK_BLOCKS * size).collect();
     let task = |(): &mut (), task: usize| {
-        let blocks = task * TASK_BLOCKS..blocks.min((task + 1) * TASK_BLOCKS);
-        Ok(run.level().run(Gains { game, weights: &weights, blocks }))
+        let (values, first) = (tasks[task], task * TASK_BLOCKS);
+        Ok(run.level().run(Weigh { values, first, size, weights: &weights }))
     };
-    let sums = run.map(blocks.div_ceil(TASK_BLOCKS), || (), task)?;
-    Ok((0..players).map(|player| sums.iter().map(|task| task[player]).sum()).collect())
+    let (mut shares, mut by_block) = (vec![0.0; low], Sums::default());
+    for (gains, sums) in run.map(tasks.len(), || (), task)? {
+        shares.iter_mut().zip(gains).for_each(|(share, gain)| *share += gain);
+        by_block.completed.extend(sums.completed);
+        by_block.found.extend(sums.found);
+    }
+    shares.extend(by_block.gains());
+    Ok(shares)
 }
 
 /// Entry s is the chance that a given player finds a given coalition of s others on arrival.
@@ -42,81 +47,71 @@ pub(super) fn arrival_weights(players: usize) -> Vec<f64> {
     weights
 }
 
-/// Each player's weighted gains on joining the coalitions of some blocks.
-struct Gains<'a> {
-    game: Game<'a>,
-    weights: &'a [f64],
-    blocks: Range<usize>,
+/// Weighted values by the mask of some players, summed over the other players.
+#[derive(Default)]
+struct Sums {
+    completed: Vec<f64>,
+    found: Vec<f64>,
 }
 
-impl Kernel for Gains<'_> {
-    type Output = Vec<f64>;
+impl Sums {
+    /// The weighted gains of each player of the masks.
+    fn gains(&self) -> Vec<f64> {
+        let gains = |bit: usize| {
+            let pairs = self.completed.chunks_exact(2 * bit).zip(self.found.chunks_exact(2 * bit));
+            let pairs = pairs.flat_map(|(with, without)| with[bit..].iter().zip(without));
+            pairs.map(|(with, without)| with - without).sum()
+        };
+        (0..self.found.len().ilog2()).map(|player| gains(1 << player)).collect()
+    }
+}
+
+/// For some blocks of `size` values: the gains of the players within a block, and each block's sums.
+struct Weigh<'a> {
+    values: &'a [f64],
+    /// The mask of the first block.
+    first: usize,
+    size: usize,
+    /// A block whose mask has h members is completed with row h, and found with row h + 1.
+    weights: &'a [f64],
+}
+
+impl Kernel for Weigh<'_> {
+    type Output = (Vec<f64>, Sums);
 
     #[inline(always)]
-    fn run<L: Lanes>(self, _: L) -> Vec<f64> {
-        let low = self.game.players().min(BLOCK_BITS);
-        let block = |index: usize| &self.game.values()[index << low..][..1 << low];
-        let mut sums = vec![0.0; self.game.players()];
-        for index in self.blocks {
-            let weights = &self.weights[(index.count_ones() as usize) << low..][..1 << low];
-            for (player, sum) in sums.iter_mut().enumerate() {
-                if player < low {
-                    *sum += gains_within(block(index), weights, 1 << player);
-                } else if index >> (player - low) & 1 == 0 {
-                    *sum += gains(block(index), block(index | 1 << (player - low)), weights);
-                }
-            }
+    fn run<L: Lanes>(self, _: L) -> Self::Output {
+        let Self { values, first, size, weights } = self;
+        let mut within = Sums { completed: vec![0.0; size], found: vec![0.0; size] };
+        let mut by_block = Sums::default();
+        for (mask, block) in (first..).zip(values.chunks_exact(size)) {
+            let (completed, found) = weights[mask.count_ones() as usize * size..].split_at(size);
+            by_block.completed.push(add_products(block, completed, &mut within.completed));
+            by_block.found.push(add_products(block, &found[..size], &mut within.found));
         }
-        sums
+        (within.gains(), by_block)
     }
 }
 
-/// The weighted gains of the player whose bit is `stride`, inside one block.
+/// Adds weight × value to each sum, and returns their total. Running totals let the loop vectorise.
 #[inline(always)]
-fn gains_within(values: &[f64], weights: &[f64], stride: usize) -> f64 {
-    match stride {
-        1 if values.len() >= 16 => gains_close::<1>(values, weights),
-        2 if values.len() >= 16 => gains_close::<2>(values, weights),
-        4 if values.len() >= 16 => gains_close::<4>(values, weights),
-        8 => gains_close::<8>(values, weights),
-        _ => {
-            let mut sum = 0.0;
-            for at in (0..values.len()).step_by(2 * stride) {
-                let (without, with) = values[at..][..2 * stride].split_at(stride);
-                sum += gains(without, with, &weights[at..][..stride]);
-            }
-            sum
+fn add_products(values: &[f64], weights: &[f64], sums: &mut [f64]) -> f64 {
+    const RUNNING: usize = 16;
+    let (values, values_rest) = values.as_chunks::<RUNNING>();
+    let (weights, weights_rest) = weights.as_chunks::<RUNNING>();
+    let (sums, sums_rest) = sums.as_chunks_mut::<RUNNING>();
+    let mut totals = [0.0; RUNNING];
+    for ((values, weights), sums) in values.iter().zip(weights).zip(sums) {
+        for lane in 0..RUNNING {
+            let product = weights[lane] * values[lane];
+            sums[lane] += product;
+            totals[lane] += product;
         }
     }
-}
-
-/// [`gains_within`] for strides too short to fill the running sums of [`gains`].
-#[inline(always)]
-fn gains_close<const STRIDE: usize>(values: &[f64], weights: &[f64]) -> f64 {
-    let mut sums = [0.0; 8];
-    for (values, weights) in values.as_chunks::<16>().0.iter().zip(weights.as_chunks::<16>().0) {
-        for (lane, sum) in sums.iter_mut().enumerate() {
-            let without = lane / STRIDE * 2 * STRIDE + lane % STRIDE;
-            *sum += weights[without] * (values[without + STRIDE] - values[without]);
-        }
+    let mut total: f64 = totals.iter().sum();
+    for ((value, weight), sum) in values_rest.iter().zip(weights_rest).zip(sums_rest) {
+        *sum += weight * value;
+        total += weight * value;
     }
-    sums.iter().sum()
-}
-
-/// Σ weight × (with − without), in eight running sums so that the loop vectorises.
-#[inline(always)]
-fn gains(without: &[f64], with: &[f64], weights: &[f64]) -> f64 {
-    let (without, without_rest) = without.as_chunks::<8>();
-    let (with, with_rest) = with.as_chunks::<8>();
-    let (weights, weights_rest) = weights.as_chunks::<8>();
-    let mut sums = [0.0; 8];
-    for ((without, with), weights) in without.iter().zip(with).zip(weights) {
-        for lane in 0..8 {
-            sums[lane] += weights[lane] * (with[lane] - without[lane]);
-        }
-    }
-    for (lane, without) in without_rest.iter().enumerate() {
-        sums[lane] += weights_rest[lane] * (with_rest[lane] - without);
-    }
-    sums.iter().sum()
+    total
 }

@@ -19,7 +19,7 @@ pub use score::Score;
 use self::plan::WalkIsFaster;
 use self::score::Outputs;
 use crate::estimator::{Points, coalitions};
-use crate::game::{lattice, members};
+use crate::game::{members, zeros};
 use crate::{Error, Result, Run};
 
 /// Which search values the lattice.
@@ -78,7 +78,7 @@ impl Neighbors {
         if by_walk {
             return walk::total_scores(self, &shard.of(self.points.rows())?, run);
         }
-        let mut sums = lattice(players, outputs, 0.0)?;
+        let mut sums = zeros(players, outputs)?;
         let coalitions = shard.of((1 << players) - 1)?;
         run.plan(coalitions.len());
         let by_coalition = run.map(coalitions.len(), tree::Scratch::default, |scratch, task| {

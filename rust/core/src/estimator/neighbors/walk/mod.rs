@@ -15,7 +15,7 @@ use self::candidates::{Candidates, Frame};
 use self::leaf::Leaf;
 use self::terms::Terms;
 use super::Neighbors;
-use crate::game::lattice;
+use crate::game::zeros;
 use crate::simd::{Kernel, Lanes, WIDTH};
 use crate::{Result, Run};
 
@@ -28,7 +28,7 @@ const EAGER: usize = 4;
 /// The scores of the `queries`, summed for each output and coalition.
 pub(super) fn total_scores(sample: &Neighbors, queries: &[usize], run: &Run) -> Result<Vec<f64>> {
     let (players, outputs) = (sample.points.players(), sample.outputs.count());
-    let start = || Ok(State { sums: lattice(players, outputs, 0.0)?, ..State::default() });
+    let start = || Ok(State { sums: zeros(players, outputs)?, ..State::default() });
     run.plan(queries.len());
     let states = run.fold(queries.len(), start, |state, task| {
         run.level().run(Walk { sample, query: queries[task], state, run })?;
