@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import special, stats
 
 import pme
 from helpers import Counted, assert_same_shares, equicorrelated, misallocated
@@ -132,6 +132,17 @@ def test_intervals_cover_at_their_level(method):
         low, high = result.interval("shapley")
         covered += list((low <= problem.shapley) & (problem.shapley <= high))
     assert np.mean(covered) == pytest.approx(0.8, abs=3 * np.sqrt(0.16 / 120))
+
+
+def test_pme_intervals_are_symmetric_in_the_logit_and_keep_exact_shares():
+    result = run(problems.ishigami(), runs=4096, method=PLAIN, confidence=0.95)
+    low, high = result.interval("pme")
+    middle = (special.logit(low[:3]) + special.logit(high[:3])) / 2
+    assert_allclose(special.expit(middle), result.pme[:3])
+    assert (low[:3] < high[:3]).all()
+    assert low[3] == high[3] == 0
+    alone = run(problems.shapleys_joke(), runs=1024, confidence=0.95)
+    assert_array_equal(alone.interval("pme"), [[1, 0], [1, 0]])
 
 
 @pytest.mark.parametrize("problem", [problems.sobol_g(range(10)), problems.plate_buckling()])

@@ -11,13 +11,15 @@ from pme._games.allocator import Allocator
 from pme._games.shares import Shares, allocate
 from pme._games.source import GameSource
 from pme._support.notes import Notes
-from pme._support.types import FloatArray, IntArray
+from pme._support.types import FloatArray, IntArray, Interval
 from pme._support.work import Work
 
 #: Pairs of complementary halves. Sixteen halves cost less than eight whole estimates.
 _PAIRS = 8
 #: The share of the estimate's sampling effort that one half gets.
 _HALF_EFFORT = 1 / 3
+#: Near 0 and 1 the logit is no guide, so it stretches a side by this factor at most.
+_MOST_SKEW = 4
 
 
 class Resamplable(GameSource, Protocol):
@@ -74,6 +76,9 @@ def from_versions(
             shares = by_jackknife(
                 shares, [allocate(each, names, work) for each in left_out], level, df
             )
+            pme = shares.indices["pme"]
+            skewed = _on_logit_scale(pme, shares.intervals["pme"][1] - pme)
+            shares = replace(shares, intervals={**shares.intervals, "pme": skewed})
         results.append(shares)
     return results
 
@@ -104,6 +109,20 @@ def by_halves(
 def gather(replicates: Sequence[Shares], name: str) -> FloatArray:
     """Return one index of each replicate, ``(replicates, players)``."""
     return np.array([replicate.indices[name] for replicate in replicates])
+
+
+def _on_logit_scale(proportions: FloatArray, reach: FloatArray) -> Interval:
+    """Return intervals that are symmetric in the logit, given their reach on the plain scale.
+
+    A ratio of positive sums errs in proportion to its size, so a low estimate understates its own
+    error. These intervals reach farther towards 1/2.
+    """
+    p = np.clip(proportions, 1e-15, 1 - 1e-15)
+    low, high = special.expit(special.logit(p) + np.outer([-1, 1], reach / (p * (1 - p))))
+    return (
+        np.clip(low, proportions - _MOST_SKEW * reach, proportions),
+        np.clip(high, proportions, proportions + _MOST_SKEW * reach),
+    )
 
 
 def _half(source: Resamplable, task: tuple[Allocator, int], work: Work) -> list[Shares]:
