@@ -24,11 +24,17 @@ def by_openturns(X, y):
 
 
 def openturns():
+    """Take turns with the peer, so that one busy moment of the machine does not set the ratio."""
     for inputs in (20, 22, 24):
         X, y = sample(2000, inputs)
-        seconds, result = best_time(partial(pme.from_linear, X, y, threads=THREADS), repeats=7)
-        peer, expected = by_openturns(X, y)
-        print(f"{inputs} inputs: pme {seconds:.4f} s, OpenTURNS {peer:.1f} s")
+        ours, turns = partial(pme.from_linear, X, y, threads=THREADS), []
+        for _ in range(3):
+            seconds, result = best_time(ours, repeats=7)
+            peer, expected = by_openturns(X, y)
+            turns.append((seconds, peer))
+        seconds, peer = np.min(turns, axis=0)
+        ratios = ", ".join(f"{theirs / mine:.0f}" for mine, theirs in turns)
+        print(f"{inputs} inputs: pme {seconds:.4f} s, OpenTURNS {peer:.1f} s (by turn: {ratios})")
         targets.at_most(
             "largest difference",
             np.abs([result.lmg, result.pmvd, result.johnson] - expected).max(),
