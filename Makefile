@@ -13,10 +13,11 @@ test: build
 	cargo test --locked -p pme-core
 	$(BIN)/pytest -n 2
 
+# The test profile reuses the macros and build scripts that the tests compiled.
 lint: build
 	cargo fmt --check
-	cargo clippy --locked --workspace --all-targets -- -D warnings
-	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps -p pme-core
+	cargo clippy --locked --profile test --workspace --all-targets -- -D warnings
+	RUSTDOCFLAGS="-D warnings" cargo doc --locked --profile test --no-deps -p pme-core
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy
