@@ -6,7 +6,7 @@ import os
 import signal
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -133,6 +133,36 @@ def test_data_that_is_lost_with_all_workers_is_sent_again(cluster, monkeypatch):
     monkeypatch.setattr(cluster, "scatter", lose_the_first)
     assert_same_shares(from_model(slow, executor=cluster.get_executor()), from_model(slow))
     assert len(sent) == 2
+
+
+def fail_one_fetch(client, monkeypatch, error):
+    gather, errors = client._gather, [error]
+
+    async def flaky(*arguments, **options):
+        if errors:
+            raise errors.pop()
+        return await gather(*arguments, **options)
+
+    monkeypatch.setattr(client, "_gather", flaky)
+    return errors
+
+
+def test_a_task_that_is_cancelled_after_it_finished_runs_again(cluster, monkeypatch):
+    left = fail_one_fetch(cluster, monkeypatch, CancelledError())
+    assert_same_shares(CALLS["trees"](executor=cluster.get_executor()), CALLS["trees"]())
+    assert not left
+
+
+def test_a_result_that_cannot_be_fetched_is_an_error(cluster, monkeypatch):
+    fail_one_fetch(cluster, monkeypatch, OSError("the stream is closed"))
+    with pytest.raises(OSError, match="stream is closed"):
+        CALLS["trees"](executor=cluster.get_executor())
+
+
+def test_the_options_of_a_dask_executor_hold(cluster, tmp_path):
+    address, pid = cluster.run(os.getpid).popitem()
+    from_model(traced(tmp_path), executor=cluster.get_executor(workers=[address]))
+    assert [path.name.split("-")[0] for path in tmp_path.iterdir()] == [str(pid)]
 
 
 @pytest.mark.parametrize("route", ["model", "data"])

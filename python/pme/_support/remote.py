@@ -25,6 +25,8 @@ from typing import Any
 
 import cloudpickle
 
+from pme._support import dask
+
 #: Assumed for an executor that does not tell.
 _DEFAULT_WORKERS = 8
 #: How often all tasks under way may be lost with the data.
@@ -40,7 +42,7 @@ _loading = threading.Lock()
 
 def count_workers(executor: Executor) -> int:
     """Return how many tasks the executor runs at once. Results never depend on it."""
-    client = _dask_client(executor)
+    client = dask.client_of(executor)
     count = sum(client.nthreads().values()) if client else getattr(executor, "_max_workers", None)
     return count if isinstance(count, int) and count > 0 else _DEFAULT_WORKERS
 
@@ -64,7 +66,7 @@ class Shipment:
             raise TypeError(
                 f"with an executor, the model or regressor must be picklable; got: {error}"
             ) from error
-        if not _dask_client(executor):
+        if not dask.client_of(executor):
             self._folder = tempfile.mkdtemp(prefix="pme-")
             self._source = str(Path(self._folder, self._token))
             Path(self._source).write_bytes(self._pickled)
@@ -110,7 +112,7 @@ class Shipment:
 
     def _shared(self) -> Any:
         """Return the way to the data. On Dask, that means broadcasting it if no worker holds it."""
-        client = _dask_client(self._executor)
+        client = dask.client_of(self._executor)
         if client and (self._source is None or self._source.status != "finished"):
             self._source = client.scatter(self._pickled, broadcast=True, hash=False)
         return self._source
@@ -118,14 +120,15 @@ class Shipment:
     def _may_resend(self) -> bool:
         """Dask keeps few copies of data, and cancels the tasks on it when the last one is lost."""
         self._resent += 1
-        return bool(_dask_client(self._executor)) and self._resent <= _LOSSES * self._window
+        return bool(dask.client_of(self._executor)) and self._resent <= _LOSSES * self._window
 
     def _submit(self, function: Callable[[Any, Any], Any], task: Any, source: Any) -> Future[Any]:
         if isinstance(self._executor, ThreadPoolExecutor):
             return self._executor.submit(function, self.data, task)
-        return self._executor.submit(
-            _serve, self._token, source, _Job(function, task, uuid.uuid4())
-        )
+        arguments = self._token, source, _Job(function, task, uuid.uuid4())
+        if dask.client_of(self._executor):
+            return dask.submit(self._executor, _serve, *arguments)
+        return self._executor.submit(_serve, *arguments)
 
 
 @dataclass(frozen=True)
@@ -151,8 +154,3 @@ def _serve(token: str, source: str | bytes, job: _Job) -> Any:
                 del _loaded[old]
         data = _loaded[token]
     return job.function(data, job.task)
-
-
-def _dask_client(executor: Executor) -> Any:
-    client = getattr(executor, "_client", None)
-    return client if hasattr(client, "scatter") else None
