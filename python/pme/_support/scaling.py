@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pme._support.checks import ROUNDING
-from pme._support.types import BoolArray, FloatArray
+from pme._support.types import BoolArray, FloatArray, IntArray
 
 
 def constant_columns(values: FloatArray) -> BoolArray:
@@ -14,10 +14,14 @@ def constant_columns(values: FloatArray) -> BoolArray:
     return np.asarray(high - low <= ROUNDING * np.maximum(np.abs(low), np.abs(high)))
 
 
+def size_exponents(values: FloatArray) -> IntArray:
+    """Return the exponent of the least power of two that exceeds each column in size."""
+    return np.asarray(np.frexp(np.maximum(values.max(axis=0), -values.min(axis=0)))[1])
+
+
 def to_unit_size(values: FloatArray) -> FloatArray:
     """Scale each column exactly, by a power of two, so that its squares stay in range."""
-    _, exponents = np.frexp(np.maximum(values.max(axis=0), -values.min(axis=0)))
-    return np.asarray(np.ldexp(values, -exponents))
+    return np.asarray(np.ldexp(values, -size_exponents(values)))
 
 
 def standardize(values: FloatArray) -> FloatArray:
@@ -46,7 +50,7 @@ class Standardizer:
     @classmethod
     def of(cls, column: FloatArray) -> "Standardizer":
         """Return the map for a column that varies."""
-        size = np.ldexp(0.5, np.frexp(np.abs(column).max())[1])
+        size = np.ldexp(0.5, size_exponents(column))
         return cls(float((column / size).mean() * size), float((column / size).std() * size))
 
     def forward(self, values: FloatArray) -> FloatArray:

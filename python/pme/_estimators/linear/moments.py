@@ -8,7 +8,7 @@ import numpy as np
 from pme._input.players import Players
 from pme._input.table import Table
 from pme._support.checks import ROUNDING
-from pme._support.scaling import mid_ranks
+from pme._support.scaling import mid_ranks, size_exponents
 from pme._support.types import BoolArray, FloatArray, IntArray
 
 #: Rows are centred in blocks of this many numbers, so that the table is never copied whole.
@@ -88,11 +88,12 @@ class Sample:
         X, Y = self._X, self._Y
         if self._ranks:
             X, Y = (np.column_stack([mid_ranks(column, weights) for column in M.T]) for M in (X, Y))
+        shares = np.full(len(X), 1 / len(X)) if weights is None else weights / weights.sum()
         step = min(max(_BLOCK // X.shape[1], 1), len(X))
         gram, product = np.zeros((X.shape[1],) * 2), np.empty((X.shape[1],) * 2)
         cross = np.zeros((Y.shape[1], X.shape[1]))
         squares = np.zeros(Y.shape[1])
-        for x, y in zip(_centred(X, weights, step), _centred(Y, weights, step), strict=True):
+        for x, y in zip(_centred(X, shares, step), _centred(Y, shares, step), strict=True):
             gram += np.matmul(x.T, x, out=product)
             cross, squares = cross + y.T @ x, squares + (y**2).sum(axis=0)
         x_scale = _inverse_deviations(gram.diagonal())
@@ -106,14 +107,12 @@ class Sample:
         )
 
 
-def _centred(values: FloatArray, weights: FloatArray | None, step: int) -> Iterator[FloatArray]:
-    """Yield blocks of rows whose sums of squares are the columns' weighted variances.
+def _centred(values: FloatArray, shares: FloatArray, step: int) -> Iterator[FloatArray]:
+    """Yield blocks of rows whose sums of squares are the columns' variances under these shares.
 
     Columns are first scaled to at most 1 in size. Each block overwrites the one before.
     """
-    shares = np.full(len(values), 1 / len(values)) if weights is None else weights / weights.sum()
-    size = np.maximum(values.max(axis=0), -values.min(axis=0))
-    scales = np.ldexp(1.0, np.clip(-np.frexp(size)[1], -1000, 1000))
+    scales = np.ldexp(1.0, np.clip(-size_exponents(values), -1000, 1000))
     means, roots = shares @ values * scales, np.sqrt(shares)[:, None]
     room = np.empty((step, values.shape[1]))
     # A few rows at a time stay in the cache through all three passes.

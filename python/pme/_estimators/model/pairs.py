@@ -7,6 +7,7 @@ import numpy as np
 
 from pme._estimators.model.draws import BLOCK, REPLICATES, Draws, Points
 from pme._estimators.model.plan import Requests
+from pme._support.scaling import size_exponents
 from pme._support.types import FloatArray, IntArray
 
 #: Estimates come in versions: from all replicates, and then with each one left out.
@@ -195,7 +196,7 @@ class Scale:
     """The size of each output, which keeps squares in range and tells rounding from change."""
 
     def __init__(self, outputs: FloatArray) -> None:
-        self.size = np.ldexp(0.5, np.frexp(np.abs(outputs).max(axis=0))[1])
+        self.size = np.ldexp(0.5, size_exponents(outputs))
         unit = outputs / self.size
         # Outputs that are all exact in single precision, and not round numbers, were computed in
         # it.
