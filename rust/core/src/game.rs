@@ -66,7 +66,7 @@ pub(crate) fn zeros(players: usize, width: usize) -> Result<Vec<f64>> {
 
 /// Faulting in a large table page by page can cost as much as the work done in it.
 #[cfg(target_os = "linux")]
-fn prefer_huge_pages<T>(memory: &mut [T]) {
+fn prefer_huge_pages(memory: &mut [f64]) {
     const HUGE_PAGE: usize = 2 << 20;
     let start = memory.as_mut_ptr().cast::<u8>();
     let skipped = start.align_offset(HUGE_PAGE);
@@ -78,4 +78,4 @@ fn prefer_huge_pages<T>(memory: &mut [T]) {
 }
 
 #[cfg(not(target_os = "linux"))]
-fn prefer_huge_pages<T>(_: &mut [T]) {}
+fn prefer_huge_pages(_: &mut [f64]) {}

@@ -19,8 +19,12 @@ pub use weighted::{proportional_shapley, weighted_shapley};
 
 use crate::{Game, Result, Run};
 
+/// Games of at least this many coalitions are worth a thread for each allocation.
+const PARALLEL: usize = 1 << 17;
+
 /// [`proportional()`] with a tolerance of 0, and [`shapley()`]. The second takes the threads that the
 /// first leaves idle.
 pub fn proportional_and_shapley(game: Game, run: &Run) -> Result<(Vec<f64>, Vec<f64>)> {
-    run.join(game.players() >= 17, || proportional(game, 0.0, run), || shapley(game, run))
+    let large = game.values().len() >= PARALLEL;
+    run.join(large, || proportional(game, 0.0, run), || shapley(game, run))
 }
