@@ -19,6 +19,8 @@ __all__ = [
     "forest",
     "interactions",
     "matern",
+    "matern_gradient",
+    "matern_matrix",
     "prefix_chances",
     "proportional",
     "proportional_and_shapley",
@@ -55,6 +57,8 @@ def sample(
 def matern(
     features: FloatArray, centres: FloatArray, weights: FloatArray, work: Work
 ) -> FloatArray: ...
+def matern_matrix(one: FloatArray, other: FloatArray, work: Work) -> FloatArray: ...
+def matern_gradient(scaled: FloatArray, weights: FloatArray, work: Work) -> FloatArray: ...
 def forest(
     features: FloatArray,
     links: NDArray[np.uint32],

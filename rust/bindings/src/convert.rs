@@ -2,15 +2,18 @@
 
 use numpy::ndarray::Dimension;
 use numpy::{
-    Element, PyArray1, PyReadonlyArray, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods,
+    Element, PyArray1, PyArray2, PyReadonlyArray, PyReadonlyArray1, PyReadonlyArray2,
+    PyUntypedArrayMethods,
 };
 use pme_core::Error;
 use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 
 pub type Floats<'py> = PyReadonlyArray1<'py, f64>;
 pub type Matrix<'py> = PyReadonlyArray2<'py, f64>;
 pub type NewArray<'py> = PyResult<Bound<'py, PyArray1<f64>>>;
+pub type NewMatrix<'py> = PyResult<Bound<'py, PyArray2<f64>>>;
 
 /// The entries of an array, row by row. `as_slice` alone would also accept Fortran order.
 pub fn row_major<'a, T: Element, D: Dimension>(
@@ -20,6 +23,26 @@ pub fn row_major<'a, T: Element, D: Dimension>(
         return Err(PyValueError::new_err("arrays passed to pme._core must be C-contiguous"));
     }
     Ok(array.as_slice()?)
+}
+
+/// Refuses a matrix of another shape than the `expected` one.
+pub fn require_shape(
+    argument: &'static str,
+    shape: &[usize],
+    expected: [usize; 2],
+) -> PyResult<()> {
+    if shape == expected {
+        return Ok(());
+    }
+    let rule = format!("have shape {expected:?}");
+    Err(exception(Error::invalid(argument, rule, format!("{shape:?}"))))
+}
+
+/// A matrix for the core to fill. NumPy allocates it, because it asks for huge pages, and raises
+/// `MemoryError` where Rust would abort.
+pub fn empty(py: Python<'_>, shape: [usize; 2]) -> NewMatrix<'_> {
+    static EMPTY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    Ok(EMPTY.import(py, "numpy", "empty")?.call1((shape,))?.cast_into()?)
 }
 
 /// The Python exception for an error of the core.

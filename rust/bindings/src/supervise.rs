@@ -10,6 +10,8 @@ use pyo3::prelude::*;
 use crate::convert::{NewArray, exception};
 
 const POLL: Duration = Duration::from_millis(50);
+/// A job of fewer nanoseconds than this gains less from a thread pool than it costs to start one.
+const WORTH_THREADS: f64 = 1e6;
 
 /// The fields of Python's `Work` that the core needs.
 #[derive(FromPyObject)]
@@ -31,6 +33,21 @@ impl Work {
         Ok(PyArray1::from_vec(py, self.run(py, job)?))
     }
 
+    /// [`Self::run`], for a job that takes roughly `nanoseconds` on one thread. A job that would
+    /// end before the first poll needs no supervision, and runs on the calling thread.
+    pub fn run_expecting<T: Send>(
+        &self,
+        py: Python<'_>,
+        nanoseconds: f64,
+        job: impl FnOnce(&Run) -> pme_core::Result<T> + Send,
+    ) -> PyResult<T> {
+        if nanoseconds > POLL.as_nanos() as f64 {
+            return self.run(py, job);
+        }
+        let run = self.start(if nanoseconds < WORTH_THREADS { 1 } else { self.threads })?;
+        py.detach(|| job(&run)).map_err(exception)
+    }
+
     /// Runs `job` on a thread of its own. Only the main thread sees signals, so the caller stays
     /// out of the pool: it polls for them, reports progress, and cancels the job on an exception.
     pub fn run<T: Send>(
@@ -38,8 +55,7 @@ impl Work {
         py: Python<'_>,
         job: impl FnOnce(&Run) -> pme_core::Result<T> + Send,
     ) -> PyResult<T> {
-        let level = self.simd.as_deref().map_or(Ok(Level::best()), Level::named);
-        let run = &Run::new(self.threads).with_level(level.map_err(exception)?);
+        let run = &self.start(self.threads)?;
         let poll = |py: Python<'_>| {
             py.check_signals()?;
             self.report.call1(py, (run.progress(),)).map(drop)
@@ -58,5 +74,10 @@ impl Work {
                 outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map_err(exception)
             })
         })
+    }
+
+    fn start(&self, threads: usize) -> PyResult<Run> {
+        let level = self.simd.as_deref().map_or(Ok(Level::best()), Level::named);
+        Ok(Run::new(threads).with_level(level.map_err(exception)?))
     }
 }

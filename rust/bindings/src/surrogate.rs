@@ -1,10 +1,10 @@
 //! The hot loops of the surrogate estimator.
 
-use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pme_core::estimator::surrogate::{self, Queries, Split};
 use pyo3::prelude::*;
 
-use crate::convert::{Floats, Matrix, NewArray, row_major};
+use crate::convert::{Floats, Matrix, NewArray, NewMatrix, empty, require_shape, row_major};
 use crate::supervise::Work;
 
 #[pyclass(frozen, module = "pme._core")]
@@ -61,6 +61,39 @@ fn matern<'py>(
     work.array(features.py(), |run| surrogate::matern(rows, width, centres, weights, run))
 }
 
+/// The Matérn 5/2 kernel between rows that are already multiplied by their inverse length scales.
+#[pyfunction]
+fn matern_matrix<'py>(one: Matrix<'py>, other: Matrix<'py>, work: Work) -> NewMatrix<'py> {
+    let (py, width, shape) = (one.py(), one.shape()[1], [one.shape()[0], other.shape()[0]]);
+    require_shape("other", other.shape(), [shape[1], width])?;
+    let (one, other) = (row_major(&one)?, row_major(&other)?);
+    let matrix = empty(py, shape)?;
+    let mut guard = matrix.readwrite();
+    let entries = guard.as_slice_mut()?;
+    work.run_expecting(py, matern_nanoseconds(entries.len(), width), |run| {
+        surrogate::matern_matrix(one, other, width, entries, run)
+    })?;
+    Ok(matrix)
+}
+
+/// The derivatives of `(weights * matern_matrix(scaled, scaled)).sum()` in the logarithms of the
+/// inverse length scales. `weights` is symmetric, and only read below its diagonal.
+#[pyfunction]
+fn matern_gradient<'py>(scaled: Matrix<'py>, weights: Matrix<'py>, work: Work) -> NewArray<'py> {
+    let (py, rows, width) = (scaled.py(), scaled.shape()[0], scaled.shape()[1]);
+    require_shape("weights", weights.shape(), [rows, rows])?;
+    let (scaled, weights) = (row_major(&scaled)?, row_major(&weights)?);
+    let gradient = work.run_expecting(py, matern_nanoseconds(weights.len(), width), |run| {
+        surrogate::matern_gradient(scaled, width, weights, run)
+    })?;
+    Ok(PyArray1::from_vec(py, gradient))
+}
+
+/// The rough time of a kernel matrix, or of its gradient.
+fn matern_nanoseconds(entries: usize, width: usize) -> f64 {
+    entries as f64 * (3.0 + width as f64 / 10.0)
+}
+
 /// Each row of `links` holds a node's feature and its two children.
 #[pyfunction]
 fn forest<'py>(
@@ -84,5 +117,7 @@ fn forest<'py>(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Redrawer>()?;
     module.add_function(wrap_pyfunction!(matern, module)?)?;
+    module.add_function(wrap_pyfunction!(matern_matrix, module)?)?;
+    module.add_function(wrap_pyfunction!(matern_gradient, module)?)?;
     module.add_function(wrap_pyfunction!(forest, module)?)
 }

@@ -51,3 +51,11 @@ pub(crate) fn require_finite(argument: &'static str, values: &[f64]) -> Result<(
     let at = values.iter().take_while(|value| value.is_finite()).count();
     Err(Error::invalid(argument, "be finite", format!("{} at position {at}", values[at])))
 }
+
+/// Refuses an argument whose number of entries is not the `expected` one.
+pub(crate) fn require_length(argument: &'static str, length: usize, expected: usize) -> Result<()> {
+    if length == expected {
+        return Ok(());
+    }
+    Err(Error::invalid(argument, format!("have {expected} entries"), length))
+}

@@ -4,11 +4,13 @@
 //! results do not depend on the level, except through [`Lanes::mul_add`] and [`Lanes::fused`].
 
 mod buffer;
+mod group;
 mod portable;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
 pub(crate) use buffer::Buffer;
+pub(crate) use group::{ACCURATE, FAST, GROUP, Group, exp_minus};
 
 use crate::{Error, Result};
 

@@ -1,16 +1,10 @@
-//! The mean of a Gaussian process with a Matérn 5/2 kernel.
+//! The Matérn 5/2 kernel, and the mean of a Gaussian process that has it.
 //!
 //! This is in `f64`: an interpolant has large weights of both signs, and `f32` would drown the
 //! small changes that weak inputs make.
 
-use std::f64::consts::{LN_2, LOG2_E};
-
-use crate::simd::{Kernel, Lanes};
+use crate::simd::{ACCURATE, FAST, GROUP, Kernel, Lanes, exp_minus};
 use crate::{Error, Result, Run};
-
-/// Centres are taken this many at a time: their squared distances then fit in registers.
-const GROUP: usize = 32;
-type Group = [f64; GROUP];
 
 /// For each row x of `features`, the sum over centres c of weight × (1 + r + r²/3) exp(−r), where
 /// r = |x − c|. Both matrices have rows of `width` entries.
@@ -44,7 +38,7 @@ pub fn matern(
 struct Sums<'a> {
     rows: &'a [f64],
     width: usize,
-    groups: &'a [Group],
+    groups: &'a [[f64; GROUP]],
     weights: &'a [f64],
 }
 
@@ -68,7 +62,7 @@ impl Kernel for Sums<'_> {
             }
             let norm: f64 = row.iter().map(|x| x * x).sum();
             for (term, weight) in terms.as_flattened_mut().iter_mut().zip(self.weights) {
-                *term = weight * kernel(lanes, *term + norm);
+                *term = weight * kernel::<FAST, L>(lanes, *term + norm);
             }
             let mut sums = [0.0; GROUP];
             for terms in &terms {
@@ -82,33 +76,25 @@ impl Kernel for Sums<'_> {
     }
 }
 
-/// The kernel at a squared distance, without branches or calls, so that it vectorises.
+/// The kernel at a squared distance r², with an exponential of the given degree.
 #[inline(always)]
-fn kernel<L: Lanes>(lanes: L, square: f64) -> f64 {
-    /// Adding this leaves a number's nearest integer in the low bits.
-    const ROUND: f64 = 1.5 * (1u64 << 52) as f64;
+pub(super) fn kernel<const DEGREE: usize, L: Lanes>(lanes: L, square: f64) -> f64 {
+    let (square, r) = clipped(square);
+    lanes.fused(square, 1.0 / 3.0, 1.0 + r) * exp_minus::<DEGREE, L>(lanes, r)
+}
+
+/// The kernel's derivative in r, divided by r, at a squared distance r².
+#[inline(always)]
+pub(super) fn slope<L: Lanes>(lanes: L, square: f64) -> f64 {
+    let (_, r) = clipped(square);
+    lanes.fused(r, -1.0 / 3.0, -1.0 / 3.0) * exp_minus::<ACCURATE, L>(lanes, r)
+}
+
+/// A squared distance, which rounding may have made negative, and its root.
+#[inline(always)]
+fn clipped(square: f64) -> (f64, f64) {
     /// Beyond this, the kernel is negligible, and further on it would underflow.
     const FARTHEST: f64 = 1e4;
-    /// 1/n!, from n = 10 down: a relative error of 3e-13 within ±ln(2)/2.
-    const TAYLOR: [f64; 11] = {
-        let (mut terms, mut n) = ([1.0; 11], 1);
-        while n <= 10 {
-            terms[10 - n] = terms[11 - n] / n as f64;
-            n += 1;
-        }
-        terms
-    };
     let square = if square < FARTHEST { square.abs() } else { FARTHEST };
-    let r = square.sqrt();
-    let halvings = lanes.fused(r, LOG2_E, ROUND);
-    let rest = lanes.fused(halvings - ROUND, LN_2, -r);
-    // Even and odd powers apart, which halves the chain of dependent instructions.
-    let (mut even, mut odd, squared) = (TAYLOR[0], 0.0, rest * rest);
-    for pair in 0..5 {
-        odd = lanes.fused(odd, squared, TAYLOR[2 * pair + 1]);
-        even = lanes.fused(even, squared, TAYLOR[2 * pair + 2]);
-    }
-    let series = lanes.fused(odd, rest, even);
-    let decay = f64::from_bits(series.to_bits().wrapping_sub(halvings.to_bits() << 52));
-    lanes.fused(square, 1.0 / 3.0, 1.0 + r) * decay
+    (square, square.sqrt())
 }

@@ -3,12 +3,15 @@
 //! The total index of a coalition is half the mean squared change in the surrogate when the
 //! coalition's inputs are drawn again given the others. Fitting is left to the caller.
 
+mod covariance;
 mod donors;
 mod forest;
 mod levels;
 mod matern;
 mod redraw;
 
+#[doc(hidden)]
+pub use covariance::{matern_gradient, matern_matrix};
 pub use forest::{Split, forest};
 pub use matern::matern;
 pub use redraw::{Queries, Redrawer};
