@@ -26,6 +26,7 @@ __all__ = [
     "proportional_and_shapley",
     "proportional_shapley",
     "random_order",
+    "redraw_elliptical",
     "sample",
     "shapley",
     "weighted_shapley",
@@ -54,6 +55,15 @@ def sample(
     tol: float | None,
     effort: tuple[float, int, int],
 ) -> tuple[list[float], list[float], int, bool]: ...
+def redraw_elliptical(
+    precision: FloatArray,
+    z: FloatArray,
+    variates: FloatArray,
+    drawn: BoolArray,
+    counts: list[int],
+    student: tuple[float, FloatArray] | None,
+    work: Work,
+) -> FloatArray: ...
 def matern(
     features: FloatArray, centres: FloatArray, weights: FloatArray, work: Work
 ) -> FloatArray: ...

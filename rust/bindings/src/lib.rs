@@ -2,6 +2,7 @@
 
 mod allocation;
 mod convert;
+mod elliptical;
 mod linear;
 mod neighbors;
 mod sampled;
@@ -17,6 +18,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     let levels: Vec<_> = Level::supported().into_iter().map(Level::name).collect();
     module.add("SIMD_LEVELS", levels)?;
     allocation::register(module)?;
+    elliptical::register(module)?;
     linear::register(module)?;
     neighbors::register(module)?;
     sampled::register(module)?;

@@ -1,7 +1,7 @@
 //! Threads, progress and cancellation for one computation.
 
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -130,6 +130,17 @@ impl Run {
         let mut results: Vec<_> = states.into_iter().flat_map(|(_, results)| results).collect();
         results.sort_by_key(|&(index, _)| index);
         Ok(results.into_iter().map(|(_, result)| result).collect())
+    }
+
+    /// Hands each item to one thread. Items may hold the parts of an output that they fill.
+    pub(crate) fn for_each<T: Send>(
+        &self,
+        items: Vec<T>,
+        task: impl Fn(T) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let (count, queue) = (items.len(), Mutex::new(items.into_iter()));
+        let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+        self.fold(count, || Ok(()), |(), _| next().map_or(Ok(()), &task)).map(drop)
     }
 
     fn pool(&self) -> Result<&ThreadPool> {

@@ -41,6 +41,11 @@ impl<'a> Factor<'a> {
         &self.pivots
     }
 
+    /// For each pivot, its column of the factor, over all variables.
+    pub fn columns(&self) -> &[f64] {
+        &self.columns
+    }
+
     /// For each pivot, its coefficients in the regressions of the `targets` on all pivots.
     #[inline(always)]
     pub fn regression(&self, targets: &[usize], coefficients: &mut Vec<f64>) {

@@ -1,5 +1,7 @@
 //! Estimators: from data to the values of a game.
 
+#[doc(hidden)]
+pub mod elliptical;
 mod factor;
 mod kdtree;
 pub mod linear;
@@ -23,6 +25,20 @@ fn coalitions(membership: &[bool], width: usize) -> Result<Vec<&[bool]>> {
         ));
     }
     Ok(membership.chunks_exact(width).collect())
+}
+
+/// The ranges of consecutive pieces of `counts` rows, which must cover all `rows`.
+fn pieces(counts: &[usize], rows: usize) -> Result<Vec<Range<usize>>> {
+    let total: u128 = counts.iter().map(|&count| count as u128).sum();
+    if total != rows as u128 {
+        return Err(Error::invalid("counts", format!("add up to the {rows} rows"), total));
+    }
+    let mut end = 0;
+    let range = |count: &usize| {
+        end += count;
+        end - count..end
+    };
+    Ok(counts.iter().map(range).collect())
 }
 
 fn is_subset(smaller: &[bool], larger: &[bool]) -> bool {
