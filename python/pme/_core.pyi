@@ -14,6 +14,7 @@ __all__ = [
     "QuadraticForm",
     "Redrawer",
     "__version__",
+    "calibrate",
     "count_players",
     "dividends",
     "forest",
@@ -62,6 +63,14 @@ def redraw_elliptical(
     drawn: BoolArray,
     counts: list[int],
     student: tuple[float, FloatArray] | None,
+    work: Work,
+) -> FloatArray: ...
+def calibrate(
+    margins: FloatArray,
+    failed: BoolArray,
+    weights: FloatArray,
+    counts: list[int],
+    noise: float,
     work: Work,
 ) -> FloatArray: ...
 def matern(

@@ -1,6 +1,7 @@
 //! The extension module `pme._core`: it converts arrays and errors, and releases the GIL.
 
 mod allocation;
+mod calibration;
 mod convert;
 mod elliptical;
 mod linear;
@@ -18,6 +19,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     let levels: Vec<_> = Level::supported().into_iter().map(Level::name).collect();
     module.add("SIMD_LEVELS", levels)?;
     allocation::register(module)?;
+    calibration::register(module)?;
     elliptical::register(module)?;
     linear::register(module)?;
     neighbors::register(module)?;

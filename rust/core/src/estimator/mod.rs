@@ -1,6 +1,8 @@
 //! Estimators: from data to the values of a game.
 
 #[doc(hidden)]
+pub mod calibration;
+#[doc(hidden)]
 pub mod elliptical;
 mod factor;
 mod kdtree;
