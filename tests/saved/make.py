@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import pme
-from saved import calls
+from saved import api, calls
 
 FOLDER = Path(__file__).parent / "32e0030"
 
@@ -80,6 +80,7 @@ def main():
         "allocation": objects["allocation"].evaluations,
     }
     write(FOLDER / "expected.json", expected)
+    write(FOLDER.parent / "api-32e0030.json", api.describe())
 
 
 def write(path, entries):
