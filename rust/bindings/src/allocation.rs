@@ -42,6 +42,11 @@ fn proportional_and_shapley(values: Floats<'_>, work: Work) -> NewArray<'_> {
 }
 
 #[pyfunction]
+fn prefix_probabilities(values: Floats<'_>, work: Work) -> NewArray<'_> {
+    allocate(&values, &work, allocation::prefix_probabilities)
+}
+
+#[pyfunction]
 fn prefix_chances(values: Floats<'_>, work: Work) -> NewArray<'_> {
     allocate(&values, &work, allocation::prefix_chances)
 }
@@ -83,6 +88,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(shapley, module)?)?;
     module.add_function(wrap_pyfunction!(proportional, module)?)?;
     module.add_function(wrap_pyfunction!(proportional_and_shapley, module)?)?;
+    module.add_function(wrap_pyfunction!(prefix_probabilities, module)?)?;
     module.add_function(wrap_pyfunction!(prefix_chances, module)?)?;
     module.add_function(wrap_pyfunction!(dividends, module)?)?;
     module.add_function(wrap_pyfunction!(interactions, module)?)?;

@@ -52,13 +52,13 @@ impl Redrawer {
 #[pyfunction]
 fn matern<'py>(
     features: Matrix<'py>,
-    centres: Matrix<'py>,
+    inducing_points: Matrix<'py>,
     weights: Floats<'py>,
     work: Work,
 ) -> NewArray<'py> {
     let (rows, width) = (row_major(&features)?, features.shape()[1]);
-    let (centres, weights) = (row_major(&centres)?, row_major(&weights)?);
-    work.array(features.py(), |run| surrogate::matern(rows, width, centres, weights, run))
+    let (inducing_points, weights) = (row_major(&inducing_points)?, row_major(&weights)?);
+    work.array(features.py(), |run| surrogate::matern(rows, width, inducing_points, weights, run))
 }
 
 /// The Matérn 5/2 kernel between rows that are already multiplied by their inverse length scales.

@@ -6,24 +6,30 @@
 use crate::simd::{ACCURATE, FAST, GROUP, Kernel, Lanes, exp_minus};
 use crate::{Error, Result, Run};
 
-/// For each row x of `features`, the sum over centres c of weight × (1 + r + r²/3) exp(−r), where
-/// r = |x − c|. Both matrices have rows of `width` entries.
+/// For each row x of `features`, the sum over inducing points c of
+/// weight × (1 + r + r²/3) exp(−r), where r = |x − c|.
+///
+/// Both matrices have rows of `width` entries, already multiplied by their inverse length scales.
 pub fn matern(
     features: &[f64],
     width: usize,
-    centres: &[f64],
+    inducing_points: &[f64],
     weights: &[f64],
     run: &Run,
 ) -> Result<Vec<f64>> {
-    if centres.len() != weights.len() * width {
-        return Err(Error::invalid("centres", "have one row for each weight", centres.len()));
+    if inducing_points.len() != weights.len() * width {
+        return Err(Error::invalid(
+            "inducing_points",
+            "have one row for each weight",
+            inducing_points.len(),
+        ));
     }
     // For each group: its squared norms, and −2 times each coordinate.
     let mut groups = vec![[0.0; GROUP]; weights.len().div_ceil(GROUP) * (width + 1)];
     for at in 0..weights.len() {
-        let centre = &centres[at * width..][..width];
-        let norm: f64 = centre.iter().map(|c| c * c).sum();
-        let entries = std::iter::once(norm).chain(centre.iter().map(|c| -2.0 * c));
+        let point = &inducing_points[at * width..][..width];
+        let norm: f64 = point.iter().map(|c| c * c).sum();
+        let entries = std::iter::once(norm).chain(point.iter().map(|c| -2.0 * c));
         for (group, entry) in groups[at / GROUP * (width + 1)..].iter_mut().zip(entries) {
             group[at % GROUP] = entry;
         }
