@@ -16,11 +16,11 @@ const LEAF: usize = 16;
 const BLOCK: usize = 2048;
 /// The most leaves of a block that have the same number of members: 7 choose 3.
 const WIDEST_LAYER: usize = 35;
-/// Sub-lattices of at least this many coalitions are worth a second thread. For smaller ones, moving
-/// the table between the cores' caches costs more than it saves.
+/// Sub-lattices of at least this many coalitions are worth a second thread. For smaller ones,
+/// moving the table between the cores' caches costs more than it saves.
 const PARALLEL: usize = 1 << 19;
 /// The values are searched for zeros this many at a time.
-const SURVEY: usize = 1024;
+const SCAN: usize = 1024;
 
 /// The extended proportional value PV⁰. Costs O(d 2^d) time and one table of 2^d values.
 ///
@@ -108,7 +108,7 @@ pub(super) fn log_sum(a: f64, b: f64) -> f64 {
 }
 
 struct Recursion<'a> {
-    /// The game's values, with chance zeros lifted.
+    /// The game's values, where each that is zero only by chance has taken that of a subset.
     values: Cow<'a, [f64]>,
     tolerance: f64,
     largest_value: f64,
@@ -123,15 +123,14 @@ impl<'a> Recursion<'a> {
     fn new(game: Game<'a>, tolerance: f64, run: &'a Run) -> Result<Self> {
         let mut values = Cow::Borrowed(game.values());
         let (mut largest_value, mut largest_zero) = (0.0, 0);
-        for (chunk, entries) in game.values().chunks(SURVEY).enumerate() {
+        for (chunk, entries) in game.values().chunks(SCAN).enumerate() {
             run.check()?;
             let (least, greatest) = extremes(entries);
             largest_value = greatest.max(largest_value);
             if least > tolerance {
                 continue;
             }
-            for (mask, _) in
-                (chunk * SURVEY..).zip(entries).filter(|(_, value)| **value <= tolerance)
+            for (mask, _) in (chunk * SCAN..).zip(entries).filter(|(_, value)| **value <= tolerance)
             {
                 let subsets = members(mask).map(|player| values[mask ^ 1 << player]);
                 match subsets.fold(0.0, f64::max) {
@@ -154,8 +153,8 @@ impl<'a> Recursion<'a> {
         Ok(total.is_finite().then(|| without.map(|q| A::ratio(q, total)).collect()))
     }
 
-    /// Writes the Q of a sub-lattice that starts at mask `first`. Those `below` it are solved, and
-    /// each lacks one of the players that all its coalitions have.
+    /// Writes the Q of a sub-lattice that starts at mask `first`. Its coalitions all have some
+    /// players in common. For each of those, `below` has the solved sub-lattice without it.
     ///
     /// Splitting on the two highest players gives four quarters, of which the middle two are
     /// independent. Each entry of the table is written once.
@@ -196,7 +195,8 @@ impl<'a> Recursion<'a> {
     }
 }
 
-/// [`Recursion::solve`] for a small sub-lattice: layer by layer, leaves collect from those below.
+/// [`Recursion::solve`] for a small sub-lattice: leaves are solved in order of size, each from
+/// the sum of the leaves with one player fewer.
 struct SolveBlock<'a, A> {
     recursion: &'a Recursion<'a>,
     sums: &'a mut [f64],
@@ -230,13 +230,13 @@ impl<A: Arithmetic> Kernel for SolveBlock<'_, A> {
         for layer in &recursion.layers {
             let layer = &layer[..layer.partition_point(|&index| index < leaves.len())];
             for (&index, factors) in layer.iter().zip(&mut factors) {
-                let mut owed = leaves[index];
+                let mut inherited = leaves[index];
                 for player in members(index) {
-                    for (sum, &q) in owed.iter_mut().zip(&leaves[index ^ 1 << player]) {
+                    for (sum, &q) in inherited.iter_mut().zip(&leaves[index ^ 1 << player]) {
                         *sum = A::add(*sum, q);
                     }
                 }
-                leaves[index] = owed;
+                leaves[index] = inherited;
                 for (factor, value) in factors.iter_mut().zip(values[index]) {
                     *factor = A::factor(recursion.largest_value, value);
                 }

@@ -1,9 +1,9 @@
 //! The Shapley value, in one pass over the values.
 //!
-//! Each coalition's value counts twice: for its members with the chance that one of them completes
-//! it on arrival, and against the others with the chance that one of them finds it. The two sums of
-//! a player add matching terms in the same order. So a null player gets exactly zero, and no share
-//! of a monotone game is negative.
+//! In a random order, a player *finds* the coalition of those before it, and *completes* the one
+//! that also includes itself. Its share is the expected value of the second minus that of the
+//! first. The two sums add matching terms in the same order. So a null player gets exactly zero,
+//! and no share of a monotone game is negative.
 
 use crate::simd::{Kernel, Lanes};
 use crate::{Game, Result, Run};
@@ -38,7 +38,7 @@ pub fn shapley(game: Game, run: &Run) -> Result<Vec<f64>> {
     Ok(shares)
 }
 
-/// Entry s is the chance that a given player finds a given coalition of s others on arrival.
+/// Entry s is the probability that a given player finds a given coalition of s others on arrival.
 pub(super) fn arrival_weights(players: usize) -> Vec<f64> {
     let mut weights = vec![1.0 / players as f64; players];
     for size in 1..players {
@@ -66,7 +66,8 @@ impl Sums {
     }
 }
 
-/// For some blocks of `size` values: the gains of the players within a block, and each block's sums.
+/// For some blocks of `size` values: the gains of the players within a block, and each block's
+/// sums.
 struct Weigh<'a> {
     values: &'a [f64],
     /// The mask of the first block.

@@ -9,7 +9,7 @@ use crate::error::{require_finite, require_length};
 use crate::simd::{ACCURATE, GROUP, Group, Kernel, Lanes, exp_minus};
 use crate::{Error, Result, Run};
 
-/// The bandwidth is this times σ × draws^(−1/5). It is Silverman's rule of thumb, 1.06, over the
+/// The bandwidth is this times σ × draws^(−1/5). It is about Silverman's 1.06 over the
 /// standard deviation of the logistic kernel, 1.81.
 const BANDWIDTH: f64 = 0.6;
 /// The bandwidth of a row whose draws are all equal.

@@ -144,8 +144,8 @@ impl Kernel for Piece<'_> {
                 for w in &solved {
                     distances.add_product(lanes, &w.times(-1.0), w);
                 }
-                let lanes = radii.0.iter_mut().zip(&distances.0);
-                for ((radius, distance), chi_square) in lanes.zip(&chi_squares[group * GROUP..]) {
+                let pairs = radii.0.iter_mut().zip(&distances.0);
+                for ((radius, distance), chi_square) in pairs.zip(&chi_squares[group * GROUP..]) {
                     *radius = ((df + distance) / chi_square.max(LEAST_CHI_SQUARE)).sqrt();
                 }
             }

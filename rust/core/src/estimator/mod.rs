@@ -47,8 +47,8 @@ fn is_subset(smaller: &[bool], larger: &[bool]) -> bool {
     smaller.iter().zip(larger).fold(true, |all, (small, large)| all & (small <= large))
 }
 
-/// Cuts a list of coalitions into stretches of at most `longest` in which each `follows` the last.
-fn stretches(
+/// Cuts a list of coalitions into chains of at most `longest` in which each `follows` the last.
+fn chains(
     coalitions: &[&[bool]],
     longest: usize,
     follows: impl Fn(&[bool], &[bool]) -> bool,

@@ -2,6 +2,7 @@
 //!
 //! Kernels are written once against [`Lanes`]. Every level has the same width and rounds alike, so
 //! results do not depend on the level, except through [`Lanes::mul_add`] and [`Lanes::fused`].
+//! Kernels in `f64` use a [`Group`] instead of a vector.
 
 mod buffer;
 mod group;

@@ -12,11 +12,11 @@ use crate::{Error, Result};
 
 /// The cache starts afresh beyond this many values, about 70 MB.
 const CAPACITY: usize = 1 << 20;
-/// A value from the cache counts as one in this many against the budget, so that a small game,
-/// all of whose values are soon known, also comes to an end.
+/// This many cache lookups count as one evaluation against the budget. Otherwise sampling might
+/// never stop in a small game, all of whose values are soon cached.
 const LOOKUPS_PER_VALUE: usize = 8;
 
-/// An odd number without pattern, whose multiples keep the keys of streams apart.
+/// A stream's key is its number times this odd constant, so that no two streams share one.
 const STREAM_KEY: u128 = 0x2360_ED05_1FC6_5DA4_4385_DF64_9FCC_F645;
 
 /// The prefixes of `order` from `shortest` members on, in one stream.
@@ -41,7 +41,8 @@ impl Hasher for LowBits {
 
 pub(super) struct Cache<'a, G> {
     game: &'a mut G,
-    /// A coalition's key is the XOR of its stream's and its members'. At 128 bits, none will collide.
+    /// A random key for each player (Zobrist hashing). A coalition's key is the XOR of its stream's
+    /// and its members'. At 128 bits, collisions are negligible.
     keys: Vec<u128>,
     known: HashMap<u128, f64, BuildHasherDefault<LowBits>>,
     budget: usize,

@@ -1,6 +1,6 @@
 //! One Markov chain on orders of arrival, whose law is proportional to 1 / ∏ v(prefix).
 //!
-//! A zero prefix weighs infinitely more than any other, so the chain never gives one up.
+//! A prefix of value zero gives an order infinite weight, so no step lowers the number of those.
 
 use rand::Rng;
 use rand_pcg::Pcg64;
@@ -17,7 +17,8 @@ type Weight = (usize, f64);
 pub(super) struct Move {
     /// Its marginal contribution, averaged over all positions.
     pub contribution: f64,
-    /// The game's worth times its chance of arriving last. This is noisier, but never negative.
+    /// The game's worth times its probability of arriving last. This is noisier, but never
+    /// negative.
     pub as_last: f64,
 }
 
@@ -61,15 +62,20 @@ impl Chain {
             let last = weights[place - 1];
             weights.push((last.0 + gained.0 - lost.0, last.1 + gained.1 - lost.1));
         }
-        let chances = chances(&weights);
-        let place = draw(&chances, rng);
+        let probabilities = probabilities(&weights);
+        let place = draw(&probabilities, rng);
         self.order.insert(self.fixed + place, player);
         self.zeros = self.fixed + weights[place].0;
-        let gains = (0..with.len()).map(|place| chances[place] * (with[place] - without[place]));
-        Move { contribution: gains.sum(), as_last: chances[with.len() - 1] * with[with.len() - 1] }
+        let gains =
+            (0..with.len()).map(|place| probabilities[place] * (with[place] - without[place]));
+        Move {
+            contribution: gains.sum(),
+            as_last: probabilities[with.len() - 1] * with[with.len() - 1],
+        }
     }
 
-    /// Offers to swap two players, one inside the zero prefix and one outside it.
+    /// Proposes to swap two players, one inside the zero prefix and one outside it, and accepts by
+    /// Barker's rule.
     ///
     /// Inputs that stand in for each other have rival zero coalitions, and insertions alone would
     /// take very long to go from one to the other.
@@ -97,14 +103,14 @@ impl Chain {
         });
         let weights: Vec<_> =
             cache.along(&paths)?.iter().map(|values| weight(&self.lifted(values, &[]))).collect();
-        let chosen = draw(&chances(&weights), rng);
+        let chosen = draw(&probabilities(&weights), rng);
         self.order.clone_from(&paths[chosen].order);
         self.zeros = weights[chosen].0;
         Ok(())
     }
 
-    /// Values along a path, where one that is low by chance takes that of a known subset: the one
-    /// before it, or the one `beside` it. True zeros become exactly 0.
+    /// Values along a path. An estimate within the tolerance of zero takes the larger value of two
+    /// subsets: the prefix before it, and the same entry of `beside`. True zeros become exactly 0.
     fn lifted(&self, values: &[f64], beside: &[f64]) -> Vec<f64> {
         let mut last = 0.0f64;
         let lift = |(at, &value): (usize, &f64)| {
@@ -124,7 +130,7 @@ fn weight(values: &[f64]) -> Weight {
     (values.iter().filter(|&&value| value == 0.0).count(), logs.sum())
 }
 
-fn chances(weights: &[Weight]) -> Vec<f64> {
+fn probabilities(weights: &[Weight]) -> Vec<f64> {
     let best =
         weights.iter().fold(weights[0], |best, &weight| if weight > best { weight } else { best });
     let relative = weights
@@ -135,11 +141,11 @@ fn chances(weights: &[Weight]) -> Vec<f64> {
     relative.iter().map(|weight| weight / total).collect()
 }
 
-fn draw(chances: &[f64], rng: &mut Pcg64) -> usize {
+fn draw(probabilities: &[f64], rng: &mut Pcg64) -> usize {
     let (mut left, mut chosen) = (rng.random::<f64>(), 0);
-    for (at, &chance) in chances.iter().enumerate() {
-        if chance > 0.0 && left >= 0.0 {
-            (left, chosen) = (left - chance, at);
+    for (at, &probability) in probabilities.iter().enumerate() {
+        if probability > 0.0 && left >= 0.0 {
+            (left, chosen) = (left - probability, at);
         }
     }
     chosen

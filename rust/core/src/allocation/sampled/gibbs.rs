@@ -14,17 +14,20 @@ use crate::{Error, Result};
 
 /// The number of independent chains, whose spread gives the standard errors.
 pub const CHAINS: usize = 8;
-/// Counted sweeps that it takes to trust a standard error.
+/// A standard error is trusted only after this many sweeps beyond the burn-in.
 const FEWEST_SWEEPS: usize = 3;
 /// Chains disagree when the variance of their means is this many times what independent sweeps
-/// would give, and a fair part of the variance within a chain.
+/// would give, as in the Gelman-Rubin diagnostic.
 const DISAGREEMENT: f64 = 12.0;
+/// That variance must also exceed this share of the one within a chain, or else mere
+/// autocorrelation would count as disagreement in a long run.
+const LEAST_BETWEEN: f64 = 0.5;
 
 /// Estimates the extended proportional value, with zeros as in
 /// [`proportional`](crate::allocation::proportional).
 ///
 /// A sweep over m players that are not in the zero coalition takes about m² values for each chain.
-/// The budget must allow two, the first of which is a warm-up.
+/// The budget must allow two, the first of which is a burn-in.
 pub fn proportional(game: &mut impl OnDemand, tolerance: f64, effort: Effort) -> Result<Estimate> {
     if !(tolerance >= 0.0 && tolerance.is_finite()) {
         return Err(Error::invalid("tol", "be finite and at least 0", tolerance));
@@ -122,6 +125,7 @@ fn sweep(
     Ok(shares)
 }
 
+/// The tally of the chains' means, whose spread gives the standard errors.
 fn across(tallies: &[Tally]) -> Tally {
     let mut between = Tally::new(tallies[0].means.len());
     tallies.iter().for_each(|tally| between.add(&tally.means));
@@ -140,7 +144,8 @@ fn finish(
     for chain in chains {
         worth += cache.of([chain.order.clone()].into_iter(), chain.stream)?[0] / CHAINS as f64;
     }
-    // Noise can swamp a weak player's contributions, but only a true zero may come out as 0.
+    // Only a true zero may come out as 0. Where a mean contribution is within one standard error
+    // of zero, the estimate that is never negative replaces it.
     let between = across(tallies);
     let estimates = between.means.iter().zip(between.errors()).zip(as_last);
     let shares: Vec<_> =
@@ -152,10 +157,11 @@ fn finish(
     let stands_out = |player: usize| {
         let within =
             tallies.iter().map(|tally| tally.variance(player)).sum::<f64>() / CHAINS as f64;
-        between.variance(player) > within * (DISAGREEMENT / sweeps as f64).max(0.5)
+        between.variance(player) > within * (DISAGREEMENT / sweeps as f64).max(LEAST_BETWEEN)
             && errors[player] > effort.standard_error.max(1e-9 * worth)
     };
-    // Chains that see different values are meant to differ, and the errors count that in.
+    // Chains on different streams see different values. Their spread is then expected, and is
+    // already part of the standard errors.
     let comparable = sweeps >= FEWEST_SWEEPS && !cache.varies_by_stream();
     Ok(Estimate {
         shares: shares.iter().map(|share| share * scale).collect(),

@@ -30,8 +30,8 @@ pub trait OnDemand {
     /// The number of players.
     fn players(&self) -> usize;
 
-    /// The value of each row of `membership`, if any. The empty coalition is never asked for, and most
-    /// rows contain the row before them.
+    /// The value of each row of `membership`, if any. The empty coalition is never asked for, and
+    /// most rows contain the row before them.
     ///
     /// Each row comes with a stream number, from 1. Values are compared only within a stream, so a
     /// game that is itself estimated may use other random numbers for each, and have its own noise
@@ -84,30 +84,32 @@ pub struct Estimate {
     pub chains_disagree: bool,
 }
 
-/// Running means and scatters of one number for each player (Welford's method).
+/// Running means and sums of squared deviations, one for each player (Welford's method).
 #[derive(Clone)]
 struct Tally {
     count: usize,
     means: Vec<f64>,
-    scatters: Vec<f64>,
+    sums_of_squares: Vec<f64>,
 }
 
 impl Tally {
     fn new(players: usize) -> Self {
-        Self { count: 0, means: vec![0.0; players], scatters: vec![0.0; players] }
+        Self { count: 0, means: vec![0.0; players], sums_of_squares: vec![0.0; players] }
     }
 
     fn add(&mut self, shares: &[f64]) {
         self.count += 1;
-        for ((mean, scatter), share) in self.means.iter_mut().zip(&mut self.scatters).zip(shares) {
-            let surprise = share - *mean;
-            *mean += surprise / self.count as f64;
-            *scatter += surprise * (share - *mean);
+        for ((mean, squares), share) in
+            self.means.iter_mut().zip(&mut self.sums_of_squares).zip(shares)
+        {
+            let deviation = share - *mean;
+            *mean += deviation / self.count as f64;
+            *squares += deviation * (share - *mean);
         }
     }
 
     fn variance(&self, player: usize) -> f64 {
-        self.scatters[player] / (self.count - 1).max(1) as f64
+        self.sums_of_squares[player] / (self.count - 1).max(1) as f64
     }
 
     /// The standard errors of the means, if what was added is independent.

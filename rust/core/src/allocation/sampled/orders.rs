@@ -1,4 +1,4 @@
-//! The Shapley value, by random orders in antithetic pairs.
+//! The Shapley value, by permutation sampling (Castro et al., 2009) in antithetic pairs.
 
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
@@ -8,9 +8,9 @@ use super::cache::{Cache, Path};
 use super::{Effort, Estimate, OnDemand, Tally};
 use crate::Result;
 
-/// Independent blocks that it takes to trust a standard error.
+/// A standard error is trusted only after this many independent blocks.
 const FEWEST_BLOCKS: usize = 8;
-/// Lone pairs have skewed contributions, so it takes more of them.
+/// The same for blocks of a single pair, which need more because their contributions are skewed.
 const FEWEST_PAIRS: usize = 64;
 /// About this many values are asked for at a time.
 const BATCH: usize = 4096;

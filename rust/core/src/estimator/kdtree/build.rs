@@ -50,7 +50,8 @@ impl KdTree {
                     [a[0].min(b[0]), a[1].max(b[1])]
                 }
                 None => {
-                    // Widened by more than the low parts, here and in any query nearby.
+                    // Boxes ignore the low parts of coordinates. Widening by two units in the last
+                    // place covers those of the leaf's points, and of any query close to them.
                     let [least, greatest] =
                         range(self.coordinates[node.first_leaf * axes + axis][0].0);
                     [least.next_down().next_down(), greatest.next_up().next_up()]
@@ -60,7 +61,8 @@ impl KdTree {
     }
 }
 
-/// One row of each distinct point, and for each row the next one at its point, if any are merged.
+/// The first row of each distinct point, and a linked list: for each row, the next one at the same
+/// point. The list is empty if a column alone tells all rows apart.
 fn merge_equal_rows(axes: &[&Axis], rows: usize) -> (Vec<u64>, Vec<u32>) {
     if axes.iter().any(|axis| axis.distinct == rows) {
         return ((0..rows as u64).collect(), vec![]);

@@ -3,13 +3,16 @@
 //! With the inputs' correlations as M and their correlations with the output as b, this is the R²
 //! of the inputs in A. With the inverse of that matrix and the standardised coefficients, it is the
 //! total index of A, free of cancellation, and exactly 0 where the coefficients are.
+//!
+//! The Shapley value of R² is LMG (Lindeman, Merenda and Gold, 1980), and the proportional value of
+//! the total indices is PMVD (Feldman, 2005).
 
 mod walk;
 
 use std::ops::Range;
 
 use super::factor::Factor;
-use super::{coalitions, is_subset, stretches};
+use super::{chains, coalitions, is_subset};
 use crate::error::require_finite;
 use crate::game::zeros;
 use crate::simd::{Kernel, Lanes};
@@ -83,7 +86,7 @@ impl QuadraticForm {
     /// players. A coalition that contains the one before it costs one update for each new variable.
     pub fn selected(&self, membership: &[bool], run: &Run) -> Result<Vec<f64>> {
         let coalitions = coalitions(membership, self.players())?;
-        let ranges = stretches(&coalitions, usize::MAX, is_subset);
+        let ranges = chains(&coalitions, usize::MAX, is_subset);
         let along = |(): &mut (), at: usize| {
             run.level().run(Along { form: self, coalitions: &coalitions[ranges[at].clone()], run })
         };

@@ -13,12 +13,13 @@ use crate::{Result, Run};
 /// The subsets of this many players share a vector.
 const LANE_PLAYERS: usize = 4;
 const LANES: usize = 1 << LANE_PLAYERS;
-/// Matrices of more variables than this cost more to repeat in the lanes than the lanes save.
+/// With more variables than this, copying the matrix to each lane costs more than vectors save.
 const LANE_VARIABLES: usize = 48;
 /// Sub-lattices of at least this many coalitions are worth a second thread.
 const PARALLEL: usize = 1 << 15;
 
-/// Fills in the values of the first players' coalitions, given the matrix that the others leave.
+/// Fills in the values of the first players' coalitions, given the Schur complement that remains
+/// once the later players have been decided.
 pub(super) fn walk(
     form: &QuadraticForm,
     packed: &[[f64; 1]],
@@ -43,8 +44,8 @@ pub(super) fn walk(
     Ok(())
 }
 
-/// A sub-lattice whose first four players are eliminated beforehand, in all sixteen ways. The sixteen
-/// matrices then walk the other players together, and yield adjacent values.
+/// A sub-lattice whose first four players are eliminated beforehand, in all sixteen ways. The
+/// sixteen matrices then walk the other players together, and yield adjacent values.
 struct InLanes<'a> {
     form: &'a QuadraticForm,
     packed: &'a [f64],
@@ -78,25 +79,26 @@ impl InLanes<'_> {
 impl Kernel for InLanes<'_> {
     type Output = ();
 
-    /// A coalition's matrix comes from that of the coalition without its first member. Each is kept
-    /// in the room of its first member, where it stays until all that descend from it are done.
+    /// A coalition's matrix comes from that of the coalition without its first member. Each player
+    /// has one buffer, for the latest coalition that starts with it. In the order of the masks, a
+    /// buffer is overwritten only after all coalitions that derive from it are done.
     #[inline(always)]
     fn run<L: Lanes>(self, _: L) {
         let (root, tolerances) = (self.matrices(), [self.form.tolerance; LANES]);
         let values = self.values.as_chunks_mut::<LANES>().0;
         let gone = self.form.bounds[LANE_PLAYERS] - 1;
         let bounds: Vec<_> = self.form.bounds[LANE_PLAYERS..].iter().map(|at| at - gone).collect();
-        let room = |player: usize| vec![[0.0; LANES]; triangle(bounds[player + 1])];
-        let mut rooms: Vec<_> = members(values.len() - 1).map(room).collect();
+        let buffer = |player: usize| vec![[0.0; LANES]; triangle(bounds[player + 1])];
+        let mut buffers: Vec<_> = members(values.len() - 1).map(buffer).collect();
         values[0] = negated(root[0]);
         for (mask, value) in values.iter_mut().enumerate().skip(1) {
             let first = mask.trailing_zeros() as usize;
-            let (earlier, later) = rooms.split_at_mut(first + 1);
+            let (earlier, later) = buffers.split_at_mut(first + 1);
             let parent = members(mask >> (first + 1)).next().map_or(&root, |at| &later[at]);
-            let room = earlier[first].as_mut_slice();
-            room.copy_from_slice(&parent[..room.len()]);
-            eliminate(room, bounds[first]..bounds[first + 1], &tolerances);
-            *value = negated(room[0]);
+            let buffer = earlier[first].as_mut_slice();
+            buffer.copy_from_slice(&parent[..buffer.len()]);
+            eliminate(buffer, bounds[first]..bounds[first + 1], &tolerances);
+            *value = negated(buffer[0]);
         }
     }
 }

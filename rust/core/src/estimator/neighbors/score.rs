@@ -113,7 +113,8 @@ impl Outputs {
         move |score| (score + ceiling) - ceiling
     }
 
-    /// The expected score of the `sure` rows plus a random draw, up to k, from the rest of `all`.
+    /// The expected score of k neighbours: the `sure` rows, which are strictly inside the radius,
+    /// and a draw without replacement from the rest of `all`, which are tied on it.
     #[inline(always)]
     pub fn expected(&self, output: usize, sure: Moments, all: Moments) -> f64 {
         let k = self.k as f64;
@@ -140,13 +141,14 @@ impl Outputs {
 fn hypergeometric_mean(table: &[f64], draws: usize, ones: f64, total: f64) -> f64 {
     let zeros = total - ones;
     let (fewest, most) = (draws.saturating_sub(zeros as usize), draws.min(ones as usize));
-    // The chance of the current count, and the mean so far, given at most that count.
-    let (mut chance, mut mean) = (1.0, table[fewest]);
+    // Both are conditional on h ≤ count, which avoids binomial coefficients that would overflow:
+    // the probability that h = count, and the mean of `table[h]`.
+    let (mut probability, mut mean) = (1.0, table[fewest]);
     for count in fewest..most {
         let (had, left) = (count as f64, (draws - count) as f64);
-        let odds = chance * (ones - had) * left / ((had + 1.0) * (zeros - left + 1.0));
-        chance = odds / (1.0 + odds);
-        mean += chance * (table[count + 1] - mean);
+        let odds = probability * (ones - had) * left / ((had + 1.0) * (zeros - left + 1.0));
+        probability = odds / (1.0 + odds);
+        mean += probability * (table[count + 1] - mean);
     }
     mean
 }

@@ -10,7 +10,7 @@ use crate::{Result, Run};
 pub(super) struct Scratch {
     tree: KdTree,
     near: Near,
-    /// For each output and point, the mean of its rows and their scatter around it.
+    /// For each output and point, the mean of its rows and their sum of squared deviations.
     cells: Vec<Vec<[f32; 2]>>,
 }
 

@@ -3,7 +3,7 @@
 use crate::game::members;
 use crate::simd::{Block, Buffer, Lanes, WIDTH};
 
-/// The squared distance between two categories: that of scores two deviations apart.
+/// The squared distance between two categories: that of scores two standard deviations apart.
 const CATEGORY_GAP: f32 = 4.0;
 
 /// The scores of the rows that may be donors, column by column.
@@ -44,8 +44,8 @@ impl Pool {
         self.rows
     }
 
-    /// Finds the rows closest to `query` in some columns, but for
-    /// the row `own`. The scan starts near row `start`, which decides among tied rows.
+    /// Finds the rows closest to `query` in some columns, excluding the row `own`. The scan starts
+    /// near row `start`, and the first of tied rows wins, so a random start breaks ties at random.
     #[inline(always)]
     pub fn search<L: Lanes>(
         &self,
@@ -75,7 +75,8 @@ impl Pool {
             }
         }
 
-        // The lanes' minima bound the search, so that few rows are looked at one by one.
+        // The k-th smallest of the lanes' minima is at least the k-th smallest distance, so only
+        // the few rows within it need to be inserted one by one.
         let bound =
             if nearest.len() <= WIDTH { lanes.ranked(least, nearest.len()) } else { f32::INFINITY };
         nearest.fill((bound.next_up(), start));

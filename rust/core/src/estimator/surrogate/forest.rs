@@ -2,8 +2,8 @@
 
 use crate::{Error, Result, Run};
 
-/// Rows that descend a tree side by side, so that their loads overlap.
-const ABREAST: usize = 8;
+/// This many rows descend a tree together, so that their memory loads overlap.
+const INTERLEAVED: usize = 8;
 
 /// A node of a tree. A leaf is its own child on both sides.
 #[derive(Clone, Copy, Debug)]
@@ -33,12 +33,12 @@ pub fn forest(
     }
     super::predict(features, width, run, |rows| {
         let count = rows.len() / width;
-        let mut sums = vec![[0.0; ABREAST]; count.div_ceil(ABREAST)];
+        let mut sums = vec![[0.0; INTERLEAVED]; count.div_ceil(INTERLEAVED)];
         for &(root, depth) in trees {
             for (group, sums) in sums.iter_mut().enumerate() {
-                let starts: [_; ABREAST] =
-                    std::array::from_fn(|at| (group * ABREAST + at).min(count - 1) * width);
-                let mut reached = [&nodes[root as usize]; ABREAST];
+                let starts: [_; INTERLEAVED] =
+                    std::array::from_fn(|at| (group * INTERLEAVED + at).min(count - 1) * width);
+                let mut reached = [&nodes[root as usize]; INTERLEAVED];
                 for _ in 0..depth {
                     for (node, start) in reached.iter_mut().zip(starts) {
                         let above = rows[start + node.feature as usize] > node.value;

@@ -1,7 +1,8 @@
 //! The values that one column takes, and their normal scores.
 
-/// Scores are resolved to this many equal cells, a few thousandths of a deviation each. The tables
-/// of all columns then stay in cache, and the sparse levels of the tails are all within reach.
+/// Scores are resolved to this many equal cells, of a few thousandths of a standard deviation.
+/// That is few enough for the tables of all columns to stay in cache, and enough for each of the
+/// widely spaced values in the tails to have a cell.
 const CELLS: usize = 2048;
 
 /// Maps between a column's values and their scores, in both directions, to the nearest level.

@@ -1,7 +1,8 @@
 //! The hot loops of the surrogate estimator: redrawing inputs from a sample, and predicting.
 //!
 //! The total index of a coalition is half the mean squared change in the surrogate when the
-//! coalition's inputs are drawn again given the others. Fitting is left to the caller.
+//! coalition's inputs are drawn again given the others (Jansen's estimator). Fitting is left to
+//! the caller.
 
 mod covariance;
 mod donors;

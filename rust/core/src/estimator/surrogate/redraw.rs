@@ -1,24 +1,24 @@
-//! Drawing some inputs again given the others, from a sample alone, by borrowed residuals.
+//! Drawing some inputs again given the others, from a sample alone, by a residual bootstrap.
 //!
 //! The normal scores of the drawn columns are regressed on those of the others. A query keeps its
 //! fitted values, takes the residuals of a donor row, and is mapped back to observed values. Under
-//! a Gaussian copula any row is a fit donor. Under other dependence the donors are the query's
+//! a Gaussian copula any row is a valid donor. Under other dependence the donors are the query's
 //! nearest neighbours, which makes the draw consistent.
 
 use super::donors::{Donors, Pool};
 use super::levels::Levels;
 use crate::error::require_finite;
 use crate::estimator::factor::Factor;
-use crate::estimator::{coalitions, is_subset, stretches};
+use crate::estimator::{chains, coalitions, is_subset};
 use crate::simd::{Kernel, Lanes};
 use crate::{Error, Result, Run};
 
-/// Nested coalitions that share one factorisation, and so one thread.
-const STRETCH: usize = 16;
+/// At most this many nested coalitions share one factorisation, and so one thread.
+const LONGEST_CHAIN: usize = 16;
 /// A column with less residual variance than this is collinear with the known ones.
 const COLLINEAR: f64 = 1e-10;
 /// Regressions are applied to this many columns at a time.
-const EIGHT: usize = 8;
+const VECTOR: usize = 8;
 
 /// A sample of inputs, ready to be redrawn from.
 #[derive(Debug)]
@@ -107,10 +107,10 @@ impl Redrawer {
         }
         let scores = queries.x.iter().zip(self.levels.iter().cycle());
         let scores: Vec<_> = scores.map(|(&value, levels)| levels.score(value)).collect();
-        let ranges = stretches(&coalitions, STRETCH, |before, now| is_subset(now, before));
+        let ranges = chains(&coalitions, LONGEST_CHAIN, |before, now| is_subset(now, before));
         let task = |(): &mut (), at: usize| {
             let coalitions = &coalitions[ranges[at].clone()];
-            run.level().run(Stretch {
+            run.level().run(Chain {
                 sample: self,
                 coalitions,
                 queries,
@@ -132,7 +132,7 @@ impl Redrawer {
     }
 }
 
-struct Stretch<'a> {
+struct Chain<'a> {
     sample: &'a Redrawer,
     coalitions: &'a [&'a [bool]],
     queries: Queries<'a>,
@@ -142,7 +142,7 @@ struct Stretch<'a> {
     run: &'a Run,
 }
 
-impl Kernel for Stretch<'_> {
+impl Kernel for Chain<'_> {
     type Output = Result<Vec<f64>>;
 
     #[inline(always)]
@@ -164,11 +164,11 @@ impl Kernel for Stretch<'_> {
                 wanted.iter().copied().enumerate().filter(|&(_, column)| drawn[column]).unzip();
             // Padded to whole vectors, the regression's rows need no scalar remainder.
             let mut padded = targets.clone();
-            padded.resize(targets.len().next_multiple_of(EIGHT).max(EIGHT), 0);
+            padded.resize(targets.len().next_multiple_of(VECTOR).max(VECTOR), 0);
             factor.regression(&padded, &mut coefficients);
-            let rows = coefficients.as_chunks::<EIGHT>().0;
+            let rows = coefficients.as_chunks::<VECTOR>().0;
             let metric = sample.metric(drawn, &targets);
-            let mut shifts = vec![[0.0; EIGHT]; padded.len() / EIGHT];
+            let mut shifts = vec![[0.0; VECTOR]; padded.len() / VECTOR];
             let mut gaps = vec![0.0; factor.pivots().len()];
 
             for (query, random) in queries.donors.chunks_exact(draws).enumerate() {
@@ -203,12 +203,12 @@ impl Kernel for Stretch<'_> {
 
 /// The product of a vector and a matrix whose rows are as long as `product`.
 #[inline(always)]
-fn multiply(vector: &[f64], matrix: &[[f64; EIGHT]], product: &mut [[f64; EIGHT]]) {
+fn multiply(vector: &[f64], matrix: &[[f64; VECTOR]], product: &mut [[f64; VECTOR]]) {
     let groups = product.len();
     for (group, product) in product.iter_mut().enumerate() {
-        let mut sums = [0.0; EIGHT];
+        let mut sums = [0.0; VECTOR];
         for (entry, row) in vector.iter().zip(matrix.chunks_exact(groups)) {
-            for at in 0..EIGHT {
+            for at in 0..VECTOR {
                 sums[at] += entry * row[group][at];
             }
         }

@@ -11,7 +11,8 @@ const ROW: usize = 1;
 const INNER: usize = 2;
 const OUTER: usize = 3;
 
-/// Up to this rank, the lanes' minima give a bound that is nearly as tight as the exact one.
+/// The r-th smallest of the sixteen lanes' minima bounds the r-th smallest of all entries. Up to
+/// this r, that cheap bound is nearly as tight as an exact selection.
 const LANE_RANK: usize = 10;
 
 /// Where one node's arrays lie. After `count` entries, partial distances are infinite

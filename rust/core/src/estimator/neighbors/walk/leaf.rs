@@ -12,8 +12,9 @@ use crate::simd::{Block, Buffer, Lanes, WIDTH};
 /// Candidates are taken four at a time.
 pub(super) type Four = [f32; 4];
 
-/// How many fours are shortlisted unseen.
-const UNSEEN: usize = 40;
+/// This many groups of four candidates go on the shortlist without a test against the radius. At
+/// first the radius is so wide that the test would reject too few to pay for itself.
+const UNTESTED_GROUPS: usize = 40;
 
 /// What the leaves of one query row share.
 #[derive(Default)]
@@ -23,7 +24,7 @@ pub(super) struct Leaf {
     masks: [usize; WIDTH],
     /// For each row, its distance in each subset of the inner players.
     subsets: Buffer,
-    /// For each output and row, the value from the query's origin, and its square.
+    /// For each output and row, the value minus the query's origin, and the square of that.
     deviations: Vec<Vec<[f32; 2]>>,
     /// The current leaf's shortlist: each entry's distance in each lane, and its row.
     distances: Buffer,
@@ -77,7 +78,7 @@ impl Leaf {
         mask: usize,
     ) {
         let k = outputs.k();
-        // The empty coalition is all ties, and its score is not needed.
+        // Skip the lane of the empty coalition: all rows tie there, and its score is not needed.
         let used = !u16::from(mask == 0);
         let radius = match k - 1 {
             1 => self.shortlist(lanes, &mut InRegisters::<L, 1>::new(lanes), candidates, used),
@@ -116,7 +117,8 @@ impl Leaf {
 
     /// Shortlists the candidates, and returns the radius of each lane that is `used`.
     ///
-    /// Far into a long list, few candidates are within the radius so far, so it pays to look first.
+    /// Late in a long list, few candidates are within the current radius, so groups are tested
+    /// against it before they are stored.
     #[inline(always)]
     fn shortlist<L: Lanes>(
         &mut self,
@@ -135,7 +137,7 @@ impl Leaf {
             for at in 0..4 {
                 four[at] = distance(lanes, subsets, partial[at], rows[at]);
             }
-            if seen >= UNSEEN {
+            if seen >= UNTESTED_GROUPS {
                 let least = lanes.min(lanes.min(four[0], four[1]), lanes.min(four[2], four[3]));
                 let limit = lanes.mul(nearest.radius(lanes), lanes.splat(SLACK));
                 if lanes.bits(lanes.at_most(least, limit)) & used == 0 {

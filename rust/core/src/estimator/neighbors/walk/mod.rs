@@ -1,10 +1,11 @@
 //! The lattice walk: the neighbours of one query row in all coalitions at once.
 //!
 //! Squared distances add up over players. The walk decides one outer player after another, in or
-//! out, and carries each candidate's partial distance. Below a node, a candidate's distance lies
-//! between that and the same plus all undecided players. A candidate whose lower end exceeds the
-//! (k − 1)-th smallest upper end can be no neighbour there, and is dropped. At a leaf, the sixteen
-//! subsets of the four inner players are solved together, one in each vector lane.
+//! out, and carries each candidate's partial distance. Below a node, a candidate's distance has
+//! a lower end, the partial distance, and an upper end, which adds all undecided players. As in
+//! branch and bound, a candidate is dropped once its lower end exceeds the (k − 1)-th smallest
+//! upper end. At a leaf, the sixteen subsets of the four inner players are solved together, one in
+//! each vector lane.
 
 mod candidates;
 mod leaf;
@@ -76,7 +77,7 @@ impl Kernel for Walk<'_> {
         leaf.prepare(lanes, sample, terms, query);
         let (frame, bound) = candidates.start(lanes, terms, query, others);
 
-        // The nodes that leave out a player who has been taken in on the current path.
+        // Depth first: the branch with a player is followed at once, and the one without it waits.
         let mut pending = Vec::with_capacity(frame.undecided + 1);
         pending.push(Node { frame, mask: 0, bound });
         while let Some(Node { mut frame, mut mask, bound }) = pending.pop() {

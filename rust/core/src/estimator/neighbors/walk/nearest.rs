@@ -24,8 +24,9 @@ impl<L: Lanes, const COUNT: usize> Nearest<L> for InRegisters<L, COUNT> {
         for (low, high) in [(0, 1), (2, 3), (0, 2), (1, 3), (1, 2)] {
             order(lanes, &mut four, low, high);
         }
-        // The minima of a rising and a falling list are the smallest of both, and they rise and
-        // then fall. A bitonic merge of eight, the absent ones first, sorts them.
+        // Pairing an ascending list with a descending one and taking minima keeps the smallest of
+        // both, as a bitonic sequence. A bitonic merge of eight then sorts it, as if it were padded
+        // in front with −∞.
         for (kept, new) in self.0.iter_mut().rev().zip(four) {
             *kept = lanes.min(*kept, new);
         }

@@ -4,7 +4,8 @@ use super::INNER_PLAYERS;
 use crate::estimator::Points;
 use crate::simd::{Block, Buffer, Lanes, WIDTH};
 
-/// The median of the minima of this many rows is a distance with about a tenth of all rows within.
+/// A row is near the query if it is among the closest tenth. That quantile is estimated by the
+/// median, over the lanes, of the least of this many distances: 1 − 0.5^(1/6) is 0.11.
 const DRAWS: usize = 6;
 
 #[derive(Default)]
