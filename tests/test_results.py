@@ -172,7 +172,7 @@ def test_a_design_of_format_1_opens_whole():
 
 
 def test_a_checkpoint_of_format_1_is_read(tmp_path):
-    from pme._estimators.model.checkpoint import Checkpoint
+    from pme._runs.checkpoint import Checkpoint
 
     (tmp_path / "runs").write_bytes((SAVED / "checkpoint-1.bin").read_bytes())
     known, outputs = Checkpoint(tmp_path / "runs", 2, 0, seeded=False).recall(

@@ -7,10 +7,10 @@ from scipy import optimize
 
 import pme
 from helpers import normals
-from pme._estimators.surrogate.dependence import score_covariance
-from pme._estimators.surrogate.likelihood import Likelihood, Tuning, matern
-from pme._estimators.surrogate.population import Population, Queries
-from pme._estimators.surrogate.trees import Forest
+from pme._laws.dependence import score_covariance
+from pme._laws.population import Population, Queries
+from pme._regressors.likelihood import Likelihood, Tuning, matern
+from pme._regressors.trees import Forest
 from pme._support.work import Work
 
 

@@ -10,14 +10,13 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from pme._core import __version__
-from pme._estimators.model.settings import DoubleLoop, Goda, PickFreeze
-from pme._estimators.model.simulator import ModelError
 from pme._estimators.neighbors import Neighbors
+from pme._estimators.settings import DoubleLoop, Goda, PickFreeze
 from pme._estimators.surrogate.settings import Surrogate
 from pme._games.game import Game
 from pme._games.sampled import Allocation, SampledGame, Sampling
 from pme._input.event import Event
-from pme._input.laws.copulas import Gaussian, GaussianCopula, Independent, StudentCopula
+from pme._laws.copulas import Gaussian, GaussianCopula, Independent, StudentCopula
 from pme._results.result import Result
 from pme._routes.covariance import from_covariance
 from pme._routes.data import from_data
@@ -26,6 +25,8 @@ from pme._routes.gaussian import linear_gaussian
 from pme._routes.linear import from_linear, johnson
 from pme._routes.load import load
 from pme._routes.model import from_model
+from pme._runs.simulator import ModelError
+from pme._support import moved as _moved
 from pme._support.notes import PmeWarning
 
 if TYPE_CHECKING:
@@ -61,6 +62,8 @@ __all__ = [
     "linear_gaussian",
     "load",
 ]
+
+_moved.keep_old_names()
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pme._estimators.linear.moments import Moments
+from pme._estimators.linear.regression import Regression
 from pme._games.allocator import Allocator, Coalitions
 from pme._games.shares import restore_players
 from pme._input import matrices
@@ -13,7 +14,6 @@ from pme._input.players import column_names, form_players, locate
 from pme._input.table import output_names
 from pme._results.result import Result
 from pme._results.study import Study
-from pme._routes.regression import Regression
 from pme._support import checks
 from pme._support.notes import Notes
 from pme._support.types import Column, Groups, IntArray, Seed

@@ -9,13 +9,13 @@ from typing import Any, Literal
 import numpy as np
 
 from pme._estimators.neighbors import NeighborGames, Neighbors
-from pme._estimators.surrogate.estimator import Surrogates
 from pme._estimators.surrogate.settings import Surrogate
 from pme._games.allocator import Allocator, Coalitions, check_coalitions, require_lattice
-from pme._games.intervals import Resamplable, by_halves
 from pme._games.shares import add_figures, fill_constant, restore_players
 from pme._input.event import Event, check_event, read_targets
 from pme._input.table import read_table
+from pme._intervals.student import Resamplable, by_halves
+from pme._regressors.surrogates import Surrogates
 from pme._results.result import Result
 from pme._results.study import Study
 from pme._support import checks

@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pme._estimators.model.draws import REPLICATES, draws_for, input_names
-from pme._estimators.model.pairs import (
+from pme._estimators.pick_freeze.pairs import (
     VERSIONS,
     Base,
     Scale,
@@ -22,13 +21,14 @@ from pme._estimators.model.pairs import (
     variance_versions,
     versions,
 )
-from pme._estimators.model.plan import Requests, allot, shapley_weights
-from pme._games.intervals import from_versions
+from pme._estimators.pick_freeze.requests import Requests, allot, shapley_weights
 from pme._games.shares import add_figures, fill_constant
 from pme._games.source import membership
 from pme._input.event import Event, check_event, occurs, read_targets
 from pme._input.players import form_players
 from pme._input.table import read_outputs
+from pme._intervals.student import from_versions
+from pme._laws.draws import REPLICATES, draws_for, input_names
 from pme._results.result import Result
 from pme._results.study import Study
 from pme._support import checks, files, memory

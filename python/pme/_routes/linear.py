@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from pme._estimators.linear.measures import johnson_weights
 from pme._estimators.linear.moments import Sample
+from pme._estimators.linear.regression import Regression, bootstrap
 from pme._games.allocator import Allocator, Coalitions
 from pme._games.shares import fill_constant, restore_players
 from pme._input.table import Table, read_table, varying_outputs
 from pme._results.result import Result
 from pme._results.study import Study
-from pme._routes.regression import Regression, bootstrap
 from pme._support import checks
 from pme._support.notes import Notes
 from pme._support.types import Column, FloatArray, Groups, Seed

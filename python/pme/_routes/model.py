@@ -6,18 +6,18 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pme._estimators.model.checkpoint import Checkpoint
-from pme._estimators.model.draws import BLOCK, input_names
-from pme._estimators.model.settings import DoubleLoop, Goda, PickFreeze
-from pme._estimators.model.simulator import Simulator
+from pme._estimators.pick_freeze.budget import Call
+from pme._estimators.pick_freeze.campaign import Campaign
+from pme._estimators.settings import DoubleLoop, Goda, PickFreeze
 from pme._games.allocator import Coalitions, check_coalitions
 from pme._input.event import Event, check_event
 from pme._input.players import form_players
+from pme._laws.draws import BLOCK, input_names
 from pme._results.result import Result
 from pme._results.study import Study
-from pme._routes.runs.call import Call
-from pme._routes.runs.campaign import Campaign
 from pme._routes.runs.goda import goda_shares
+from pme._runs.checkpoint import Checkpoint
+from pme._runs.simulator import Simulator
 from pme._support import checks
 from pme._support.files import PathLike
 from pme._support.notes import Notes

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from pme._input.event import Event
-from pme._input.laws.copulas import Gaussian, GaussianCopula
+from pme._laws.copulas import Gaussian, GaussianCopula
 from pme._routes.gaussian import linear_gaussian
 from pme._support.types import FloatArray
 from pme.problems._problem import Problem, correlations

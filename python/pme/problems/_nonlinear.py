@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
-from pme._input.laws.copulas import Gaussian, GaussianCopula, Independent
+from pme._laws.copulas import Gaussian, GaussianCopula, Independent
 from pme._support import checks
 from pme._support.types import FloatArray
 from pme.problems._problem import Problem, correlations, exact, simulated

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special, stats
 
 from pme._input.event import Event
-from pme._input.laws.copulas import GaussianCopula, Independent
 from pme._input.players import locate
+from pme._laws.copulas import GaussianCopula, Independent
 from pme._support import checks
 from pme._support.types import Column, FloatArray, Seed
 from pme.problems._problem import Problem, correlations, exact, simulated

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pme._estimators.surrogate.fit import Fit, q_squared
-from pme._estimators.surrogate.outcome import Outcome
-from pme._estimators.surrogate.population import POOL, Population
 from pme._estimators.surrogate.target import TargetGame
 from pme._estimators.surrogate.variance import Gauge, VarianceGame
 from pme._games.source import BEST, batches, membership
 from pme._input.event import Event
+from pme._laws.population import POOL, Population
+from pme._regressors.fit import Fit, q_squared
 from pme._support.blas import one_thread
 from pme._support.scaling import Standardizer
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
+from pme._targets.failure import Outcome
 
 #: The seconds spent on a lattice, for samples of up to this many rows. Larger ones get more.
 _SECONDS, _ROWS = 1.5, 2000

@@ -6,13 +6,13 @@ one player at a time, and keeps the move if the surrogate still fails.
 
 import numpy as np
 
-from pme._estimators import calibration
-from pme._estimators.surrogate.fit import Fit
-from pme._estimators.surrogate.outcome import Outcome
-from pme._estimators.surrogate.population import Population, Queries
 from pme._estimators.surrogate.variance import Gauge
+from pme._laws.population import Population, Queries
+from pme._regressors.fit import Fit
 from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
+from pme._targets import calibrated as calibration
+from pme._targets.failure import Outcome
 
 _CHAINS, _SWEEPS = 4096, 8
 #: Draws for each query: under the ℓ² distance at most, and under another exactly.

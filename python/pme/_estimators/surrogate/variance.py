@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pme._estimators.surrogate.fit import Fit
-from pme._estimators.surrogate.population import Population, Queries
+from pme._laws.population import Population, Queries
+from pme._regressors.fit import Fit
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pme._estimators.model.goda import GodaSums
-from pme._estimators.model.simulator import Simulator
-from pme._games.intervals import with_errors
+from pme._estimators.goda import GodaSums
+from pme._estimators.pick_freeze.budget import Call
 from pme._games.shares import Shares, add_figures
 from pme._input.event import read_targets
-from pme._routes.runs.call import Call
+from pme._intervals.student import with_errors
+from pme._runs.simulator import Simulator
 from pme._support.notes import Notes
 
 

@@ -1,1 +1,0 @@
-"""Estimators for a model that can be run. Runs are the cost here."""

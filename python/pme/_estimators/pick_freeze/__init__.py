@@ -1,0 +1,1 @@
+"""The pick-freeze estimator, for any model, law and target. Runs of the model are its cost."""

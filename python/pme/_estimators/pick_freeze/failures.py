@@ -1,0 +1,61 @@
+"""Finding rows where an event happens, before any is redrawn."""
+
+from typing import Any
+
+import numpy as np
+
+from pme._estimators.pick_freeze.importance import LEVELS, Proposed, cross_entropy
+from pme._estimators.pick_freeze.pairs import Base
+from pme._input.event import Event, occurs
+from pme._laws.draws import BLOCK, REPLICATES, LatentDraws
+from pme._runs.simulator import Simulator
+from pme._support import checks
+from pme._support.notes import Notes
+
+#: With fewer rare outcomes than this in prospect, "auto" turns to importance sampling.
+_TOO_FEW = 1000
+#: Sampling stops early once each output has had this many of its rarer outcome.
+_PLENTY = 2**15
+#: The fewest rows for each level of cross-entropy.
+_LEVEL_ROWS = 128
+
+
+def find_failures(
+    base: Base, law: Any, event: Event, proposal: Any, simulator: Simulator, notes: Notes
+) -> Base:
+    """Spend up to half of the budget on base rows, from a proposal law where one is called for."""
+    reserve = simulator.budget - simulator.budget // 2
+    runs = simulator.left - reserve
+    mode = proposal if isinstance(proposal, str) else None
+    rows = min(runs // (2 * LEVELS), BLOCK)
+    draws = base.draws if isinstance(base.draws, LatentDraws) else None
+    can_fit = draws is not None and base.outputs.shape[1] == 1 and rows >= _LEVEL_ROWS
+    if mode == "cross-entropy" and not can_fit:
+        rule = (
+            "be None or a law, unless the inputs are a built-in continuous law, there is one "
+            f"output, and runs exceed {4 * LEVELS * _LEVEL_ROWS + 16}"
+        )
+        raise checks.invalid("proposal", rule, proposal)
+    if proposal is not None and mode is None:
+        base = Proposed(base.draws, base.function, law, proposal)
+
+    base.extend(min(max(runs // 16, 256), runs, 8 * BLOCK) // REPLICATES * REPLICATES)
+    scarce = _rarest(event, base) * runs / len(base) < min(_TOO_FEW, runs / 50)
+    if draws is not None and can_fit and (mode == "cross-entropy" or (mode and scarce)):
+        sign = 1 if occurs(event, base.outputs).mean() <= 0.5 else -1
+        if (fitted := cross_entropy(draws, base.function, event, sign, rows)) is not None:
+            notes.add("the event is rare, so its rows came from a law fitted by cross-entropy")
+            base = fitted
+
+    most = (len(base) + simulator.left - reserve) // REPLICATES * REPLICATES
+    while len(base) < most and _rarest(event, base) < _PLENTY:
+        base.extend(min(max(2 * len(base), BLOCK), most))
+    return base
+
+
+def _rarest(event: Event, base: Base) -> int:
+    """Return how often the rarest outcome of any output has been seen."""
+    if not len(base):
+        return 0
+    counts = occurs(event, base.outputs).sum(axis=0)
+    return int(np.minimum(counts, len(base) - counts).min())

@@ -1,1 +1,0 @@
-"""Joint laws of the inputs, with exact conditional redraws."""

@@ -1,0 +1,1 @@
+"""Confidence intervals, from replicates of an estimate."""

@@ -1,0 +1,1 @@
+"""Joint laws of the inputs, stated or fitted, and draws from them."""

@@ -1,0 +1,99 @@
+"""The law of one input, as a transform of its latent variable."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from pme._laws.latent import Latent
+from pme._support import checks
+from pme._support.types import FloatArray, Interval
+
+#: Beyond this latent value, the upper tail is inverted directly, for 1 − p has lost its digits.
+_FAR = 4.0
+
+
+class Marginal(Protocol):
+    """A monotone map between a latent variable and an input."""
+
+    discrete: bool
+
+    def values(self, z: FloatArray, latent: Latent) -> FloatArray:
+        """Return the inputs for these latent values."""
+
+    def bounds(self, x: FloatArray, latent: Latent) -> Interval:
+        """Return the range of latent values behind each input: a point, unless it is discrete."""
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        """Return the logarithm of the density, or of the probability of a discrete input."""
+
+
+class Affine:
+    """A normal input."""
+
+    discrete = False
+
+    def __init__(self, mean: float, deviation: float) -> None:
+        self._mean, self._deviation = mean, deviation
+
+    def values(self, z: FloatArray, latent: Latent) -> FloatArray:
+        """Return the inputs for these latent values."""
+        return self._mean + self._deviation * z
+
+    def bounds(self, x: FloatArray, latent: Latent) -> Interval:
+        """Return the latent values, twice."""
+        z = (x - self._mean) / (self._deviation or 1)
+        return z, z
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        """Return the logarithm of the density. A constant has all its mass at its mean."""
+        if not self._deviation:
+            return np.where(x == self._mean, 0.0, -np.inf)
+        return np.asarray(
+            -(((x - self._mean) / self._deviation) ** 2) / 2
+            - np.log(self._deviation * np.sqrt(2 * np.pi))
+        )
+
+
+class FromScipy:
+    """An input with a SciPy distribution, frozen or new-style."""
+
+    def __init__(self, argument: str, distribution: Any) -> None:
+        new_style = hasattr(distribution, "icdf")
+        methods = ("cdf", "ccdf", "icdf", "iccdf") if new_style else ("cdf", "sf", "ppf", "isf")
+        rule = "be one SciPy distribution with its parameters, such as scipy.stats.norm(0, 1)"
+        self._distribution, self._methods = distribution, methods
+        try:
+            with np.errstate(invalid="ignore"):
+                median = np.asarray(getattr(distribution, methods[2])(0.5), dtype=np.float64)
+        except (AttributeError, TypeError):
+            raise checks.wrong_type(argument, rule, distribution) from None
+        if median.ndim or not np.isfinite(median):
+            raise ValueError(f"{argument} must {rule}; got one whose median is {median}")
+        kinds = type(getattr(distribution, "dist", distribution)).__mro__
+        self.discrete = any(k.__name__ in ("rv_discrete", "DiscreteDistribution") for k in kinds)
+
+    def values(self, z: FloatArray, latent: Latent) -> FloatArray:
+        """Return the inputs for these latent values."""
+        x = self._call(2, np.clip(latent.cdf(z), 1e-300, 1 - 2**-53))
+        if not self.discrete and (far := z > _FAR).any():
+            x[far] = self._call(3, np.maximum(latent.cdf(-z[far]), 1e-300))
+        return x
+
+    def bounds(self, x: FloatArray, latent: Latent) -> Interval:
+        """Return the range of latent values behind each input."""
+        below = self._call(0, x)
+        if self.discrete:
+            return latent.quantile(below - self._distribution.pmf(x)), latent.quantile(below)
+        z = latent.quantile(below)
+        if (far := z > _FAR).any():
+            z[far] = -latent.quantile(self._call(1, x[far]))
+        return z, z
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        """Return the logarithm of the density, or of the probability of a discrete input."""
+        return np.asarray(
+            self._distribution.logpmf(x) if self.discrete else self._distribution.logpdf(x)
+        )
+
+    def _call(self, method: int, argument: FloatArray) -> FloatArray:
+        return np.array(getattr(self._distribution, self._methods[method])(argument), np.float64)

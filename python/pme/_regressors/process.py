@@ -1,0 +1,108 @@
+"""A tuned Gaussian process, conditioned on the sample through a few hundred centres."""
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+
+from pme import _core
+from pme._regressors.features import Features
+from pme._regressors.likelihood import Tuning, matern
+from pme._support.types import FloatArray
+from pme._support.work import Work
+
+#: Centres are chosen among this many rows, and their number is validated on as many.
+_CANDIDATES = 2000
+_CENTRE_COUNTS = (0, 32, 64, 96, 128, 192, 256, 384, 512, 768)
+#: Fewer centres are taken while their error is at most this factor larger, plus a slack.
+_TOLERATED = 1.1
+#: Further rows are used up to this count, and up to this product with the squared features.
+_MOST_ROWS, _MOST_WORK = 200_000, 2e10
+
+
+class Process:
+    """The posterior mean, in the span of the linear terms and of kernels at the centres.
+
+    Centres come from a pivoted Cholesky factorisation, each the least explained by those before
+    it. One more factorisation then gives the leave-one-out errors for every number of centres.
+    """
+
+    name = "a Gaussian process"
+
+    def __init__(
+        self, features: Features, tuning: Tuning, X: FloatArray, y: FloatArray, slack: float
+    ) -> None:
+        self._slack = slack
+        self._features, self._tuning, self.columns = features, tuning, features.columns
+        self._sharpness = tuning.sharpness[features.owners]
+        F = features(X[:_CANDIDATES, self.columns])
+        scaled = F * self._sharpness
+        factor, pivots, rank, _ = lapack.dpstrf(matern(scaled, scaled), tol=1e-13, lower=True)
+        count = min(rank, _CENTRE_COUNTS[-1])
+        self._centres = scaled[pivots[:count] - 1]
+        self._factor = np.tril(factor[:count, :count])
+        head = F.shape[1] + 1
+
+        design = self._design(F)
+        gram, moments = design.T @ design, design.T @ y[: len(F)]
+        errors = self._left_out(gram, moments, design, y[: len(F)])
+        counts = np.unique(np.minimum(_CENTRE_COUNTS, count))
+        # Squared errors would be ruled by a few outlying centres, each left out of its own fit.
+        losses = np.abs(errors[head + counts - 1]).mean(axis=1) ** 2
+        count = counts[np.argmax(losses <= _TOLERATED * losses.min() + slack)]
+        self._centres = self._centres[:count]
+        self._factor = self._factor[:count, :count]
+        size = head + count
+        gram = gram[:size, :size]
+        moments = moments[:size]
+        self.residuals = errors[size - 1].copy()
+
+        rows = min(len(X), _MOST_ROWS, int(_MOST_WORK / size**2))
+        for start in range(len(F), rows, _CANDIDATES):
+            more = self._design(features(X[start : start + _CANDIDATES, self.columns]))
+            gram = gram + more.T @ more
+            moments = moments + more.T @ y[start : start + _CANDIDATES]
+        if rows > len(F):
+            self.residuals = self._left_out(gram, moments, design[:, :size], y[: len(F)])[-1].copy()
+
+        solution = linalg.cho_solve((self._root(gram), True), moments)
+        self._constant = solution[0]
+        self._slopes = solution[1:head] * np.sqrt(tuning.trend)
+        self._weights = linalg.solve_triangular(self._factor.T, solution[head:])
+        self.cost = 1e-9 * (8 * head + count * (3.5 + 0.15 * head))
+
+    def predict(self, points: FloatArray, work: Work) -> FloatArray:
+        """Return the predictions at points that hold just the columns in use."""
+        F = self._features(points)
+        trend = self._constant + np.einsum("ij,j->i", F, self._slopes)
+        if not len(self._weights):
+            return np.asarray(trend)
+        scaled = np.multiply(F, self._sharpness, order="C")
+        return np.asarray(
+            trend + _core.matern(scaled, np.ascontiguousarray(self._centres), self._weights, work)
+        )
+
+    def refit(self, X: FloatArray, y: FloatArray, work: Work) -> "Process":
+        """Return the process with the same tuning, conditioned on another sample."""
+        return Process(self._features, self._tuning, X, y, self._slack)
+
+    def _design(self, F: FloatArray) -> FloatArray:
+        """Return the regressors, scaled so that their coefficients are independent a priori."""
+        kernels = matern(F * self._sharpness, self._centres).T
+        whitened = linalg.solve_triangular(self._factor, kernels, lower=True, check_finite=False)
+        return np.column_stack([np.ones(len(F)), F * np.sqrt(self._tuning.trend), whitened.T])
+
+    def _root(self, gram: FloatArray) -> FloatArray:
+        ridge = self._tuning.nugget + 1e-13 * gram.diagonal()
+        ridge[0] = 0
+        return np.asarray(linalg.cholesky(gram + np.diag(ridge), lower=True, check_finite=False))
+
+    def _left_out(
+        self, gram: FloatArray, moments: FloatArray, design: FloatArray, y: FloatArray
+    ) -> FloatArray:
+        """Return the leave-one-out errors of the first regressor, of the first two, and so on."""
+        root = self._root(gram)
+        whitened = linalg.solve_triangular(root, design.T, lower=True, check_finite=False)
+        steps = linalg.solve_triangular(root, moments, lower=True, check_finite=False)
+        fitted = np.cumsum(whitened * steps[:, None], axis=0)
+        leverage = np.cumsum(whitened**2, axis=0)
+        return np.asarray((y - fitted) / np.maximum(1 - leverage, 1e-12))

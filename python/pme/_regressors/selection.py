@@ -1,0 +1,122 @@
+"""Choosing the inputs that a model needs."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import special
+
+from pme._support import bases
+from pme._support.types import BoolArray, FloatArray, IntArray
+
+#: Removal ends once this many inputs in a row have proved necessary.
+_REFUSALS = 3
+#: By validation, an input is needed if the error rises by this many standard errors without it.
+_SIGNIFICANT = 2.7
+#: Or if it rises by half, and by this share of the variance besides.
+_LARGE = 0.02
+#: Rows and columns enter the stepwise tests up to this many cells.
+_CELLS = 2_000_000
+
+
+def prune(weakest_first: Sequence[int], remove: Callable[[Sequence[int]], bool]) -> None:
+    """Offer inputs to ``remove``, which tells whether it did. Successes double the next offer."""
+    position, step, refusals = 0, 1, 0
+    while position < len(weakest_first) and refusals < _REFUSALS:
+        offered = weakest_first[position : position + step]
+        if remove(offered):
+            position, step, refusals = position + len(offered), 2 * step, 0
+        elif len(offered) > 1:
+            step = 1
+        else:
+            position, refusals = position + 1, refusals + 1
+
+
+def prune_by_validation(
+    weakest_first: IntArray, residuals: FloatArray, residuals_with: Callable[[IntArray], FloatArray]
+) -> tuple[IntArray, FloatArray]:
+    """Remove columns while the validation error is not clearly above the best seen.
+
+    Starts from the residuals with all columns. Returns the columns left and their residuals.
+    """
+    kept, best = np.sort(weakest_first), residuals
+
+    def remove(offered: Sequence[int]) -> bool:
+        nonlocal kept, best, residuals
+        trial = np.setdiff1d(kept, offered)
+        errors = residuals_with(trial)
+        if _clearly_worse(errors, best):
+            return False
+        kept, residuals, best = trial, errors, min(best, errors, key=lambda each: each @ each)
+        return True
+
+    prune(weakest_first.tolist(), remove)
+    return kept, residuals
+
+
+def _clearly_worse(errors: FloatArray, best: FloatArray) -> bool:
+    """Test absolute errors too, for where a few rows rule the squares, no rise is significant."""
+    squared, absolute = errors**2 - best**2, np.abs(errors) - np.abs(best)
+    return bool(squared.mean() > _LARGE + (best**2).mean() / 2) or any(
+        rise.mean() > _SIGNIFICANT * rise.std() / np.sqrt(len(rise)) + rounding
+        for rise, rounding in ((squared, 1e-20), (absolute, 1e-10))
+    )
+
+
+def by_importance(
+    predict: Callable[[FloatArray], FloatArray], points: FloatArray, columns: IntArray
+) -> IntArray:
+    """Sort the columns of some points by how much shuffling each one changes the predictions."""
+    plain, changes = predict(points), []
+    for at in range(len(columns)):
+        shuffled = points.copy()
+        shuffled[:, at] = np.roll(points[:, at], 1)
+        changes.append(((predict(shuffled) - plain) ** 2).mean())
+    return columns[np.argsort(changes, kind="stable")]
+
+
+class Stepwise:
+    """Additive regression on smooth functions of each column, adding one column at a time."""
+
+    def __init__(self, scores: FloatArray, categorical: BoolArray, columns: IntArray) -> None:
+        self.rows = min(len(scores), max(_CELLS // len(columns), 2000), 50_000)
+        self._columns = columns
+        functions = [
+            bases.basis(scores[: self.rows, at], categorical=categorical[at]) for at in columns
+        ]
+        self._bases = np.stack(functions, axis=1)
+
+    def additions(self, target: FloatArray, given: IntArray, level: float) -> IntArray:
+        """Return the columns that explain more of the target, beyond the ``given`` ones.
+
+        Each column that has no effect is taken with a chance of about ``level``.
+        """
+        left = self._bases.copy()
+        target = target[: self.rows] - target[: self.rows].mean()
+        queue = np.flatnonzero(np.isin(self._columns, given)).tolist()
+        found = []
+        freedom = self.rows - 1
+        total = target @ target
+        while freedom > self.rows / 2 and target @ target > 1e-20 * total:
+            if not queue:
+                chances = _chances(left, target, freedom)
+                if chances.min() > level:
+                    break
+                queue.append(int(chances.argmin()))
+                found.append(self._columns[queue[0]])
+            entering = bases.orthonormal(left[:, queue.pop()])
+            target = target - entering @ (entering.T @ target)
+            left -= np.tensordot(entering, np.tensordot(entering.T, left, 1), 1)
+            freedom -= bases.SIZE
+        return np.setdiff1d(np.array(found, dtype=np.intp), given)
+
+
+def _chances(left: FloatArray, target: FloatArray, freedom: int) -> FloatArray:
+    """Return each column's p-value, by an F test. Those too small to represent rank by size."""
+    by_column = left.transpose(1, 2, 0)
+    variances, directions = np.linalg.eigh(by_column @ by_column.transpose(0, 2, 1))
+    real = variances > 1e-6
+    projections = np.einsum("cfd,cf->cd", directions, by_column @ target)
+    gain = (real * projections**2 / np.where(real, variances, 1)).sum(axis=1) / (target @ target)
+    sizes = np.maximum(real.sum(axis=1), 1)
+    chances = special.betainc((freedom - sizes) / 2, sizes / 2, np.clip(1 - gain, 0, 1))
+    return np.asarray(np.where(chances > 0, chances, -gain))

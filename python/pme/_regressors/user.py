@@ -1,0 +1,197 @@
+"""The user's own regressor as the surrogate."""
+
+import contextlib
+import importlib.util
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pme._input.players import column_names
+from pme._input.table import Table
+from pme._regressors.selection import by_importance, prune_by_validation
+from pme._regressors.validation import folds
+from pme._support import checks
+from pme._support.scaling import Standardizer
+from pme._support.types import FloatArray, IntArray
+from pme._support.work import Work
+
+#: The rows on which a fitted regressor is validated.
+_VALIDATION_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class Adapter:
+    """Presents points to a regressor as the user's own table would be, and reads its answer.
+
+    Attributes
+    ----------
+    names, labels : tuple
+        Each of the user's columns, and the labels of its codes if it is a category.
+    typical : array
+        A value of each, for those that are constant or removed.
+    places : array of int
+        Where each column of the estimator's sample stands among the user's.
+    output, outputs : int
+        The output's place among the user's, and their number.
+    units, levels
+        The output's units, and its distinct values.
+    """
+
+    names: tuple[str, ...]
+    labels: tuple[Any, ...]
+    typical: FloatArray
+    places: IntArray
+    output: int
+    outputs: int
+    units: Standardizer
+    levels: FloatArray
+
+    @classmethod
+    def of(cls, whole: Table, sample: Table, output: int, units: Standardizer) -> "Adapter":
+        """Return the adapter between the user's table and the sample of its varying columns."""
+        return cls(
+            names=whole.columns,
+            labels=whole.labels,
+            typical=np.quantile(whole.X, 0.5, axis=0, method="lower"),
+            places=np.array([whole.columns.index(name) for name in sample.columns]),
+            output=output,
+            outputs=whole.Y.shape[1],
+            units=units,
+            levels=np.unique(whole.Y[:, output]),
+        )
+
+    def original(self, y: FloatArray) -> FloatArray:
+        """Return standardised outputs as the user gave them, bit for bit, as a classifier needs."""
+        return self.levels[np.searchsorted(self.units.forward(self.levels), y)]
+
+    def present(
+        self, regressor: Any, points: FloatArray, columns: IntArray, *, fitted: bool
+    ) -> Any:
+        """Return full rows. Pipelines and fitted regressors get categories by their labels."""
+        rows = np.tile(self.typical, (len(points), 1))
+        rows[:, self.places[columns]] = points
+        pipeline = hasattr(regressor, "steps")
+        if not (fitted or pipeline):
+            return rows
+        decoded = {
+            name: column if labels is None else labels[column.astype(np.intp)]
+            for name, labels, column in zip(self.names, self.labels, rows.T, strict=True)
+        }
+        seen = list(getattr(regressor, "feature_names_in_", self.names if not fitted else ()))
+        if seen and importlib.util.find_spec("pandas"):
+            import pandas as pd
+
+            if set(seen) <= set(decoded):
+                return pd.DataFrame(decoded)[seen]
+            if self.names != column_names(len(seen), None):
+                raise checks.invalid("X", f"have the regressor's columns, {seen}", self.names)
+            return pd.DataFrame(decoded).set_axis(seen, axis=1)
+        numeric = all(column.dtype.kind in "biuf" for column in decoded.values())
+        return np.array(list(decoded.values()), dtype=np.float64 if numeric else object).T
+
+    def predict(self, regressor: Any, rows: Any, *, fitted: bool) -> FloatArray:
+        """Return standardised predictions; for a classifier of two numbers, their mean."""
+        classes = getattr(regressor, "classes_", ())
+        if len(classes) == 2 and hasattr(regressor, "predict_proba"):
+            answer = regressor.predict_proba(rows) @ np.asarray(classes, dtype=np.float64)
+        else:
+            answer = np.asarray(regressor.predict(rows))
+        if fitted and self.outputs > 1:
+            if answer.shape[1:] != (self.outputs,):
+                raise checks.invalid("regressor", f"predict {self.outputs} outputs", answer.shape)
+            answer = answer[:, self.output]
+        elif answer.shape[1:] == (1,):
+            answer = answer[:, 0]
+        answer = checks.floats("the regressor's predictions", answer, ndim=1)
+        if len(answer) != len(rows):
+            raise checks.invalid(
+                "regressor", f"predict one value for each of {len(rows)} rows", len(answer)
+            )
+        return self.units.forward(answer)
+
+
+@dataclass
+class Regressor:
+    """A fitted regressor, and the one it was cloned from unless the user fitted it."""
+
+    adapter: Adapter
+    model: Any
+    template: Any
+    columns: IntArray
+    residuals: FloatArray
+    cost: float = 4e-6
+
+    @property
+    def name(self) -> str:
+        """The regressor's class."""
+        return type(self.model).__name__
+
+    def predict(self, points: FloatArray, work: Work) -> FloatArray:
+        """Return the predictions at points that hold just the columns in use."""
+        rows = self.adapter.present(self.model, points, self.columns, fitted=self.template is None)
+        return self.adapter.predict(self.model, rows, fitted=self.template is None)
+
+    def refit(self, X: FloatArray, y: FloatArray, work: Work) -> "Regressor":
+        """Return the regressor for another sample. One that the user fitted stays as it is."""
+        return replace(self._trained(X, y), residuals=self._errors(X, y, work, most_folds=1))
+
+    def _trained(self, X: FloatArray, y: FloatArray) -> "Regressor":
+        if self.template is None:
+            return self
+        from sklearn.base import clone
+
+        model = clone(self.template, safe=False)
+        if hasattr(model, "get_params") and hasattr(model, "set_params"):
+            unseeded = [key for key, value in model.get_params().items() if value is None]
+            model.set_params(**{key: 0 for key in unseeded if key.endswith("random_state")})
+        rows = self.adapter.present(model, X[:, self.columns], self.columns, fitted=False)
+        model.fit(rows, self.adapter.original(y))
+        return replace(self, model=model)
+
+    def _errors(
+        self, X: FloatArray, y: FloatArray, work: Work, most_folds: int | None = None
+    ) -> FloatArray:
+        if not len(self.columns):
+            return y[: len(self.residuals)]
+        if self.template is None:
+            return y[:_VALIDATION_ROWS] - self.predict(X[:_VALIDATION_ROWS, self.columns], work)
+        errors = []
+        for train, held in list(folds(len(y)))[:most_folds]:
+            try:
+                trained = self._trained(X[train], y[train])
+                errors.append(y[held] - trained.predict(X[np.ix_(held, self.columns)], work))
+            except ValueError as error:
+                raise ValueError(
+                    "regressor must bear cross-validation, in which a rare category may be unseen "
+                    f'(for an encoder, handle_unknown="ignore"); got: {error}'
+                ) from error
+        return np.concatenate(errors)
+
+
+def fit_regressor(
+    regressor: Any, adapter: Adapter, X: FloatArray, y: FloatArray, work: Work
+) -> Regressor:
+    """Fit the regressor unless it is fitted, and hold constant the inputs that it does not need."""
+    columns = np.arange(X.shape[1])
+    template = None if is_fitted(regressor, adapter) else regressor
+    full = Regressor(adapter, regressor, template, columns, y)._trained(X, y)
+    full = replace(full, residuals=full._errors(X, y, work))
+    order = by_importance(lambda points: full.predict(points, work), X[:1000], columns)
+    columns, residuals = prune_by_validation(
+        order, full.residuals, lambda kept: replace(full, columns=kept)._errors(X, y, work)
+    )
+    pruned = replace(full, columns=columns, residuals=residuals)
+    return pruned._trained(X, y) if 0 < len(columns) < X.shape[1] else pruned
+
+
+def is_fitted(regressor: Any, adapter: Adapter) -> bool:
+    """Tell by scikit-learn's conventions, or for other objects by whether they can predict."""
+    if hasattr(regressor, "__sklearn_is_fitted__"):
+        return bool(regressor.__sklearn_is_fitted__())
+    if hasattr(regressor, "__sklearn_tags__") and hasattr(regressor, "fit"):
+        return any(name.endswith("_") and not name.startswith("_") for name in vars(regressor))
+    with contextlib.suppress(Exception):
+        regressor.predict(adapter.typical[None])
+        return True
+    return not hasattr(regressor, "fit")

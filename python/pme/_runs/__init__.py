@@ -1,0 +1,1 @@
+"""Runs of the user's model, and the file that keeps them."""
