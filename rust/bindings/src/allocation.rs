@@ -47,11 +47,6 @@ fn prefix_probabilities(values: Floats<'_>, work: Work) -> NewArray<'_> {
 }
 
 #[pyfunction]
-fn prefix_chances(values: Floats<'_>, work: Work) -> NewArray<'_> {
-    allocate(&values, &work, allocation::prefix_chances)
-}
-
-#[pyfunction]
 fn dividends(values: Floats<'_>, work: Work) -> NewArray<'_> {
     allocate(&values, &work, allocation::dividends)
 }
@@ -89,7 +84,6 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(proportional, module)?)?;
     module.add_function(wrap_pyfunction!(proportional_and_shapley, module)?)?;
     module.add_function(wrap_pyfunction!(prefix_probabilities, module)?)?;
-    module.add_function(wrap_pyfunction!(prefix_chances, module)?)?;
     module.add_function(wrap_pyfunction!(dividends, module)?)?;
     module.add_function(wrap_pyfunction!(interactions, module)?)?;
     module.add_function(wrap_pyfunction!(weighted_shapley, module)?)?;

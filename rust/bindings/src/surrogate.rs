@@ -1,51 +1,60 @@
 //! The hot loops of the surrogate estimator.
 
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
-use pme_core::estimator::surrogate::{self, Queries, Split};
+use pme_core::estimator::surrogate::{self, Loans, Split, ValueTable};
 use pyo3::prelude::*;
 
-use crate::convert::{Floats, Matrix, NewArray, NewMatrix, empty, require_shape, row_major};
+use crate::convert::{
+    Floats, Matrix, NewArray, NewMatrix, empty, exception, require_shape, row_major,
+};
 use crate::supervise::Work;
 
 #[pyclass(frozen, module = "pme._core")]
-struct Redrawer(surrogate::Redrawer);
+struct Borrower(surrogate::Borrower);
 
 #[pymethods]
-impl Redrawer {
+impl Borrower {
+    /// Each table is its column, its first score, its cells in a unit, and its values.
     #[new]
     fn new(
-        x: Matrix<'_>,
-        scores: Matrix<'_>,
+        sample: Matrix<'_>,
         covariance: Matrix<'_>,
         categorical: Vec<bool>,
-        clusters: Vec<Option<usize>>,
-        pool: usize,
-        work: Work,
+        clusters: Vec<Vec<usize>>,
+        tables: Vec<(usize, f64, f64, Floats<'_>)>,
     ) -> PyResult<Self> {
-        let (py, x, scores, covariance) =
-            (x.py(), row_major(&x)?, row_major(&scores)?, row_major(&covariance)?);
-        let new = |run: &_| {
-            surrogate::Redrawer::new(x, scores, covariance, &categorical, &clusters, pool, run)
-        };
-        work.run(py, new).map(Self)
+        let tables = tables.into_iter().map(|(column, first, cells_per_unit, values)| {
+            Ok(ValueTable { column, first, cells_per_unit, values: row_major(&values)?.to_vec() })
+        });
+        let tables = tables.collect::<PyResult<_>>()?;
+        let (sample, covariance) = (row_major(&sample)?, row_major(&covariance)?);
+        let law = surrogate::Borrower::new(sample, covariance, &categorical, clusters, tables);
+        law.map(Self).map_err(exception)
     }
 
+    /// The `loans` are the rows, the lent rows, the donors and the places.
     fn redraw<'py>(
         &self,
+        loans: (
+            Matrix<'py>,
+            Matrix<'py>,
+            PyReadonlyArray2<'py, usize>,
+            PyReadonlyArray1<'py, usize>,
+        ),
         drawn: PyReadonlyArray2<'py, bool>,
-        x: Matrix<'py>,
-        origins: PyReadonlyArray1<'py, usize>,
-        donors: PyReadonlyArray2<'py, usize>,
-        wanted: Vec<usize>,
+        counts: Vec<usize>,
+        nanoseconds: f64,
         work: Work,
     ) -> NewArray<'py> {
-        let queries = Queries {
-            x: row_major(&x)?,
-            origins: row_major(&origins)?,
-            donors: row_major(&donors)?,
+        let (py, drawn) = (drawn.py(), row_major(&drawn)?);
+        let loans = Loans {
+            rows: row_major(&loans.0)?,
+            lent: row_major(&loans.1)?,
+            donors: row_major(&loans.2)?,
+            places: row_major(&loans.3)?,
         };
-        let drawn = row_major(&drawn)?;
-        work.array(x.py(), |run| self.0.redraw(drawn, queries, &wanted, run))
+        let redraw = |run: &_| self.0.redraw(loans, drawn, &counts, run);
+        Ok(PyArray1::from_vec(py, work.run_expecting(py, nanoseconds, redraw)?))
     }
 }
 
@@ -115,7 +124,7 @@ fn forest<'py>(
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_class::<Redrawer>()?;
+    module.add_class::<Borrower>()?;
     module.add_function(wrap_pyfunction!(matern, module)?)?;
     module.add_function(wrap_pyfunction!(matern_matrix, module)?)?;
     module.add_function(wrap_pyfunction!(matern_gradient, module)?)?;

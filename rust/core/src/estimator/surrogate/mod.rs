@@ -4,6 +4,7 @@
 //! coalition's inputs are drawn again given the others (Jansen's estimator). Fitting is left to
 //! the caller.
 
+mod borrow;
 mod covariance;
 mod donors;
 mod forest;
@@ -11,6 +12,8 @@ mod levels;
 mod matern;
 mod redraw;
 
+#[doc(hidden)]
+pub use borrow::{Borrower, Loans, ValueTable};
 #[doc(hidden)]
 pub use covariance::{matern_gradient, matern_matrix};
 pub use forest::{Split, forest};

@@ -16,9 +16,9 @@ use crate::{Error, Result, Run};
 /// At most this many nested coalitions share one factorisation, and so one thread.
 const LONGEST_CHAIN: usize = 16;
 /// A column with less residual variance than this is collinear with the known ones.
-const COLLINEAR: f64 = 1e-10;
+pub(super) const COLLINEAR: f64 = 1e-10;
 /// Regressions are applied to this many columns at a time.
-const VECTOR: usize = 8;
+pub(super) const VECTOR: usize = 8;
 
 /// A sample of inputs, ready to be redrawn from.
 #[derive(Debug)]
@@ -203,7 +203,7 @@ impl Kernel for Chain<'_> {
 
 /// The product of a vector and a matrix whose rows are as long as `product`.
 #[inline(always)]
-fn multiply(vector: &[f64], matrix: &[[f64; VECTOR]], product: &mut [[f64; VECTOR]]) {
+pub(super) fn multiply(vector: &[f64], matrix: &[[f64; VECTOR]], product: &mut [[f64; VECTOR]]) {
     let groups = product.len();
     for (group, product) in product.iter_mut().enumerate() {
         let mut sums = [0.0; VECTOR];
