@@ -2,13 +2,11 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import optimize
 
 import pme
 from helpers import normals
-from pme._laws.dependence import score_covariance
-from pme._laws.population import Population, Queries
 from pme._regressors.likelihood import Likelihood, Tuning, matern
 from pme._regressors.trees import Forest
 from pme._support.work import Work
@@ -41,26 +39,25 @@ def test_likelihood_gradient():
     assert_allclose(loss(start)[1], optimize.approx_fprime(start, lambda p: loss(p)[0]), atol=1e-5)
 
 
-@pytest.mark.parametrize("irregular", [False, True])
-def test_redraws_borrow_residuals(irregular, work):
-    X, rng = normals(300, 4), np.random.default_rng(0)
-    if irregular:
-        X[:, 1] += 3 * X[:, 0] ** 2
-    population = Population(X, np.zeros(4, bool), np.arange(4))
-    assert_array_equal(population.dependence.irregular, irregular)
-    Z, cov = population.scores, score_covariance(population.scores, np.zeros(4, bool), 300)
-    drawn = np.array([[1, 1, 1, 0], [0, 1, 1, 0], [0, 1, 0, 0], [1, 0, 0, 1]], dtype=bool)
-    random = rng.integers(300, size=(300, 3))
-    found = population.redraw(drawn, Queries(X, np.arange(300), random), np.arange(4), work)
+@pytest.mark.parametrize("cluster", [[], [0, 1, 2, 3], [1, 2]])
+def test_redraws_borrow_residuals(cluster, work):
+    sample, rng = normals(300, 4), np.random.default_rng(0)
+    rows = np.c_[sample, np.arange(300)]
+    lent, donors = rng.permutation(rows), rng.integers(300, size=(300, 3))
+    cov, cells = np.cov(sample.T) + 0.5, np.linspace(-10, 10, 20_001)
+    tables = [(column, -10.0, 1000.0, cells) for column in (3, 0, 1)]
+    law = pme._core.Borrower(sample, cov, [False] * 4, [cluster], tables)
+    drawn = np.array([[0, 1, 0, 0], [0, 1, 1, 0], [1, 1, 1, 0], [1, 0, 0, 1]], dtype=bool)
+    places = rng.integers(300, size=(4, 400))
+    loans = rows, lent, donors.astype(np.uintp), places.ravel().astype(np.uintp)
+    found = law.redraw(loans, drawn, [400] * 4, 1e7, work).reshape(4, 400, 3, 3)
 
-    for A, points in zip(drawn, found, strict=True):
-        distances = ((Z[:, None, ~A] - Z[:, ~A]) ** 2).sum(axis=2) + np.diag(np.full(300, np.inf))
-        donors = distances.argsort(axis=1)[:, :3] if irregular else random
-        fitted = Z[:, ~A] @ np.linalg.solve(cov[np.ix_(~A, ~A)], cov[np.ix_(~A, A)])
-        scores = fitted[:, None] + (Z[:, A] - fitted)[donors]
-        assert (points[:, :, ~A] == X[:, None, ~A]).all()
-        for place, column in enumerate(np.flatnonzero(A)):
-            nearest = np.abs(scores[:, :, place, None] - np.sort(Z[:, column])).argmin(axis=2)
-            ranks = np.searchsorted(np.sort(X[:, column]), points[:, :, column])
-            # The core resolves scores to a cell, so a level may be off by one.
-            assert np.mean(np.abs(np.sort(ranks) - np.sort(nearest)) <= 1) > 0.99
+    for A, at, values in zip(drawn, places, found, strict=True):
+        borrowed, metric = lent[donors][:, :, :4], [column for column in cluster if not A[column]]
+        if metric and A[np.intersect1d(cluster, [3, 0, 1])].any():
+            distances = ((sample[:, None, metric] - sample[:, metric]) ** 2).sum(axis=2)
+            borrowed[:, :, cluster] = sample[distances.argsort(axis=1)[:, 1:4]][:, :, cluster]
+        slopes = np.linalg.solve(cov[np.ix_(~A, ~A)], cov[np.ix_(~A, A)])
+        expected = np.repeat(sample[:, None], 3, axis=1)
+        expected[:, :, A] = borrowed[:, :, A] + (expected - borrowed)[:, :, ~A] @ slopes
+        assert_allclose(values, expected[at][:, :, [3, 0, 1]], atol=6e-4)

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING
 
 from pme._core import __version__
 from pme._estimators.neighbors import Neighbors
-from pme._estimators.settings import DoubleLoop, Goda, PickFreeze
-from pme._estimators.surrogate.settings import Surrogate
+from pme._estimators.settings import DoubleLoop, Goda, PickFreeze, Surrogate
 from pme._games.game import Game
 from pme._games.sampled import Allocation, SampledGame, Sampling
 from pme._input.event import Event

@@ -10,9 +10,9 @@ from pme._support.work import Work
 __all__ = [
     "CHAINS",
     "SIMD_LEVELS",
+    "Borrower",
     "Neighbors",
     "QuadraticForm",
-    "Redrawer",
     "__version__",
     "calibrate",
     "count_players",
@@ -22,7 +22,6 @@ __all__ = [
     "matern",
     "matern_gradient",
     "matern_matrix",
-    "prefix_chances",
     "prefix_probabilities",
     "proportional",
     "proportional_and_shapley",
@@ -49,7 +48,6 @@ def random_order(
     values: FloatArray, orders: NDArray[np.uintp], weights: FloatArray, work: Work
 ) -> FloatArray: ...
 def proportional_and_shapley(values: FloatArray, work: Work) -> FloatArray: ...
-def prefix_chances(values: FloatArray, work: Work) -> FloatArray: ...
 def prefix_probabilities(values: FloatArray, work: Work) -> FloatArray: ...
 def sample(
     function: Callable[[BoolArray, IntArray], FloatArray],
@@ -112,23 +110,20 @@ class QuadraticForm:
     def selected(self, membership: BoolArray, work: Work) -> FloatArray: ...
 
 @final
-class Redrawer:
+class Borrower:
     def __new__(
         cls,
-        x: FloatArray,
-        scores: FloatArray,
+        sample: FloatArray,
         covariance: FloatArray,
         categorical: list[bool],
-        clusters: list[int | None],
-        pool: int,
-        work: Work,
-    ) -> Redrawer: ...
+        clusters: list[list[int]],
+        tables: list[tuple[int, float, float, FloatArray]],
+    ) -> Borrower: ...
     def redraw(
         self,
+        loans: tuple[FloatArray, FloatArray, NDArray[np.uintp], NDArray[np.uintp]],
         drawn: BoolArray,
-        x: FloatArray,
-        origins: NDArray[np.uintp],
-        donors: NDArray[np.uintp],
-        wanted: list[int],
+        counts: list[int],
+        nanoseconds: float,
         work: Work,
     ) -> FloatArray: ...

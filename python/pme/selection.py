@@ -8,7 +8,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pme._estimators.neighbors import Neighbors
-from pme._estimators.surrogate.settings import Surrogate
+from pme._estimators.settings import Surrogate
 from pme._routes.data import from_data
 from pme._support import checks
 from pme._support.types import BoolArray

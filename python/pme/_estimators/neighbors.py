@@ -1,22 +1,25 @@
 """The nearest-neighbour estimator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
 
 from pme import _core
-from pme._games.source import BEST, batches
+from pme._games.driver import Coalitions
+from pme._games.shares import Shares
+from pme._games.timed import Precision, TimedGames
 from pme._input.event import Event, distance, full_distance
 from pme._input.table import Table
 from pme._support import checks
+from pme._support.notes import Notes
 from pme._support.scaling import constant_columns, mid_ranks, standardize
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
 
-#: When coalitions are sampled: the query rows of a value that stands alone, of a Markov chain and
-#: of a random order. Neighbours are always sought among all rows.
-_MOST_QUERIES, _CHAIN_QUERIES, _ORDER_QUERIES = 16_384, 1024, 128
+#: The query rows of a sampled coalition. Neighbours are always sought among all rows.
+_QUERIES = {Precision.BEST: 16_384, Precision.CHAIN: 1024, Precision.ORDER: 128}
 #: Coalitions in one task.
 _BATCH = 256
 
@@ -55,6 +58,39 @@ class Neighbors:
         checks.choice("scale", self.scale, ("standard", "rank", "none"))
 
 
+@dataclass(frozen=True)
+class NeighborEstimator:
+    """The estimator on a table, which can be repeated on some of its rows."""
+
+    method: Neighbors
+    table: Table
+    event: Event | None
+    coalitions: Coalitions
+    seed: int
+
+    @property
+    def rows(self) -> int:
+        """The number of rows."""
+        return len(self.table)
+
+    def shares(self, work: Work, notes: Notes, effort: float = 1.0) -> list[Shares]:
+        """Return the shares of each output."""
+        source = NeighborGames(self.method, self.table, self.event)
+        games = TimedGames(source, self.coalitions, self.seed, work, effort)
+        shares = games.shares(self.table.players.names, notes)
+        if not all(each.diagnostics["explained"] for each in shares):
+            notes.warn(
+                "neighbours differ as much as any rows: an output looks like pure noise, so its "
+                "shares are 0"
+            )
+        return shares
+
+    def resample(self, rows: IntArray, seed: int, effort: float, work: Work) -> list[Shares]:
+        """Return the shares from some of the rows."""
+        part = replace(self, table=self.table.take(rows), seed=seed)
+        return part.shares(work, Notes(silent=True), effort)
+
+
 class NeighborGames:
     """The games of a table's outputs. With an event, those are its indicators.
 
@@ -62,22 +98,19 @@ class NeighborGames:
     input, the value of A is E(D∖A) − E(D).
     """
 
-    converges = False
+    #: The sums of the threads and of the workers, and the values.
+    copies = 4
 
     def __init__(self, method: Neighbors, table: Table, event: Event | None) -> None:
         self._method, self._table, self._event = method, table, event
         self.players = len(table.players)
         self.outputs = table.Y.shape[1]
         self.rows = len(table)
-        self.varies = self.rows > _CHAIN_QUERIES
+        self.varies = self.rows > _QUERIES[Precision.CHAIN]
         self._search: _core.Neighbors | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_search": None}
-
-    def take(self, rows: IntArray, effort: float, work: Work) -> "NeighborGames":
-        """Return the games of some of the rows."""
-        return NeighborGames(self._method, self._table.take(rows), self._event)
 
     def lattice_cost(self) -> float:
         """Return the cost of all coalitions: by the walk, or by trees if those are faster."""
@@ -86,9 +119,9 @@ class NeighborGames:
         )
         return float(2.0**self.players * self.rows * min(walk, 2e-7 * 1.4**self.players))
 
-    def value_cost(self, stream: int) -> float:
-        """Return the cost of scanning all rows for each of a stream's queries."""
-        return len(self._queries(stream)) * (4e-7 + 4e-10 * self.rows)
+    def value_cost(self, precision: Precision) -> float:
+        """Return the cost of scanning all rows for each of a value's queries."""
+        return len(self._queries(precision, 0)) * (4e-7 + 4e-10 * self.rows)
 
     def lattice(self, work: Work) -> FloatArray:
         """Return all values. Workers each take a share of the query rows and of the trees."""
@@ -103,16 +136,22 @@ class NeighborGames:
             remaining[:, -1] = 0
         return np.subtract(remaining[:, ::-1], remaining[:, -1:], order="C")
 
-    def values(self, members: BoolArray, streams: IntArray, output: int, work: Work) -> FloatArray:
+    def values(
+        self, members: BoolArray, streams: IntArray, precision: Precision, output: int, work: Work
+    ) -> FloatArray:
         """Return some values. Workers each take a share of the chains."""
-        tasks = batches(members, streams, lambda _: _BATCH)
+        edges = [0, *(np.flatnonzero(np.diff(streams)) + 1).tolist(), len(streams)]
+        tasks = [
+            (members[at : min(at + _BATCH, end)], precision, int(streams[at]))
+            for start, end in pairwise(edges)
+            for at in range(start, end, _BATCH)
+        ]
         return np.concatenate(work.map(NeighborGames._selected_part, self, tasks))[:, output]
 
-    def _queries(self, stream: int) -> IntArray:
-        """Return a stream's query rows. The rows are in random order, so any stretch will do."""
-        most = _MOST_QUERIES if stream == BEST else _CHAIN_QUERIES if stream > 0 else _ORDER_QUERIES
-        count = min(most, self.rows) if self.varies else self.rows
-        return (abs(stream) * count + np.arange(count)) % self.rows
+    def _queries(self, precision: Precision, stream: int) -> IntArray:
+        """Return a substream's query rows. The rows are in random order, so any stretch will do."""
+        count = min(_QUERIES[precision], self.rows) if self.varies else self.rows
+        return (stream * count + np.arange(count)) % self.rows
 
     def _varying(self) -> BoolArray:
         """Tell which outputs vary: in part of the rows, some may not."""
@@ -142,11 +181,11 @@ class NeighborGames:
     def _lattice_part(self, shard: tuple[int, int], work: Work) -> FloatArray:
         return self._prepared(work).lattice("auto", shard, work)
 
-    def _selected_part(self, task: tuple[BoolArray, int], work: Work) -> FloatArray:
-        members, stream = task
+    def _selected_part(self, task: tuple[BoolArray, Precision, int], work: Work) -> FloatArray:
+        members, precision, stream = task
         # Reversed, the complements grow from one row to the next, as running distances need.
         known = np.vstack([~members[::-1], np.ones(self.players, dtype=bool)])
-        queries = self._queries(stream)
+        queries = self._queries(precision, stream)
         sums = (
             self._prepared(work).selected(known, queries.tolist(), work).reshape(-1, self.outputs)
         )

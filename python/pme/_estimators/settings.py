@@ -1,4 +1,4 @@
-"""The public faces of the estimators for a model."""
+"""The public faces of the estimators."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -43,8 +43,7 @@ class DoubleLoop:
     ----------
     outer : int, optional
         The rows for each coalition, rounded up to a multiple of 8. Where coalitions are sampled,
-        it sets the budget. By default it is what ``runs``
-        allows.
+        it sets the budget. By default it is what ``runs`` allows.
     inner : int, default 3
         The outputs for each row: its own, and ``inner - 1`` with the coalition redrawn.
     orders : int, optional
@@ -78,6 +77,36 @@ class Goda:
     """
 
     __module__ = "pme"
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    """The default estimator for a sample. It gives unused inputs a PME of exactly zero.
+
+    A model is fitted to the sample, and the inputs that it does not need are removed. The total
+    index of a coalition is then half the mean squared change in the model when the coalition's
+    inputs are drawn again, given the others, from the sample itself. The shares sum to the model's
+    out-of-sample Q².
+
+    Parameters
+    ----------
+    regressor : scikit-learn-style regressor, optional
+        By default, validation chooses between a Gaussian process and boosted trees. A regressor
+        that is not fitted is cloned and cross-validated. A fitted one is used as it is, and its Q²
+        is measured on the rows given, so they should not be those it was trained on. It is never
+        changed. Inputs that are removed reach it as constants.
+    """
+
+    __module__ = "pme"
+
+    regressor: Any = None
+
+    def __post_init__(self) -> None:
+        predicts = callable(getattr(self.regressor, "predict", None))
+        if self.regressor is not None and (not predicts or isinstance(self.regressor, type)):
+            raise checks.wrong_type(
+                "regressor", "be an object with a predict method", self.regressor
+            )
 
 
 def _check_proposal(proposal: object) -> None:

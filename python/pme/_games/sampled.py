@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pme import _core
+from pme._games.source import Quota
 from pme._input.players import player_names
 from pme._support import checks
 from pme._support.notes import Notes
@@ -135,8 +136,9 @@ class SampledGame:
         worth = float(self._values(np.ones((1, players), dtype=bool))[0])
         if tol is not None and worth < -abs(tol):
             raise checks.invalid("function", "give all players together at least 0", worth)
-        sampler = Sampler(players, worth, sampling or Sampling(), generator, Notes())
-        return sampler.run(self._values, tol, default_budget(players), varies=False)
+        sampling = sampling or Sampling()
+        quota = Quota(self._values, sampling.budget or default_budget(players), False, generator)
+        return sample(quota, players, worth, tol, sampling.standard_error, Notes())
 
 
 def default_budget(players: int) -> int:
@@ -144,47 +146,32 @@ def default_budget(players: int) -> int:
     return max(128 * players**2, 200_000)
 
 
-@dataclass(frozen=True)
-class Sampler:
-    """Runs the core's samplers on a game whose players together are worth ``worth``."""
+def sample(
+    quota: Quota, players: int, worth: float, tol: float | None, wanted: float | None, notes: Notes
+) -> Allocation:
+    """Return the proportional value for a ``tol``, and otherwise the Shapley value.
 
-    players: int
-    worth: float
-    sampling: Sampling
-    rng: np.random.Generator
-    notes: Notes
+    Sampling stops at the ``wanted`` standard error, or by default at a small share of what all
+    players are ``worth``.
+    """
+    target = wanted or _TARGET * abs(worth) / players
+    effort = float(target), quota.budget, int(quota.rng.integers(2**63))
 
-    def run(
-        self,
-        values: Callable[[BoolArray, IntArray], FloatArray],
-        tol: float | None,
-        budget: int,
-        *,
-        varies: bool,
-    ) -> Allocation:
-        """Return the proportional value for a ``tol``, and otherwise the Shapley value.
+    def contiguous(members: BoolArray, streams: IntArray) -> FloatArray:
+        return np.ascontiguousarray(quota.values(members, streams))
 
-        The ``budget`` holds unless the user has set one.
-        """
-        wanted = self.sampling.standard_error
-        target = wanted or _TARGET * abs(self.worth) / self.players
-        effort = float(target), self.sampling.budget or budget, int(self.rng.integers(2**63))
-
-        def contiguous(members: BoolArray, streams: IntArray) -> FloatArray:
-            return np.ascontiguousarray(values(members, streams))
-
-        shares, errors, evaluations, disagree = _core.sample(
-            contiguous, self.players, varies, tol, effort
+    shares, errors, evaluations, disagree = _core.sample(
+        contiguous, players, quota.varies, tol, effort
+    )
+    name = "Shapley value" if tol is None else "proportional value"
+    if disagree:
+        notes.warn(
+            f"the chains that sample the {name} disagree, so its errors may be understated; "
+            "give pme.Sampling a larger budget"
         )
-        name = "Shapley value" if tol is None else "proportional value"
-        if disagree:
-            self.notes.warn(
-                f"the chains that sample the {name} disagree, so its errors may be understated; "
-                "give pme.Sampling a larger budget"
-            )
-        if wanted and max(errors) > wanted:
-            self.notes.warn(
-                f"the budget of {effort[1]:,} values ended with a standard error of "
-                f"{max(errors):.2g} on the {name}, above the target of {wanted:g}"
-            )
-        return Allocation(np.array(shares), np.array(errors), evaluations)
+    if wanted and max(errors) > wanted:
+        notes.warn(
+            f"the budget of {quota.budget:,} values ended with a standard error of "
+            f"{max(errors):.2g} on the {name}, above the target of {wanted:g}"
+        )
+    return Allocation(np.array(shares), np.array(errors), evaluations)

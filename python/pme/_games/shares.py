@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Shares:
     ----------
     indices : mapping
         One ``(players,)`` array for each index.
-    figures : mapping
+    diagnostics : mapping
         Single numbers, such as ``explained``.
     game : Game or None
         The total-index game, where it was enumerated. It may lack players that change no value.
@@ -45,17 +46,33 @@ class Shares:
     """
 
     indices: Mapping[str, FloatArray]
-    figures: Mapping[str, float]
+    diagnostics: Mapping[str, float]
     game: Game | None = None
     errors: Mapping[str, FloatArray] = field(default_factory=dict)
     intervals: Mapping[str, Interval] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickles of version 0.1 call the diagnostics "figures".
+        vars(self).update({key.replace("figures", "diagnostics"): state[key] for key in state})
+
+    def scaled(self, factor: float) -> "Shares":
+        """Return the shares of the game times a factor."""
+        if factor == 1:
+            return self
+        return Shares(
+            indices={name: index * factor for name, index in self.indices.items()},
+            diagnostics={"explained": self.diagnostics["explained"] * factor},
+            game=self.game and adopt(self.game.values * factor, self.game.names),
+            errors={name: errors * factor for name, errors in self.errors.items()},
+            intervals={name: (a * factor, b * factor) for name, (a, b) in self.intervals.items()},
+        )
 
     def zeroed(self) -> "Shares":
         """Return shares of the same form for an output with nothing to share."""
         zeros = {name: np.zeros_like(index) for name, index in self.indices.items()}
         return Shares(
             indices=zeros,
-            figures=dict.fromkeys(self.figures, 0.0),
+            diagnostics=dict.fromkeys(self.diagnostics, 0.0),
             game=self.game and adopt(np.zeros(len(self.game.values)), self.game.names),
             errors={name: zeros[name] for name in self.errors},
             intervals={name: (zeros[name], zeros[name]) for name in self.intervals},
@@ -79,14 +96,22 @@ def allocate(values: FloatArray, names: tuple[str, ...], work: Work) -> Shares:
     return Shares(indices, {"explained": float(values[-1])}, game)
 
 
-def add_figures(
-    outputs: list[Shares], figures: Mapping[str, Sequence[float] | FloatArray]
+def gather(replicates: Sequence[Shares], name: str) -> FloatArray:
+    """Return one index of each replicate, ``(replicates, players)``."""
+    return np.array([replicate.indices[name] for replicate in replicates])
+
+
+def add_diagnostics(
+    outputs: list[Shares], diagnostics: Mapping[str, Sequence[float] | FloatArray]
 ) -> list[Shares]:
     """Return the shares of the outputs with further single numbers, one of each for each output."""
     return [
         replace(
             shares,
-            figures={**shares.figures, **{name: float(all_[at]) for name, all_ in figures.items()}},
+            diagnostics={
+                **shares.diagnostics,
+                **{name: float(all_[at]) for name, all_ in diagnostics.items()},
+            },
         )
         for at, shares in enumerate(outputs)
     ]
@@ -112,7 +137,7 @@ def restore_players(shares: Shares, active: BoolArray) -> Shares:
 
     return Shares(
         indices={name: widen(index) for name, index in shares.indices.items()},
-        figures=shares.figures,
+        diagnostics=shares.diagnostics,
         game=shares.game,
         errors={name: widen(errors) for name, errors in shares.errors.items()},
         intervals={name: (widen(a), widen(b)) for name, (a, b) in shares.intervals.items()},

@@ -1,60 +1,72 @@
 """What an estimator hands to the allocations."""
 
-from collections.abc import Callable
-from itertools import pairwise
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from pme._support.types import BoolArray, FloatArray, IntArray
-from pme._support.work import Work
-
-#: A value is asked for in a numbered *stream*. An estimator may use other rows or random numbers
-#: in each, so that its noise averages out. Stream 0 is for the few values that stand alone and need
-#: all the precision there is. Positive streams are Markov chains, which need fair precision.
-#: Negative streams are random orders: there are many, and they need only be unbiased.
-BEST, CHAIN, ORDER = 0, 1, -1
 
 
-class GameSource(Protocol):
-    """The total-index games of some outputs, which can be valued in full or on demand.
+@dataclass(frozen=True)
+class Quota:
+    """What one sampler may ask of one game.
 
-    Costs are rough seconds on one core. They follow from sizes alone, never from a clock, so that
-    one seed gives one result.
+    Attributes
+    ----------
+    values : callable
+        From a ``(coalitions, players)`` matrix, and the number of each row's random substream, to
+        the values. Noise may differ between substreams, so that it averages out.
+    budget : int
+        The most coalitions to value.
+    varies : bool
+        Whether values differ from one substream to another.
+    rng : Generator
+        The source of the sampler's seed.
     """
 
-    players: int
-    outputs: int
-    #: Whether values differ from stream to stream.
+    values: Callable[[BoolArray, IntArray], FloatArray]
+    budget: int
     varies: bool
-
-    def lattice_cost(self) -> float:
-        """Return the cost of `lattice`."""
-
-    def value_cost(self, stream: int) -> float:
-        """Return the cost of one coalition in `values`."""
-
-    def lattice(self, work: Work) -> FloatArray:
-        """Return all values by bit mask, ``(outputs, 2**players)``."""
-
-    def values(self, members: BoolArray, streams: IntArray, output: int, work: Work) -> FloatArray:
-        """Return one game's values for the rows of a ``(coalitions, players)`` matrix.
-
-        Most rows contain the row before them, which an estimator can use to save work.
-        """
+    rng: np.random.Generator
 
 
-def batches(
-    members: BoolArray, streams: IntArray, most: Callable[[int], int]
-) -> list[tuple[BoolArray, int]]:
-    """Cut coalitions into consecutive batches of one stream, of at most ``most(stream)`` rows."""
-    edges = [0, *(np.flatnonzero(np.diff(streams)) + 1).tolist(), len(streams)]
-    parts = []
-    for start, end in pairwise(edges):
-        stream = int(streams[start])
-        size = most(stream)
-        parts += [(members[at : min(at + size, end)], stream) for at in range(start, end, size)]
-    return parts
+@dataclass(frozen=True)
+class Sublattice:
+    """The ``(estimates, coalitions)`` values of the supersets of some ``idle`` players.
+
+    Those are worth nothing together, so they arrive first, and PME needs no other coalition.
+    """
+
+    idle: BoolArray
+    values: FloatArray
+
+
+class Games(Protocol):
+    """The total-index games of some outputs, and the effort that each use of them may take.
+
+    An axis of *estimates* holds the estimate, and then its jackknife replicates if there are any.
+    """
+
+    @property
+    def enumerates(self) -> bool:
+        """Whether all coalitions are valued. Then `lattice` is called, and otherwise the rest."""
+
+    def lattice(self) -> Iterable[FloatArray]:
+        """Return each output's values by bit mask, ``(estimates, 2**players)``."""
+
+    def edges(self, members: BoolArray) -> FloatArray:
+        """Return a few precise values, ``(outputs, estimates, coalitions)``."""
+
+    def for_shapley(self, output: int) -> Quota:
+        """Return the quota for random orders, whose many values need only be unbiased."""
+
+    def for_pme(self, output: int, alone: FloatArray) -> Quota | Sublattice | None:
+        """Return the way to PME, if it is wanted, given the players' values alone."""
+
+    def common_error(self, output: int) -> float:
+        """Return the relative error that all values share, which no sampler can see."""
 
 
 def membership(masks: IntArray, players: int) -> BoolArray:

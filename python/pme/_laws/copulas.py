@@ -13,6 +13,7 @@ from pme._laws.latent import Latent
 from pme._laws.marginals import Affine, FromScipy, Marginal
 from pme._support import checks
 from pme._support.types import BoolArray, Column, FloatArray, Interval, Seed
+from pme._support.work import Work
 
 Marginals = Sequence[Any] | Mapping[str, Any]
 CorrelationKind = Literal["latent", "spearman", "kendall"]
@@ -34,22 +35,21 @@ class Copula:
 
     def sample(self, n: int, rng: Seed = None) -> FloatArray:
         """Return ``n`` independent rows, ``(n, inputs)``."""
-        shape = checks.integer("n", n, least=0), self._latent.shocks
+        shape = checks.integer("n", n, least=0), self._latent.variates
         return self._inputs(self._latent.draw(checks.generator(rng).normal(size=shape)))
 
     def redraw(self, X: ArrayLike, columns: Iterable[Column], rng: Seed = None) -> FloatArray:
         """Return a copy of X with ``columns`` drawn again, given the other columns."""
         X, rng = self._checked(X), checks.generator(rng)
         drawn = np.isin(np.arange(X.shape[1]), locate("columns", columns, self._names))
-        shocks = rng.normal(size=(len(X), self._latent.shocks))
+        variates = rng.normal(size=(len(X), self._latent.variates))
         known = np.flatnonzero(~drawn & self._dependent()).tolist()
         Z, high = self._bounds(X, known)
         if (high > Z).any():
             known.sort(key=lambda at: self._marginals[at].discrete)
             Z = self._latent.within(Z, high, known, rng)
-        return self._inputs(
-            self._latent.redraw(Z, drawn, shocks), X, np.broadcast_to(drawn, X.shape)
-        )
+        Z = self._latent.redraw(Z, drawn[None], np.array([len(Z)]), variates, Work(1))
+        return self._inputs(Z, X, np.broadcast_to(drawn, X.shape))
 
     def log_density(self, X: ArrayLike) -> FloatArray:
         """Return the logarithm of the density at each row, as importance sampling needs it.

@@ -16,7 +16,7 @@ from pme._support.types import BoolArray, FloatArray, IntArray
 
 #: The rows that the tests use.
 _ROWS = 4000
-#: The chance of any false finding in one family of tests. One costs precision, not validity.
+#: The probability of any false finding in one family of tests. One costs precision, not validity.
 _LEVEL = 0.01
 #: Products of pairs of columns are tested for up to this many columns.
 _WIDEST_FOR_PRODUCTS = 40
@@ -32,13 +32,13 @@ class Dependence:
         For each column, the first one that carries exactly the same information.
     components : (columns,) array of int
         Columns with different numbers show no dependence.
-    irregular : (columns,) array of bool
+    non_gaussian : (columns,) array of bool
         Whether the dependence within a column's component is more than a Gaussian copula.
     """
 
     originals: IntArray
     components: IntArray
-    irregular: BoolArray
+    non_gaussian: BoolArray
 
     @classmethod
     def of(cls, scores: FloatArray, categorical: BoolArray) -> "Dependence":
@@ -96,8 +96,8 @@ def _dependent(one: FloatArray, other: FloatArray) -> BoolArray:
     products = (one.reshape(rows, -1).T @ other.reshape(rows, -1)).reshape(
         columns, size, columns, size
     )
-    freedom = np.maximum(np.outer(bases.ranks_of(one), bases.ranks_of(other)), 1)
-    found = rows * (products**2).sum(axis=(1, 3)) > special.chdtri(freedom, _LEVEL / columns**2)
+    df = np.maximum(np.outer(bases.ranks_of(one), bases.ranks_of(other)), 1)
+    found = rows * (products**2).sum(axis=(1, 3)) > special.chdtri(df, _LEVEL / columns**2)
     return np.asarray(found & ~np.eye(columns, dtype=bool))
 
 

@@ -1,28 +1,25 @@
-"""Repeatable rows and redraws from an input law.
-
-Row i belongs to replicate i mod 8. Replicates are independent, which gives the intervals.
-"""
+"""Repeatable base rows of an input law, and their redraws."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
 from pme._input.players import column_names
 from pme._laws.copulas import Copula
+from pme._laws.latent import Latent
 from pme._support import checks
-from pme._support.sobol import NormalSequence
+from pme._support.blocks import BLOCK, ranges
+from pme._support.sobol import NormalSequence, Replicates
 from pme._support.types import BoolArray, FloatArray, IntArray
-
-REPLICATES = 8
-#: Rows are made in blocks of this many, which bounds the memory in use.
-BLOCK = 4096
+from pme._support.work import Work
 
 
 @dataclass(frozen=True)
 class Points:
-    """Rows of inputs X, and the same rows as Z, the coordinates in which they are redrawn."""
+    """Rows as the model takes them, X, and as the coordinates Z in which they are redrawn."""
 
     X: FloatArray
     Z: FloatArray
@@ -36,14 +33,37 @@ class Points:
     @classmethod
     def join(cls, parts: list["Points"]) -> "Points":
         """Return the rows of all parts."""
+        if len(parts) == 1:
+            return parts[0]
         return cls(
             np.concatenate([part.X for part in parts]), np.concatenate([part.Z for part in parts])
         )
 
 
-class Draws(Protocol):
-    """One design: a sequence of base rows, and a source of randomness for redrawing each."""
+@dataclass(frozen=True)
+class Pieces:
+    """Stretches of ``counts`` base rows from ``firsts`` on, each with the columns to redraw."""
 
+    drawn: BoolArray
+    firsts: IntArray
+    counts: IntArray
+
+    def __getitem__(self, pieces: slice | IntArray) -> "Pieces":
+        return Pieces(self.drawn[pieces], self.firsts[pieces], self.counts[pieces])
+
+    def __len__(self) -> int:
+        return len(self.drawn)
+
+    @cached_property
+    def rows(self) -> IntArray:
+        """The numbers of all rows, piece after piece."""
+        return ranges(self.firsts, self.counts)
+
+
+class Draws(Protocol):
+    """One design for a law: a sequence of base rows, and random numbers for redrawing each."""
+
+    #: The number of columns that the model is given.
     dimension: int
     #: What its random numbers follow from.
     key: tuple[int, ...]
@@ -51,97 +71,97 @@ class Draws(Protocol):
     def another(self, number: int) -> "Draws":
         """Return an independent design for the same law."""
 
-    def base(self, block: int) -> FloatArray:
-        """Return the coordinates of a block of rows."""
+    def base(self, block: int) -> Points:
+        """Return a block of rows."""
 
-    def redraw(self, Z: FloatArray, columns: BoolArray, first: int, draw: int) -> FloatArray:
-        """Redraw some columns of the rows from number ``first`` on, which lie within one block."""
+    def redraw(self, block: Points, pieces: Pieces, draw_count: int, work: Work) -> list[Points]:
+        """Return independent redraws of pieces that lie in this block."""
 
-    def redraw_alike(self, Z: FloatArray, columns: BoolArray, draws: int) -> FloatArray:
-        """Redraw each row several times, row after row, all with the same random numbers."""
+    def redraw_alike(
+        self, points: Points, drawn: BoolArray, counts: IntArray, draw_count: int, work: Work
+    ) -> Points:
+        """Redraw each row several times, row after row, all with the same random numbers.
 
-    def points(self, Z: FloatArray, before: Points | None = None) -> Points:
-        """Return the points at these coordinates. What is as it was ``before`` keeps its bits."""
-
-    def locate(self, X: FloatArray) -> Points:
-        """Return the points with these inputs."""
+        The first ``counts[0]`` rows redraw the columns ``drawn[0]``, and so on.
+        """
 
     def links(self) -> BoolArray:
         """Return which pairs of columns may depend on each other."""
+        return np.ones((self.dimension, self.dimension), dtype=bool)
+
+    def moving(self, drawn: BoolArray) -> BoolArray:
+        """Return coalitions of columns without those that the known ones determine."""
+        return drawn
 
 
-class LatentDraws:
-    """A built-in law, drawn in its latent variables from scrambled Sobol' sequences."""
+class LatentDraws(Draws):
+    """A built-in law, drawn in its latent variables from scrambled Sobol' sequences.
 
-    def __init__(self, law: Copula, key: tuple[int, ...]) -> None:
-        self._law, self.key, self.latent = law, key, law._latent
-        self.dimension = self.latent.dimension
-        self._sequences: list[NormalSequence] = []
-        self._blocks: dict[int, FloatArray] = {}
+    Without a ``law``, the model is given the latent variables themselves.
+    """
+
+    def __init__(self, latent: Latent, key: tuple[int, ...], law: Copula | None = None) -> None:
+        self.latent, self.key, self._law = latent, key, law
+        self.dimension = latent.dimension
+        # The first half of a row's variates draws it, and the second half redraws it.
+        self._variates = Replicates(2 * latent.variates, key)
 
     def another(self, number: int) -> "LatentDraws":
         """Return an independent design for the same law."""
-        return LatentDraws(self._law, (*self.key, number))
+        return LatentDraws(self.latent, (*self.key, number), self._law)
 
-    def shocks(self, block: int) -> FloatArray:
-        """Return the normal shocks behind a block of base rows."""
-        return self._block(block)[:, : self.latent.shocks]
+    def variates(self, block: int) -> FloatArray:
+        """Return the standard normal variates behind a block of base rows."""
+        return self._variates.block(block)[:, : self.latent.variates]
 
-    def base(self, block: int) -> FloatArray:
-        """Return the coordinates of a block of rows."""
-        return self.latent.draw(self.shocks(block))
+    def base(self, block: int) -> Points:
+        """Return a block of rows."""
+        return self.points(self.latent.draw(self.variates(block)))
 
-    def redraw(self, Z: FloatArray, columns: BoolArray, first: int, draw: int) -> FloatArray:
-        """Redraw some columns. Later draws are independent, as the inner variance needs."""
-        if draw:
-            shocks = np.random.default_rng([*self.key, first, draw]).normal(
-                size=(len(Z), self.latent.shocks)
-            )
-        else:
-            shocks = self._block(first // BLOCK)[first % BLOCK :][: len(Z), self.latent.shocks :]
-        return self.latent.redraw(Z, columns, shocks)
+    def redraw(self, block: Points, pieces: Pieces, draw_count: int, work: Work) -> list[Points]:
+        """Return redraws. Those after the first are pseudo-random, to be independent of it."""
+        places, size = pieces.rows % BLOCK, self.latent.variates
+        variates = [self._variates.block(int(pieces.firsts[0]) // BLOCK)[places, size:]]
+        for draw in range(1, draw_count):
+            parts = [
+                np.random.default_rng([*self.key, first, draw]).normal(size=(count, size))
+                for first, count in zip(pieces.firsts, pieces.counts, strict=True)
+            ]
+            variates.append(np.concatenate(parts))
+        before = block[places]
+        return [self._moved(before, pieces.drawn, pieces.counts, each, work) for each in variates]
 
-    def redraw_alike(self, Z: FloatArray, columns: BoolArray, draws: int) -> FloatArray:
-        """Redraw each row several times, with the same evenly spread shocks."""
-        shocks = NormalSequence(self.latent.shocks, np.random.default_rng(self.key)).rows(0, draws)
-        return self.latent.redraw(
-            np.repeat(Z, draws, axis=0), columns, np.tile(shocks, (len(Z), 1))
-        )
+    def redraw_alike(
+        self, points: Points, drawn: BoolArray, counts: IntArray, draw_count: int, work: Work
+    ) -> Points:
+        """Redraw each row several times, with the same evenly spread variates."""
+        sequence = NormalSequence(self.latent.variates, np.random.default_rng(self.key))
+        variates = np.tile(sequence.rows(0, draw_count), (len(points), 1))
+        before = points[np.repeat(np.arange(len(points)), draw_count)]
+        return self._moved(before, drawn, counts * draw_count, variates, work)
 
-    def points(self, Z: FloatArray, before: Points | None = None) -> Points:
+    def points(self, Z: FloatArray) -> Points:
         """Return the points at these coordinates."""
-        X = (
-            self._law._inputs(Z)
-            if before is None
-            else self._law._inputs(Z, before.X, before.Z != Z)
-        )
-        return Points(X, Z)
+        return Points(Z if self._law is None else self._law._inputs(Z), Z)
 
     def locate(self, X: FloatArray) -> Points:
         """Return the points with these inputs."""
-        return Points(X, self._law._bounds(X)[1])
+        return Points(X, X if self._law is None else self._law._bounds(X)[1])
 
     def links(self) -> BoolArray:
         """Return which pairs of columns may depend on each other."""
         return np.asarray((self.latent.correlation != 0) | (self.latent.df is not None))
 
-    def _block(self, block: int) -> FloatArray:
-        if not self._sequences:
-            generators = np.random.default_rng(self.key).spawn(REPLICATES)
-            self._sequences = [NormalSequence(2 * self.latent.shocks, rng) for rng in generators]
-        if block not in self._blocks:
-            if len(self._blocks) >= 4:
-                del self._blocks[next(iter(self._blocks))]
-            size = BLOCK // REPLICATES
-            replicates = [
-                sequence.rows(block * size, (block + 1) * size) for sequence in self._sequences
-            ]
-            self._blocks[block] = np.stack(replicates, axis=1).reshape(BLOCK, -1)
-        return self._blocks[block]
+    def _moved(
+        self, before: Points, drawn: BoolArray, counts: IntArray, variates: FloatArray, work: Work
+    ) -> Points:
+        """Return redrawn points, in which an input that has not moved keeps its bits."""
+        Z = self.latent.redraw(before.Z, drawn, counts, variates, work)
+        return Points(Z if self._law is None else self._law._inputs(Z, before.X, before.Z != Z), Z)
 
 
-class PlainDraws:
-    """Any other law, through its own two methods."""
+class PlainDraws(Draws):
+    """Any other law, through its own two methods. Its coordinates are its inputs."""
 
     def __init__(self, law: Any, key: tuple[int, ...], dimension: int) -> None:
         self._law, self.key, self.dimension = law, key, dimension
@@ -150,39 +170,47 @@ class PlainDraws:
         """Return an independent design for the same law."""
         return PlainDraws(self._law, (*self.key, number), self.dimension)
 
-    def base(self, block: int) -> FloatArray:
+    def base(self, block: int) -> Points:
         """Return a block of rows."""
         rows = self._law.sample(BLOCK, np.random.default_rng([*self.key, 0, block]))
-        return _checked("sample", rows, (BLOCK, self.dimension))
+        X = _checked("sample", rows, (BLOCK, self.dimension))
+        return Points(X, X)
 
-    def redraw(self, Z: FloatArray, columns: BoolArray, first: int, draw: int) -> FloatArray:
+    def redraw(self, block: Points, pieces: Pieces, draw_count: int, work: Work) -> list[Points]:
+        """Return redraws, from one call of the law for each piece."""
+        entries = list(zip(pieces.drawn, pieces.firsts, pieces.counts, strict=True))
+        return [
+            Points.join(
+                [
+                    self._redraw(block.X[first % BLOCK :][:count], columns, first, draw)
+                    for columns, first, count in entries
+                ]
+            )
+            for draw in range(draw_count)
+        ]
+
+    def redraw_alike(
+        self, points: Points, drawn: BoolArray, counts: IntArray, draw_count: int, work: Work
+    ) -> Points:
+        """Redraw each row several times, with a generator in the same state."""
+        rows = zip(points.X, np.repeat(drawn, counts, axis=0), strict=True)
+        return Points.join(
+            [self._redraw(np.tile(row, (draw_count, 1)), columns, 0, 0) for row, columns in rows]
+        )
+
+    def _redraw(self, X: FloatArray, columns: BoolArray, first: int, draw: int) -> Points:
         """Redraw some columns, and check that the law leaves the others alone."""
         rng = np.random.default_rng([*self.key, 1 + draw, first])
         redrawn = _checked(
-            "redraw", self._law.redraw(Z.copy(), np.flatnonzero(columns).tolist(), rng), Z.shape
+            "redraw", self._law.redraw(X.copy(), np.flatnonzero(columns).tolist(), rng), X.shape
         )
-        moved = (np.abs(redrawn - Z) > 1e-6 * np.abs(Z).max(axis=0)).any(axis=0) & ~columns
+        moved = (np.abs(redrawn - X) > 1e-6 * np.abs(X).max(axis=0)).any(axis=0) & ~columns
         if moved.any():
             raise checks.invalid(
                 "redraw", "change only the columns it is given", f"column {moved.argmax()} changed"
             )
-        return np.where(columns, redrawn, Z)
-
-    def redraw_alike(self, Z: FloatArray, columns: BoolArray, draws: int) -> FloatArray:
-        """Redraw each row several times, with a generator in the same state."""
-        return np.concatenate([self.redraw(np.tile(row, (draws, 1)), columns, 0, 0) for row in Z])
-
-    def points(self, Z: FloatArray, before: Points | None = None) -> Points:
-        """Return the points, whose coordinates are their inputs."""
-        return Points(Z, Z)
-
-    def locate(self, X: FloatArray) -> Points:
-        """Return the points with these inputs."""
-        return Points(X, X)
-
-    def links(self) -> BoolArray:
-        """Return that any column may depend on any other."""
-        return np.ones((self.dimension, self.dimension), dtype=bool)
+        redrawn = np.where(columns, redrawn, X)
+        return Points(redrawn, redrawn)
 
 
 def input_names(law: Any, names: Iterable[str] | None) -> tuple[str, ...]:
@@ -207,7 +235,7 @@ def draws_for(law: Any, dimension: int, seed: int) -> Draws:
     """Return the best design that the law allows."""
     built_in = isinstance(law, Copula) and type(law).__module__ == "pme"
     if built_in and not law._hides_dependence():
-        return LatentDraws(law, (seed,))
+        return LatentDraws(law._latent, (seed,), law)
     return PlainDraws(law, (seed,), dimension)
 
 

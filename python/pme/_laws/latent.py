@@ -2,9 +2,10 @@
 
 import numpy as np
 from scipy import special
-from scipy.linalg import lapack
 
-from pme._support.types import BoolArray, FloatArray
+from pme import _core
+from pme._support.types import BoolArray, FloatArray, IntArray
+from pme._support.work import Work
 
 #: Variances below this are zero but for rounding.
 _NULL = 1e-12
@@ -13,25 +14,24 @@ _NEARLY_SINGULAR = 1e-7
 #: Rejection sampling draws this many proposals a round, for at most this many rounds.
 _PROPOSALS, _ROUNDS = 2**15, 200
 
-#: Given the known columns: the others' means, a root of their covariance, and the known ones' rank
-#: and squared Mahalanobis distance.
-_Conditional = tuple[FloatArray, FloatArray, int, FloatArray | float]
-
 
 class Latent:
     """An elliptical law with these correlations, which may be singular.
 
-    Draws are functions of standard normal *shocks*, so that the caller can choose those evenly.
+    Draws are functions of standard normal variates, so that the caller can choose those evenly.
     """
 
     def __init__(self, correlation: FloatArray, df: float | None = None) -> None:
         self.correlation, self.df = correlation, df
         self.dimension = len(correlation)
-        #: One for each variable, and a last one for the radius of a Student law.
-        self.shocks = self.dimension + (df is not None)
         self._root = _root(correlation)
         self.singular = bool(np.linalg.eigvalsh(correlation)[0] < _NEARLY_SINGULAR)
-        self._precision = np.linalg.pinv(correlation, hermitian=True)
+        self._precision: FloatArray = np.linalg.pinv(correlation, hermitian=True).astype(float)
+
+    @property
+    def variates(self) -> int:
+        """The variates of a draw: one for each variable, and one for a Student law's radius."""
+        return self.dimension + (self.df is not None)
 
     def cdf(self, z: FloatArray, known: int = 0) -> FloatArray:
         """Return the law of one standardised variable, after conditioning on ``known`` others."""
@@ -44,20 +44,36 @@ class Latent:
             special.ndtri(p) if self.df is None else special.stdtrit(self.df + known, p)
         )
 
-    def draw(self, shocks: FloatArray) -> FloatArray:
+    def draw(self, variates: FloatArray) -> FloatArray:
         """Return ``(rows, dimension)`` values."""
-        return np.asarray(shocks[:, : self.dimension] @ self._root * self._radii(shocks, 0, 0.0))
+        return np.asarray(
+            variates[:, : self.dimension] @ self._root * self._radii(variates, 0, 0.0)
+        )
 
-    def redraw(self, Z: FloatArray, columns: BoolArray, shocks: FloatArray) -> FloatArray:
-        """Return a copy of Z with some columns drawn again given the others."""
-        redrawn = Z.copy()
-        if columns.any():
-            means, root, rank, distance = (
-                self._by_covariance if self.singular else self._by_precision
-            )(Z, columns)
-            spread = shocks[:, : self.dimension][:, columns] @ root
-            redrawn[:, columns] = means + spread * self._radii(shocks, rank, distance)
-        return redrawn
+    def redraw(
+        self, Z: FloatArray, drawn: BoolArray, counts: IntArray, variates: FloatArray, work: Work
+    ) -> FloatArray:
+        """Return a copy of Z with some columns drawn again given the others.
+
+        The first ``counts[0]`` rows redraw the columns ``drawn[0]``, and so on.
+        """
+        if self.singular:
+            edges = np.cumsum(counts)[:-1]
+            parts = zip(np.split(Z, edges), drawn, np.split(variates, edges), strict=True)
+            return np.concatenate([self._redraw_singular(*part) for part in parts])
+        student = None
+        if self.df is not None:
+            known = np.repeat((~drawn).sum(axis=1), counts)
+            student = self.df, _chi_squares(variates, self.df + known)
+        return _core.redraw_elliptical(
+            np.ascontiguousarray(self._precision),
+            np.ascontiguousarray(Z),
+            np.ascontiguousarray(variates[:, : self.dimension]),
+            np.ascontiguousarray(drawn),
+            counts.tolist(),
+            student,
+            work,
+        )
 
     def log_copula(self, Z: FloatArray) -> FloatArray:
         """Return the logarithm of the joint density over the product of the marginal ones."""
@@ -76,25 +92,19 @@ class Latent:
             - determinant / 2
         )
 
-    def _by_precision(self, Z: FloatArray, columns: BoolArray) -> _Conditional:
-        rows = self._precision[columns]
-        root = lapack.dtrtri(lapack.dpotrf(rows[:, columns], lower=True)[0], lower=True)[0]
-        known = Z * ~columns
-        whitened = known @ (root @ rows).T
-        distance: FloatArray | float = 0.0
-        if self.df is not None:
-            distance = ((known @ self._precision * known).sum(axis=1) - (whitened**2).sum(axis=1))[
-                :, None
-            ]
-        return -whitened @ root, root, self.dimension - len(root), distance
-
-    def _by_covariance(self, Z: FloatArray, columns: BoolArray) -> _Conditional:
+    def _redraw_singular(
+        self, Z: FloatArray, columns: BoolArray, variates: FloatArray
+    ) -> FloatArray:
+        """Condition through the covariance, for there is no precision matrix."""
         values, vectors = np.linalg.eigh(self.correlation[np.ix_(~columns, ~columns)])
         whitener = vectors[:, values > _NULL] / np.sqrt(values[values > _NULL])
         loadings = whitener.T @ self.correlation[np.ix_(~columns, columns)]
         root = _root(self.correlation[np.ix_(columns, columns)] - loadings.T @ loadings)
-        known = Z[:, ~columns] @ whitener
-        return known @ loadings, root, known.shape[1], (known**2).sum(axis=1, keepdims=True)
+        known, redrawn = Z[:, ~columns] @ whitener, Z.copy()
+        radii = self._radii(variates, known.shape[1], (known**2).sum(axis=1))
+        spread = variates[:, : self.dimension][:, columns] @ root
+        redrawn[:, columns] = known @ loadings + spread * radii
+        return redrawn
 
     def within(
         self, low: FloatArray, high: FloatArray, order: list[int], rng: np.random.Generator
@@ -107,8 +117,8 @@ class Latent:
         Z, pending = np.zeros_like(low), np.arange(len(low))
         for _ in range(_ROUNDS):
             rows = np.repeat(pending, max(1, min(_PROPOSALS, 4 * len(low)) // len(pending)))
-            proposals, chance = self._propose(low[rows], high[rows], order, rng)
-            accepted = rng.random(len(rows)) < chance
+            proposals, acceptance = self._propose(low[rows], high[rows], order, rng)
+            accepted = rng.random(len(rows)) < acceptance
             Z[rows] = proposals
             Z[rows[accepted]] = proposals[accepted]
             pending = np.setdiff1d(pending, rows[accepted])
@@ -121,14 +131,14 @@ class Latent:
     ) -> tuple[FloatArray, FloatArray]:
         Z, means = np.zeros_like(low), np.zeros_like(low)
         covariance = self.correlation
-        chance = np.ones(len(Z))
+        acceptance = np.ones(len(Z))
         distance = np.zeros(len(Z))
         known, drawn = 0, False
         for at in order:
             a, b, variance = low[:, at], high[:, at], covariance[at, at]
             if variance <= _NULL:
                 Z[:, at] = np.clip(means[:, at], a, b)
-                chance *= (a == b) | (Z[:, at] == means[:, at])
+                acceptance *= (a == b) | (Z[:, at] == means[:, at])
                 continue
             narrowest = np.sqrt(variance * (1 if self.df is None else self.df / (self.df + known)))
             scale = narrowest * (1 if self.df is None else np.sqrt(1 + distance / self.df))
@@ -140,7 +150,7 @@ class Latent:
                 step = self.quantile(start + (end - start) * rng.random(len(Z)), known)
                 Z[:, at] = np.clip(means[:, at] + scale * step, a, b)
                 if drawn:
-                    chance *= np.abs(end - start) / (
+                    acceptance *= np.abs(end - start) / (
                         2 * self.cdf((b - a) / 2 / narrowest, known) - 1
                     )
                 drawn = True
@@ -148,16 +158,22 @@ class Latent:
             means = means + np.outer(surprise / variance, covariance[at])
             covariance = covariance - np.outer(covariance[at], covariance[at]) / variance
             distance, known = distance + surprise**2 / variance, known + 1
-        return Z, chance
+        return Z, acceptance
 
-    def _radii(self, shocks: FloatArray, known: int, distance: FloatArray | float) -> FloatArray:
+    def _radii(self, variates: FloatArray, known: int, distance: FloatArray | float) -> FloatArray:
+        """Return each row's scale, given the known columns' rank and Mahalanobis distance²."""
         if self.df is None:
             return np.ones((1, 1))
-        chi_square = special.chdtri(self.df + known, special.ndtr(np.minimum(shocks[:, -1:], 8)))
-        return np.asarray(np.sqrt((self.df + distance) / np.maximum(chi_square, 1e-200)))
+        return np.sqrt((self.df + distance) / _chi_squares(variates, self.df + known))[:, None]
+
+
+def _chi_squares(variates: FloatArray, df: FloatArray | float) -> FloatArray:
+    """Turn each row's last variate into the chi-squared variable that scales a Student law."""
+    upper_tails = special.ndtr(np.minimum(variates[:, -1], 8))
+    return np.asarray(np.maximum(special.chdtri(df, upper_tails), 1e-200))
 
 
 def _root(covariance: FloatArray) -> FloatArray:
-    """Return the symmetric square root, under which each shock mostly drives its own variable."""
+    """Return the symmetric square root, under which each variate mostly drives its own variable."""
     values, vectors = np.linalg.eigh(covariance)
     return np.asarray(vectors * np.sqrt(np.where(values > _NULL, values, 0)) @ vectors.T)

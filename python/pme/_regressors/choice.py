@@ -14,7 +14,7 @@ from pme._support.work import Work
 
 #: Tables wider than this are screened before a Gaussian process is tuned.
 _WIDE = 20
-#: The chance that screening lets a column without effect through, and that one is taken back.
+#: The probability that screening lets a column without effect through, and that one is taken back.
 _SCREENING_LEVEL, _RECALL_LEVEL = 0.02, 1e-4
 #: With fewer rows than this for each column, leaving one out flatters the tuned process.
 _ROWS_PER_COLUMN = 25

@@ -8,12 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
+from pme import _core
 from pme._support.types import BoolArray, FloatArray, IntArray
+from pme._support.work import Work
 
 #: Bounds on the logarithms of an inverse length scale, of a, and of g.
-_SHARPNESS, _TREND, _NUGGET = (-8.0, 4.0), (-8.0, 10.0), (-23.0, 6.0)
+_INVERSE_LENGTH, _TREND, _NUGGET = (-8.0, 4.0), (-8.0, 10.0), (-23.0, 6.0)
+#: Kernel matrices are too small to gain from threads.
+_SERIAL = Work(1)
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Tuning:
         return cls(np.r_[np.full(columns, -0.5 * np.log(columns)), -1.0, -4.0])
 
     @property
-    def sharpness(self) -> FloatArray:
+    def inverse_lengths(self) -> FloatArray:
         """The inverse length scales."""
         return np.exp(self.parameters[:-2])
 
@@ -47,16 +51,17 @@ class Tuning:
         """Return the parameters of some of the columns."""
         return Tuning(self.parameters[np.r_[kept, True, True]])
 
-    def revived(self) -> "Tuning":
+    def warm_start(self) -> "Tuning":
         """Return a start for more rows. Where a parameter has vanished, so has its gradient."""
-        sharpness = np.maximum(self.parameters[:-2], min(self.parameters[:-2].max(), 0) - 3.5)
-        return Tuning(np.r_[sharpness, self.parameters[-2], max(self.parameters[-1], -16)])
+        inverse_lengths = np.maximum(self.parameters[:-2], min(self.parameters[:-2].max(), 0) - 3.5)
+        return Tuning(np.r_[inverse_lengths, self.parameters[-2], max(self.parameters[-1], -16)])
 
 
 def matern(one: FloatArray, other: FloatArray) -> FloatArray:
-    """Return the kernel between rows that are already scaled by their sharpness."""
-    r = _distances(one, other)
-    return np.asarray((1 + r * (1 + r / 3)) * np.exp(-r))
+    """Return the kernel between rows that are already divided by their length scales."""
+    rows = np.ascontiguousarray(one)
+    others = rows if other is one else np.ascontiguousarray(other)
+    return _core.matern_matrix(rows, others, _SERIAL)
 
 
 class Likelihood:
@@ -78,7 +83,7 @@ class Likelihood:
 
     def maximise(self, start: Tuning, steps: int) -> Tuning:
         """Return better parameters, after about ``steps`` evaluations at most."""
-        bounds = [_SHARPNESS] * (len(start.parameters) - 2) + [_TREND, _NUGGET]
+        bounds = [_INVERSE_LENGTH] * (len(start.parameters) - 2) + [_TREND, _NUGGET]
         rows = len(self._y)
         options = {
             "maxfun": steps,
@@ -100,14 +105,9 @@ class Likelihood:
     def _loss(self, parameters: FloatArray, gradient: bool = True) -> tuple[float, FloatArray]:
         """Return minus the log likelihood for each row, and its gradient."""
         tuning, y, rows = Tuning(parameters), self._y, len(self._y)
-        scaled = self._F * tuning.sharpness[self._owners]
-        r = _distances(scaled, scaled)
-        decay = np.exp(-r)
-        slope = (r + 1) * decay
-        r *= r
-        r *= decay
-        covariance = tuning.trend * self._linear + slope
-        covariance += r / 3
+        scaled = np.multiply(self._F, tuning.inverse_lengths[self._owners], order="C")
+        covariance = matern(scaled, scaled)
+        covariance += tuning.trend * self._linear
         covariance.flat[:: rows + 1] += tuning.nugget
         factor, failed = lapack.dpotrf(covariance.T, lower=False, overwrite_a=True)
         if failed:
@@ -119,19 +119,11 @@ class Likelihood:
             return loss, parameters
 
         # The derivative along a change dK of the covariance is the sum of W ∘ dK over 2 × rows.
-        triangle = lapack.dpotri(factor, overwrite_c=True)[0].T
-        W = triangle + triangle.T
-        W.flat[:: rows + 1] /= 2
-        W -= np.outer(weights / variance, weights)
+        # Only the lower triangle of W is filled.
+        inverse = lapack.dpotri(factor, overwrite_c=True)[0]
+        W = blas.dsyr(-1 / variance, weights, a=inverse, overwrite_a=True).T
         by_nugget = tuning.nugget * W.trace()
-        by_trend = tuning.trend * (np.vdot(W, self._linear) + by_nugget / (1 + tuning.trend))
-        W *= slope
-        by_feature = 2 / 3 * (scaled * (W @ scaled - W.sum(axis=1)[:, None] * scaled)).sum(axis=0)
+        linear = 2 * np.vdot(W, self._linear) - W.diagonal() @ self._linear.diagonal()
+        by_trend = tuning.trend * (linear + by_nugget / (1 + tuning.trend))
+        by_feature = _core.matern_gradient(scaled, W, _SERIAL)
         return loss, np.r_[np.bincount(self._owners, by_feature), by_trend, by_nugget] / (2 * rows)
-
-
-def _distances(one: FloatArray, other: FloatArray) -> FloatArray:
-    squares = (-2 * one) @ other.T
-    squares += (one**2).sum(axis=1)[:, None]
-    squares += (other**2).sum(axis=1)
-    return np.asarray(np.sqrt(np.abs(squares, out=squares), out=squares))

@@ -1,4 +1,4 @@
-"""A tuned Gaussian process, conditioned on the sample through a few hundred centres."""
+"""A tuned Gaussian process, conditioned on the sample through a few hundred inducing points."""
 
 import numpy as np
 from scipy import linalg
@@ -10,20 +10,21 @@ from pme._regressors.likelihood import Tuning, matern
 from pme._support.types import FloatArray
 from pme._support.work import Work
 
-#: Centres are chosen among this many rows, and their number is validated on as many.
+#: Inducing points are chosen among this many rows, and their number is validated on as many.
 _CANDIDATES = 2000
-_CENTRE_COUNTS = (0, 32, 64, 96, 128, 192, 256, 384, 512, 768)
-#: Fewer centres are taken while their error is at most this factor larger, plus a slack.
+_INDUCING_COUNTS = (0, 32, 64, 96, 128, 192, 256, 384, 512, 768)
+#: Fewer inducing points are taken while their error is at most this factor larger, plus a slack.
 _TOLERATED = 1.1
 #: Further rows are used up to this count, and up to this product with the squared features.
 _MOST_ROWS, _MOST_WORK = 200_000, 2e10
 
 
 class Process:
-    """The posterior mean, in the span of the linear terms and of kernels at the centres.
+    """The posterior mean, in the span of the linear terms and of kernels at inducing points.
 
-    Centres come from a pivoted Cholesky factorisation, each the least explained by those before
-    it. One more factorisation then gives the leave-one-out errors for every number of centres.
+    This is the Nyström approximation. The points come from a pivoted Cholesky factorisation, each
+    the least explained by those before it. One more factorisation then gives the leave-one-out
+    errors for every number of them.
     """
 
     name = "a Gaussian process"
@@ -33,23 +34,23 @@ class Process:
     ) -> None:
         self._slack = slack
         self._features, self._tuning, self.columns = features, tuning, features.columns
-        self._sharpness = tuning.sharpness[features.owners]
+        self._inverse_lengths = tuning.inverse_lengths[features.owners]
         F = features(X[:_CANDIDATES, self.columns])
-        scaled = F * self._sharpness
+        scaled = F * self._inverse_lengths
         factor, pivots, rank, _ = lapack.dpstrf(matern(scaled, scaled), tol=1e-13, lower=True)
-        count = min(rank, _CENTRE_COUNTS[-1])
-        self._centres = scaled[pivots[:count] - 1]
+        count = min(rank, _INDUCING_COUNTS[-1])
+        self._inducing = scaled[pivots[:count] - 1]
         self._factor = np.tril(factor[:count, :count])
         head = F.shape[1] + 1
 
         design = self._design(F)
         gram, moments = design.T @ design, design.T @ y[: len(F)]
         errors = self._left_out(gram, moments, design, y[: len(F)])
-        counts = np.unique(np.minimum(_CENTRE_COUNTS, count))
-        # Squared errors would be ruled by a few outlying centres, each left out of its own fit.
+        counts = np.unique(np.minimum(_INDUCING_COUNTS, count))
+        # Squared errors would be ruled by a few outlying points, each left out of its own fit.
         losses = np.abs(errors[head + counts - 1]).mean(axis=1) ** 2
         count = counts[np.argmax(losses <= _TOLERATED * losses.min() + slack)]
-        self._centres = self._centres[:count]
+        self._inducing = self._inducing[:count]
         self._factor = self._factor[:count, :count]
         size = head + count
         gram = gram[:size, :size]
@@ -76,9 +77,9 @@ class Process:
         trend = self._constant + np.einsum("ij,j->i", F, self._slopes)
         if not len(self._weights):
             return np.asarray(trend)
-        scaled = np.multiply(F, self._sharpness, order="C")
+        scaled = np.multiply(F, self._inverse_lengths, order="C")
         return np.asarray(
-            trend + _core.matern(scaled, np.ascontiguousarray(self._centres), self._weights, work)
+            trend + _core.matern(scaled, np.ascontiguousarray(self._inducing), self._weights, work)
         )
 
     def refit(self, X: FloatArray, y: FloatArray, work: Work) -> "Process":
@@ -87,7 +88,7 @@ class Process:
 
     def _design(self, F: FloatArray) -> FloatArray:
         """Return the regressors, scaled so that their coefficients are independent a priori."""
-        kernels = matern(F * self._sharpness, self._centres).T
+        kernels = matern(F * self._inverse_lengths, self._inducing).T
         whitened = linalg.solve_triangular(self._factor, kernels, lower=True, check_finite=False)
         return np.column_stack([np.ones(len(F)), F * np.sqrt(self._tuning.trend), whitened.T])
 

@@ -88,29 +88,29 @@ class Stepwise:
     def additions(self, target: FloatArray, given: IntArray, level: float) -> IntArray:
         """Return the columns that explain more of the target, beyond the ``given`` ones.
 
-        Each column that has no effect is taken with a chance of about ``level``.
+        Each column that has no effect is taken with a probability of about ``level``.
         """
         left = self._bases.copy()
         target = target[: self.rows] - target[: self.rows].mean()
         queue = np.flatnonzero(np.isin(self._columns, given)).tolist()
         found = []
-        freedom = self.rows - 1
+        df = self.rows - 1
         total = target @ target
-        while freedom > self.rows / 2 and target @ target > 1e-20 * total:
+        while df > self.rows / 2 and target @ target > 1e-20 * total:
             if not queue:
-                chances = _chances(left, target, freedom)
-                if chances.min() > level:
+                p_values = _p_values(left, target, df)
+                if p_values.min() > level:
                     break
-                queue.append(int(chances.argmin()))
+                queue.append(int(p_values.argmin()))
                 found.append(self._columns[queue[0]])
             entering = bases.orthonormal(left[:, queue.pop()])
             target = target - entering @ (entering.T @ target)
             left -= np.tensordot(entering, np.tensordot(entering.T, left, 1), 1)
-            freedom -= bases.SIZE
+            df -= bases.SIZE
         return np.setdiff1d(np.array(found, dtype=np.intp), given)
 
 
-def _chances(left: FloatArray, target: FloatArray, freedom: int) -> FloatArray:
+def _p_values(left: FloatArray, target: FloatArray, df: int) -> FloatArray:
     """Return each column's p-value, by an F test. Those too small to represent rank by size."""
     by_column = left.transpose(1, 2, 0)
     variances, directions = np.linalg.eigh(by_column @ by_column.transpose(0, 2, 1))
@@ -118,5 +118,5 @@ def _chances(left: FloatArray, target: FloatArray, freedom: int) -> FloatArray:
     projections = np.einsum("cfd,cf->cd", directions, by_column @ target)
     gain = (real * projections**2 / np.where(real, variances, 1)).sum(axis=1) / (target @ target)
     sizes = np.maximum(real.sum(axis=1), 1)
-    chances = special.betainc((freedom - sizes) / 2, sizes / 2, np.clip(1 - gain, 0, 1))
-    return np.asarray(np.where(chances > 0, chances, -gain))
+    p_values = special.betainc((df - sizes) / 2, sizes / 2, np.clip(1 - gain, 0, 1))
+    return np.asarray(np.where(p_values > 0, p_values, -gain))

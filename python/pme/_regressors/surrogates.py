@@ -1,10 +1,10 @@
-"""From a table to the games of its surrogates."""
+"""Fitting a surrogate to each output of a table, and judging it."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from pme._estimators.surrogate.games import Output, SurrogateGames
-from pme._estimators.surrogate.settings import Surrogate
-from pme._input.event import Event
+from pme._estimators.settings import Surrogate
 from pme._input.table import Table
 from pme._laws.population import Population
 from pme._regressors.choice import fit_default
@@ -24,6 +24,29 @@ _EVIDENCE = 1.5
 #: A column counts as continuous from this many values on, each in this many rows on average at
 #: most.
 _FEWEST_CONTINUOUS, _MOST_COPIES = 30, 5
+
+
+@dataclass(frozen=True)
+class Output:
+    """One output, its units and its surrogate."""
+
+    raw: FloatArray
+    units: Standardizer
+    fit: Fit
+
+    @property
+    def y(self) -> FloatArray:
+        """The output in standard units."""
+        return self.units.forward(self.raw)
+
+    @property
+    def q2(self) -> float:
+        """The share of its variance that the surrogate predicts out of sample."""
+        return q_squared(self.fit.residuals, self.y)
+
+    def predict(self, points: FloatArray, work: Work) -> FloatArray:
+        """Return the surrogate's predictions as the one output of a model."""
+        return self.fit.predict(points, work)[:, None]
 
 
 class Surrogates:
@@ -50,14 +73,14 @@ class Surrogates:
     ) -> None:
         sample = _without_copies(sample, notes)
         sample.require_rows(_FEWEST_ROWS, "to fit a surrogate")
-        self._outputs, self.q2 = [], []
+        self.outputs, self.q2 = [], []
         with one_thread():
-            self._population = Population(sample.X, sample.categorical, sample.players.owners)
+            self.population = Population(sample.X, sample.categorical)
             for at in work.steps(len(places)):
                 units = Standardizer.of(sample.Y[:, at])
                 y = units.forward(sample.Y[:, at])
                 if method.regressor is None:
-                    fit = fit_default(self._population, y, work)
+                    fit = fit_default(self.population, y, work)
                 else:
                     fit = _fit_users(
                         method,
@@ -73,16 +96,10 @@ class Surrogates:
                     else f"output {whole.outputs[places[at]]!r}"
                 )
                 self.q2.append(q_squared(fit.residuals, y))
-                self._outputs.append(
-                    Output(sample.Y[:, at], units, _reviewed(fit, y, title, notes))
-                )
+                self.outputs.append(Output(sample.Y[:, at], units, _reviewed(fit, y, title, notes)))
 
     def __str__(self) -> str:
-        return f"Surrogate ({', '.join(sorted({output.fit.name for output in self._outputs}))})"
-
-    def games(self, event: Event | None, seed: int, work: Work) -> SurrogateGames:
-        """Return the games of the outputs' variances, or of an event on them."""
-        return SurrogateGames(self._population, self._outputs, event, seed, 1.0, work)
+        return f"Surrogate ({', '.join(sorted({output.fit.name for output in self.outputs}))})"
 
 
 def _without_copies(sample: Table, notes: Notes) -> Table:

@@ -39,7 +39,7 @@ class Tuner:
             if features is not None
         ]
         tuning, self._features = max(starts, key=lambda start: start[0].likelihood)
-        self._tuning = self._likelihood(self._features).maximise(tuning.revived(), 45)
+        self._tuning = self._likelihood(self._features).maximise(tuning.warm_start(), 45)
 
     def remove_unneeded(self) -> None:
         """Remove inputs, weakest first, while the log likelihood falls by less than ½ log(rows)."""

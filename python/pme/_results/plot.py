@@ -118,7 +118,7 @@ class _Plot:
     def lines(self, ax: "Axes") -> None:
         steps = np.arange(len(self._outputs))
         # An output without variance has no shares to join up.
-        gaps = np.where([each.figures["explained"] > 0 for each in self._outputs], 1, np.nan)
+        gaps = np.where([each.diagnostics["explained"] > 0 for each in self._outputs], 1, np.nan)
         handles = []
         for number, player in enumerate(self.shown):
             drawn = [

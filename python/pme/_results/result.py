@@ -88,7 +88,7 @@ class Result:
     @property
     def explained(self) -> Any:
         """The share that all inputs explain together, which `pme` and `shapley` each sum to."""
-        return self._figure("explained")
+        return self._diagnostic("explained")
 
     @property
     def unexplained(self) -> Any:
@@ -98,12 +98,12 @@ class Result:
     @property
     def q2(self) -> Any:
         """The share of variance that the surrogate predicts on rows it has not seen."""
-        return self._figure("q2")
+        return self._diagnostic("q2")
 
     @property
     def probability(self) -> Any:
         """The estimated probability of the event."""
-        return self._figure("probability")
+        return self._diagnostic("probability")
 
     @property
     def lmg(self) -> FloatArray:
@@ -143,7 +143,7 @@ class Result:
     @property
     def r2(self) -> Any:
         """The regression's coefficient of determination."""
-        return self._figure("r2")
+        return self._diagnostic("r2")
 
     @property
     def game(self) -> Any:
@@ -256,11 +256,11 @@ class Result:
             self._refuse(name)
         return self._stack([shares.indices[name] for shares in self._shares])
 
-    def _figure(self, name: str) -> Any:
-        if name not in self._shares[0].figures:
+    def _diagnostic(self, name: str) -> Any:
+        if name not in self._shares[0].diagnostics:
             self._refuse(name)
-        figures = self._stack([shares.figures[name] for shares in self._shares])
-        return float(figures) if self.outputs is None else figures
+        diagnostics = self._stack([shares.diagnostics[name] for shares in self._shares])
+        return float(diagnostics) if self.outputs is None else diagnostics
 
     def _stack(self, by_output: Sequence[ArrayLike]) -> FloatArray:
         array = np.array(by_output[0] if self.outputs is None else by_output, dtype=np.float64)

@@ -16,7 +16,7 @@ from pme._support import checks, files
 from pme._support.types import FloatArray
 
 _KIND, _VERSION = "pme result", 1
-_FIGURES = ("explained", "q2", "r2", "probability")
+_DIAGNOSTICS = ("explained", "q2", "r2", "probability")
 #: The games of more players than this are not saved: this many take 11 MB.
 MOST_PLAYERS = 20
 
@@ -32,7 +32,7 @@ def to_json(outputs: Sequence[Shares], study: Study) -> str:
 
     content: dict[str, Any] = files.header(_KIND, _VERSION) | asdict(study) | {"pme": None}
     content |= stacked([each.indices for each in outputs]) | stacked(
-        [each.figures for each in outputs]
+        [each.diagnostics for each in outputs]
     )
     content["intervals"] = stacked([each.intervals for each in outputs])
     content["sampling_errors"] = stacked([each.errors for each in outputs])
@@ -87,9 +87,9 @@ def _shares(content: dict[str, Any], study: Study, place: int | None) -> Shares:
             for name in INDICES
             if name == "shapley" or content.get(name)
         },
-        figures={
+        diagnostics={
             name: float(own(content[name]))
-            for name in _FIGURES
+            for name in _DIAGNOSTICS
             if name == "explained" or name in content
         },
         game=game,

@@ -14,7 +14,7 @@ _TITLES = {
 #: A regression shows its own measures, under the names that they have there.
 _LINEAR_TITLES = {"pmvd": "PMVD", "lmg": "LMG", "johnson": "Johnson", "src": "SRC", "vif": "VIF"}
 _WITH_INTERVALS = ("pme", "shapley", "pmvd", "lmg")
-_FIGURES = {"explained": "explained", "q2": "surrogate Q²", "probability": "probability"}
+_DIAGNOSTICS = {"explained": "explained", "q2": "surrogate Q²", "probability": "probability"}
 
 
 def render(outputs: Sequence[Shares], study: Study) -> str:
@@ -53,8 +53,8 @@ def cells(shares: Shares, study: Study) -> list[list[str]]:
 
 def summary(shares: Shares, study: Study) -> list[str]:
     """Return the lines below a table."""
-    known = [name for name in _FIGURES if name in shares.figures]
-    lines = [", ".join(f"{_FIGURES[name]} {shares.figures[name]:.4g}" for name in known)]
+    known = [name for name in _DIAGNOSTICS if name in shares.diagnostics]
+    lines = [", ".join(f"{_DIAGNOSTICS[name]} {shares.diagnostics[name]:.4g}" for name in known)]
     if "pme" in shares.indices and (shares.indices["pme"] == 0).any():
         shared = zip(study.names, shares.indices["pme"], strict=True)
         lines.append("exogenous: " + ", ".join(name for name, share in shared if share == 0))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pme._estimators.linear.moments import Moments
 from pme._estimators.linear.regression import Regression
-from pme._games.allocator import Allocator, Coalitions
+from pme._games.driver import Coalitions, check_coalitions
 from pme._games.shares import restore_players
 from pme._input import matrices
 from pme._input.players import column_names, form_players, locate
@@ -65,9 +65,10 @@ def from_covariance(
     moments = Moments.of_correlation(
         correlation[np.ix_(inputs, inputs)], correlation[responses][:, inputs], narrowed
     )
+    coalitions, seed = check_coalitions(coalitions), checks.seed(rng, default=0)
     regression, notes = Regression(moments), Notes()
     with Work(threads, None, progress) as work, work.stage("coalitions"):
-        shares = regression.shares(Allocator.of(narrowed.names, coalitions, rng), work, notes)
+        shares = regression.shares(narrowed.names, coalitions, seed, work, notes)
     study = Study(
         names=players.names,
         outputs=outputs if np.ndim(output) else None,

@@ -3,18 +3,18 @@
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
 
-from pme._estimators.neighbors import NeighborGames, Neighbors
-from pme._estimators.surrogate.settings import Surrogate
-from pme._games.allocator import Allocator, Coalitions, check_coalitions, require_lattice
-from pme._games.shares import add_figures, fill_constant, restore_players
+from pme._estimators.neighbors import NeighborEstimator, Neighbors
+from pme._estimators.settings import Surrogate
+from pme._estimators.surrogate import SurrogateEstimator
+from pme._games.driver import Coalitions, check_coalitions, enumerates
+from pme._games.shares import add_diagnostics, fill_constant, restore_players
 from pme._input.event import Event, check_event, read_targets
 from pme._input.table import read_table
-from pme._intervals.student import Resamplable, by_halves
+from pme._intervals.resampling import by_halves
 from pme._regressors.surrogates import Surrogates
 from pme._results.result import Result
 from pme._results.study import Study
@@ -22,9 +22,6 @@ from pme._support import checks
 from pme._support.notes import Notes
 from pme._support.types import Column, Groups, Seed
 from pme._support.work import Work
-
-#: The seconds of one core for which each estimator's lattice is preferred to sampling.
-_PATIENCE = {Neighbors: 30.0, Surrogate: 12.0}
 
 
 def from_data(
@@ -108,39 +105,34 @@ def from_data(
         sample, active = (
             replace(table, Y=responses[:, varying]).shuffled(generator).without_constants()
         )
-        if coalitions == "all":
-            require_lattice(len(sample.players), int(varying.sum()) * (work.threads + 2))
+        # A forced lattice that cannot fit is refused before any fitting.
+        enumerates(coalitions, len(sample.players), int(varying.sum()), copies=4, affordable=True)
 
-        seed, figures = int(generator.integers(2**62)), {}
-        source: Resamplable
+        seed, diagnostics = checks.seed(generator), {}
+        estimator: NeighborEstimator | SurrogateEstimator
         if isinstance(method, Neighbors):
             sample.require_rows(
                 (method.k + 1) * (1 if confidence is None else 2), f"for k={method.k} neighbours"
             )
-            source, title = NeighborGames(method, sample, event), repr(method)
+            estimator = NeighborEstimator(method, sample, event, coalitions, seed)
+            title = repr(method)
         else:
             with work.stage("fitting"):
-                surrogates = Surrogates(method, table, sample, np.flatnonzero(varying), work, notes)
-            source = games = surrogates.games(event, seed, work)
-            title, figures = str(surrogates), {"q2": surrogates.q2}
-            active[np.flatnonzero(active)] = games.active
+                fitted = Surrogates(method, table, sample, np.flatnonzero(varying), work, notes)
+            estimator = SurrogateEstimator(
+                fitted.population, fitted.outputs, sample.players, event, coalitions, seed
+            )
+            title, diagnostics = str(fitted), {"q2": fitted.q2}
 
-        allocator = Allocator(
-            tuple(compress(table.players.names, active)), coalitions, seed, _PATIENCE[type(method)]
-        )
         with work.stage("coalitions"):
-            shares = allocator.shares(source, work, notes)
+            shares = estimator.shares(work, notes)
         if confidence is not None:
             with work.stage("intervals"):
-                shares = by_halves(shares, source, allocator, confidence, work)
+                biased = isinstance(method, Surrogate)
+                shares = by_halves(shares, estimator, confidence, work, bias=biased)
 
-    if isinstance(method, Neighbors) and not all(each.figures["explained"] for each in shares):
-        notes.warn(
-            "neighbours differ as much as any rows: an output looks like pure noise, so its "
-            "shares are 0"
-        )
-    shares = [restore_players(each, active) for each in add_figures(shares, figures)]
-    shares = add_figures(
+    shares = [restore_players(each, active) for each in add_diagnostics(shares, diagnostics)]
+    shares = add_diagnostics(
         fill_constant(shares, varying), {"probability": targets.mean(axis=0)} if event else {}
     )
     study = Study(

@@ -10,43 +10,30 @@ from typing import Any
 
 import numpy as np
 
-from pme._estimators.pick_freeze.pairs import (
-    VERSIONS,
-    Base,
-    Scale,
-    degrees_of_freedom,
-    inner_variance,
-    stretches,
-    tail_sums,
-    variance_versions,
-    versions,
-)
-from pme._estimators.pick_freeze.requests import Requests, allot, shapley_weights
-from pme._games.shares import add_figures, fill_constant
-from pme._games.source import membership
+from pme._estimators.pick_freeze.recorded import Control, Layout, analyze, lay_out
+from pme._games.shares import add_diagnostics, fill_constant
 from pme._input.event import Event, check_event, occurs, read_targets
 from pme._input.players import form_players
 from pme._input.table import read_outputs
-from pme._intervals.student import from_versions
-from pme._laws.draws import REPLICATES, draws_for, input_names
+from pme._laws.draws import draws_for, input_names
+from pme._laws.latent import Latent
 from pme._results.result import Result
 from pme._results.study import Study
 from pme._support import checks, files, memory
 from pme._support.notes import Notes
+from pme._support.sobol import REPLICATES
 from pme._support.types import FloatArray, Groups, IntArray, Seed
 from pme._support.work import Work
 
-_KIND, _VERSION = "pme design", 1
+_KIND, _VERSION = "pme design", 2
 
 
 class Design:
-    """Rows to run through a simulator, and what is needed to analyse its outputs. See `design`.
-
-    The rows are the base rows, and then the redraws for one coalition after another, by bit mask.
-    Those of a coalition go with ``counts`` consecutive base rows from ``starts`` on.
-    """
+    """Rows to run through a simulator, and what is needed to analyse its outputs. See `design`."""
 
     __module__ = "pme"
+
+    _control: Control | None = None
 
     def __init__(
         self,
@@ -57,7 +44,7 @@ class Design:
         counts: IntArray,
     ) -> None:
         self._X, self._columns, self._players = X, columns, players
-        self._starts, self._counts, self._base = starts, counts, len(X) - int(counts.sum())
+        self._starts, self._counts = starts, counts
 
     @property
     def X(self) -> FloatArray:
@@ -106,14 +93,11 @@ class Design:
                 str(event),
             )
         Y, outputs = read_outputs(y, len(self))
-        _, varying = read_targets(Y[: self._base], event, outputs, notes)
-        Y = Y if event is None else occurs(event, Y).astype(np.float64)
-        unit = Y[:, varying] / Scale(Y[: self._base, varying]).size
-        freedom = degrees_of_freedom(tail_sums(unit - unit.mean(axis=0)), self._base)
-        shares = from_versions(
-            self._values(Y[:, varying]), self._players, confidence, freedom, Work(threads)
-        )
-        figures = {"probability": Y.mean(axis=0)} if event else {}
+        layout = Layout(len(self), self._starts, self._counts, self._control)
+        _, varying = read_targets(Y[: layout.base], event, outputs, notes)
+        shares = analyze(layout, Y[:, varying], self._players, event, confidence, Work(threads))
+        plain = Y[: layout.base + self._counts.sum()]
+        diagnostics = {"probability": occurs(event, plain).mean(axis=0)} if event else {}
         study = Study(
             names=self._players,
             outputs=outputs,
@@ -123,7 +107,7 @@ class Design:
             confidence=confidence,
             notes=tuple(notes),
         )
-        return Result(add_figures(fill_constant(shares, varying), figures), study)
+        return Result(add_diagnostics(fill_constant(shares, varying), diagnostics), study)
 
     def to_csv(self, path: files.PathLike) -> None:
         """Write `X` under a header of names, with every digit that it takes to read it back."""
@@ -137,31 +121,18 @@ class Design:
     def save(self, path: files.PathLike) -> None:
         """Write the whole design, for `load`. It is a NumPy ``.npz`` archive without pickles."""
         facts = files.header(_KIND, _VERSION) | {"columns": self._columns, "players": self._players}
+        if control := self._control:
+            facts["control"] = {
+                "correlation": control.latent.correlation.tolist(),
+                "df": control.latent.df,
+                "seed": control.seed,
+                "owners": control.owners.tolist(),
+                "training": control.training,
+            }
         with files.replacing(files.as_path("path", path)) as file:
             np.savez(
                 file, header=json.dumps(facts), X=self._X, starts=self._starts, counts=self._counts
             )
-
-    def _values(self, Y: FloatArray) -> FloatArray:
-        scale = Scale(Y[: self._base])
-        base, redrawn = np.split(Y / scale.size, [self._base])
-        offsets = np.cumsum(self._counts) - self._counts
-        partners = np.arange(len(redrawn)) + np.repeat(self._starts - offsets, self._counts)
-        halves = inner_variance(np.array([base[partners], redrawn])).reshape(
-            -1, REPLICATES, Y.shape[1]
-        )
-        values = np.zeros((len(offsets) + 2, VERSIONS, Y.shape[1]))
-        values[-1] = 1
-        if len(offsets):
-            means = versions(
-                np.add.reduceat(halves, offsets // REPLICATES)
-                * REPLICATES
-                / self._counts[:, None, None]
-            )
-            values[1:-1] = np.where(
-                means[:, :1] > scale.floor, means / np.maximum(variance_versions(base), 1e-300), 0
-            )
-        return values
 
 
 def design(
@@ -200,28 +171,16 @@ def design(
     if checks.integer("runs", runs, least=1) < REPLICATES * (2 ** len(players) - 1):
         rule = (
             f"be at least {REPLICATES * (2 ** len(players) - 1):,} for {len(players)} players; "
-            "join inputs "
-            "with groups, or use pme.from_data on a plain sample"
+            "join inputs with groups, or use pme.from_data on a plain sample"
         )
         raise checks.invalid("runs", rule, runs)
     if 32 * runs * len(columns) > memory.installed():
         raise MemoryError(f"runs must be few enough for the design to fit in memory; got {runs:,}")
-    members = membership(np.arange(1, (1 << len(players)) - 1), len(players))
-    counts = allot(
-        np.r_[1.0 if len(members) < 2 else 2 / len(players), shapley_weights(members)], runs
-    )
-    requests = Requests.spread(
-        members[:, players.owners], np.minimum(counts[1:], counts[0]), counts[0], generator
-    )
-
-    draws = draws_for(inputs, len(columns), int(generator.integers(2**62)))
-    base = Base(draws, lambda Z, _: Z)
-    X = [base.rows(*rows)[0].X for rows in stretches(0, counts[0])]
-    for drawn, first, count in zip(requests.members, requests.starts, requests.counts, strict=True):
-        for start, stop in stretches(first, first + count):
-            points = base.rows(start, stop)[0]
-            X.append(draws.points(draws.redraw(points.Z, drawn, start, 0), points).X)
-    return Design(np.concatenate(X), columns, players.names, requests.starts, requests.counts)
+    draws = draws_for(inputs, len(columns), checks.seed(generator))
+    X, layout = lay_out(draws, players, runs, generator)
+    plan = Design(X, columns, players.names, layout.starts, layout.counts)
+    plan._control = layout.control
+    return plan
 
 
 def load_design(path: Path) -> Design:
@@ -243,4 +202,10 @@ def load_design(path: Path) -> Design:
         or (starts + counts > len(X) - counts.sum()).any()
     ):
         raise damaged
-    return Design(X, columns, players, starts.astype(np.intp), counts.astype(np.intp))
+    plan = Design(X, columns, players, starts.astype(np.intp), counts.astype(np.intp))
+    if control := facts.get("control"):
+        latent = Latent(np.array(control["correlation"]), control["df"])
+        plan._control = Control(
+            latent, control["seed"], np.array(control["owners"]), control["training"]
+        )
+    return plan

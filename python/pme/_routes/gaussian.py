@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pme._estimators.linear.model import LinearGames, Regressors
+from pme._estimators.linear.model import LinearGames, Regressors, standardized
 from pme._estimators.linear.target import GaussianEvent, TargetGames
-from pme._games.allocator import Allocator, Coalitions
-from pme._games.shares import add_figures, fill_constant
-from pme._games.source import GameSource
+from pme._games.driver import Coalitions, check_coalitions
+from pme._games.shares import add_diagnostics, fill_constant
+from pme._games.timed import TimedGames, ValueSource
 from pme._input import matrices
 from pme._input.event import Event, check_event
 from pme._input.players import column_names, form_players
@@ -18,7 +18,7 @@ from pme._results.result import Result
 from pme._results.study import Study
 from pme._support import checks
 from pme._support.notes import Notes
-from pme._support.types import FloatArray, Groups, Seed
+from pme._support.types import Groups, Seed
 from pme._support.work import Work
 
 
@@ -62,6 +62,7 @@ def linear_gaussian(
     (array([1., 0.]), array([0.68, 0.32]))
     """
     event, notes = check_event(event), Notes()
+    coalitions, seed = check_coalitions(coalitions), checks.seed(rng, default=0)
     several = checks.dimensions(coefficients) == 2
     beta = np.atleast_2d(checks.floats("coefficients", coefficients, ndim=1 + several))
     if not beta.size:
@@ -81,22 +82,22 @@ def linear_gaussian(
     if varying.any():
         flag_constant(~varying, outputs, notes)
         beta = beta[varying]
-    standard, spreads = _standardized(beta, deviations, correlation)
+    standard, spreads = standardized(beta, deviations, correlation)
     order = np.argsort(players.owners, kind="stable")
     variances = LinearGames(
         Regressors(correlation[np.ix_(order, order)], players.owners[order]), standard[:, order]
     )
-    source: GameSource = variances
-    figures = {}
+    source: ValueSource = variances
+    diagnostics = {}
     if event is not None:
         events = [
             GaussianEvent(event, each @ means, spread)
             for each, spread in zip(beta, spreads, strict=True)
         ]
         source = TargetGames(variances, events)
-        figures = {"probability": [each.probability for each in events]}
+        diagnostics = {"probability": [each.probability for each in events]}
     with Work(threads, None, progress) as work, work.stage("coalitions"):
-        shares = Allocator.of(players.names, coalitions, rng).shares(source, work, notes)
+        shares = TimedGames(source, coalitions, seed, work).shares(players.names, notes)
     study = Study(
         names=players.names,
         outputs=outputs,
@@ -104,19 +105,4 @@ def linear_gaussian(
         event=str(event) if event else None,
         notes=tuple(notes),
     )
-    return Result(fill_constant(add_figures(shares, figures), varying), study)
-
-
-def _standardized(
-    beta: FloatArray, deviations: FloatArray, correlation: FloatArray
-) -> tuple[FloatArray, FloatArray]:
-    """Return the coefficients in standard units, and the standard deviation of each output."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        sizes = np.abs(beta * deviations).max(axis=1, keepdims=True)
-        scaled = beta * deviations / sizes
-        variances = ((scaled @ correlation) * scaled).sum(axis=1, keepdims=True)
-    if not (variances > 1e-14).all():
-        raise checks.invalid(
-            "coefficients", "give each output a positive, finite variance", beta.tolist()
-        )
-    return scaled / np.sqrt(variances), (sizes * np.sqrt(variances))[:, 0]
+    return Result(fill_constant(add_diagnostics(shares, diagnostics), varying), study)

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from pme._estimators.linear.measures import johnson_weights
 from pme._estimators.linear.moments import Sample
-from pme._estimators.linear.regression import Regression, bootstrap
-from pme._games.allocator import Allocator, Coalitions
+from pme._estimators.linear.regression import LinearEstimator, Regression
+from pme._games.driver import Coalitions, check_coalitions
 from pme._games.shares import fill_constant, restore_players
 from pme._input.table import Table, read_table, varying_outputs
+from pme._intervals.resampling import by_bootstrap
 from pme._results.result import Result
 from pme._results.study import Study
 from pme._support import checks
@@ -70,6 +71,7 @@ def from_linear(
     (array([0.5, 0.5, 0. ]), array([0.3, 0.5, 0.2]))
     """
     confidence, notes = checks.confidence(confidence), Notes()
+    coalitions, seed = check_coalitions(coalitions), checks.seed(rng, default=0)
     with Work(threads, executor, progress) as work:
         table = read_table(
             X, y, names=names, categorical=categorical, groups=groups, missing=missing, notes=notes
@@ -77,14 +79,16 @@ def from_linear(
         table, row_weights = _weighted(table, weights)
         varying = varying_outputs(table.Y, table.outputs, notes)
         narrowed, active = replace(table, Y=table.Y[:, varying]).without_constants()
-        allocator = Allocator.of(narrowed.players.names, coalitions, rng)
+        players = narrowed.players.names
         sample = Sample(narrowed, row_weights, ranks=checks.flag("ranks", ranks))
         regression = Regression(sample.moments(row_weights))
         with work.stage("coalitions"):
-            shares = regression.shares(allocator, work, notes)
+            shares = regression.shares(players, coalitions, seed, work, notes)
         if confidence is not None:
             with work.stage("intervals"):
-                shares = bootstrap(shares, regression, sample, allocator, confidence, work)
+                estimator = LinearEstimator(sample, players, coalitions, seed)
+                cost = estimator.cost(regression, work)
+                shares = by_bootstrap(shares, estimator, confidence, cost, work)
     study = Study(
         names=table.players.names,
         outputs=table.outputs,
@@ -92,7 +96,7 @@ def from_linear(
         runs=len(table),
         confidence=confidence,
         notes=tuple(notes),
-        unavailable=regression.unavailable(allocator.names),
+        unavailable=regression.unavailable(players),
     )
     return Result(
         fill_constant([restore_players(each, active) for each in shares], varying),

@@ -6,19 +6,20 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from pme._estimators.pick_freeze.budget import Call
-from pme._estimators.pick_freeze.campaign import Campaign
+from pme._estimators.goda import goda
+from pme._estimators.pick_freeze.budget import TUNING, Plan, require_runs
+from pme._estimators.pick_freeze.campaign import pick_freeze
 from pme._estimators.settings import DoubleLoop, Goda, PickFreeze
-from pme._games.allocator import Coalitions, check_coalitions
+from pme._games.driver import Coalitions, check_coalitions
 from pme._input.event import Event, check_event
 from pme._input.players import form_players
-from pme._laws.draws import BLOCK, input_names
+from pme._laws.draws import input_names
 from pme._results.result import Result
 from pme._results.study import Study
-from pme._routes.runs.goda import goda_shares
 from pme._runs.checkpoint import Checkpoint
 from pme._runs.simulator import Simulator
 from pme._support import checks
+from pme._support.blocks import BLOCK
 from pme._support.files import PathLike
 from pme._support.notes import Notes
 from pme._support.types import FloatArray, Groups, Seed
@@ -106,21 +107,25 @@ def from_model(
     if event is None and getattr(method, "proposal", None) not in (None, "auto"):
         raise ValueError("proposal must go with an event, whose failures it finds; got event=None")
     columns = input_names(inputs, names)
-    call = Call(
-        law=inputs,
-        players=form_players(columns, groups),
-        method=method,
-        runs=None if runs is None else checks.integer("runs", runs, least=1),
-        event=check_event(event),
-        confidence=checks.confidence(confidence),
-        coalitions=check_coalitions(coalitions),
+    players, runs = (
+        form_players(columns, groups),
+        None if runs is None else checks.integer("runs", runs, least=1),
     )
-    budget = call.budget(outputs=1).runs
+    event, confidence = check_event(event), checks.confidence(confidence)
+    coalitions, plan = check_coalitions(coalitions), None
+    if isinstance(method, Goda):
+        if coalitions == "all":
+            raise checks.invalid("coalitions", "not be 'all' for a method of random orders", "all")
+        require_runs(runs, 2 * (len(players) + 1), len(players))
+        budget = runs or TUNING.default_runs
+    else:
+        plan = Plan.of(method, players, event, coalitions)
+        budget = plan.budget(runs, outputs=1).runs
     if batch_size is None and checks.flag("vectorized", vectorized):
         batch_size = min(max(budget // 256, 256), BLOCK)
     elif batch_size is None:
         batch_size = 16 if checkpoint is None else 1
-    seed, store, notes = int(checks.generator(rng).integers(2**62)), None, Notes()
+    seed, store, notes = checks.seed(rng), None, Notes()
     if checkpoint is not None:
         store = Checkpoint(checkpoint, len(columns), seed, seeded=rng is not None)
         seed = store.seed
@@ -135,23 +140,24 @@ def from_model(
             checkpoint=store,
             work=work,
         )
-        if isinstance(method, Goda):
-            shares = goda_shares(call, simulator, seed, notes)
+        if plan is None:
+            shares = goda(simulator, inputs, players, event, confidence, seed, notes)
         else:
             # The bar follows the runs, so the work between them has none.
-            shares = Campaign(call, simulator, seed, Work(work.threads), notes).shares()
+            between = Work(work.threads)
+            shares = pick_freeze(simulator, inputs, plan, runs, confidence, seed, between, notes)
 
     absent = [
         name for name in ("pme", "first_order", "total_order") if name not in shares[0].indices
     ]
     reason = "random orders alone do not give it; method=pme.PickFreeze() does"
     study = Study(
-        names=call.players.names,
+        names=players.names,
         outputs=simulator.outputs,
         method=type(method).__name__,
         runs=simulator.runs,
         event=str(event) if event else None,
-        confidence=call.confidence,
+        confidence=confidence,
         notes=tuple(notes),
         unavailable=dict.fromkeys(absent, reason),
     )

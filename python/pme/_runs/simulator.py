@@ -10,6 +10,7 @@ import numpy as np
 
 from pme._input.table import output_names
 from pme._runs.checkpoint import Checkpoint
+from pme._runs.model import Model
 from pme._support import checks
 from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
@@ -33,13 +34,13 @@ class ModelError(ValueError, RuntimeError):
 
 
 @dataclass(frozen=True)
-class _Model:
+class _Function:
     function: Callable[[FloatArray], Any]
     vectorized: bool
 
 
 @dataclass(frozen=True)
-class _Outcome:
+class _Answer:
     """The outputs of a batch's first rows, and the exception that stopped it, if one did."""
 
     parts: list[FloatArray]
@@ -47,7 +48,7 @@ class _Outcome:
     error: Exception | None = None
 
 
-class Simulator:
+class Simulator(Model):
     """Runs the model in batches, counts the runs, and keeps those that are paid for."""
 
     def __init__(
@@ -61,24 +62,13 @@ class Simulator:
         checkpoint: Checkpoint | None,
         work: Work,
     ) -> None:
-        self._model, self._names, self.budget = _Model(model, vectorized), names, budget
+        super().__init__(self._run, budget)
+        self._model, self._names = _Function(model, vectorized), names
         self._batch_size, self._checkpoint, self._work = batch_size, checkpoint, work
-        self.runs = 0
         #: The shape of one run's outputs.
         self.shape = checkpoint.shape if checkpoint else None
 
-    @property
-    def left(self) -> int:
-        """The runs that the budget still allows."""
-        return self.budget - self.runs
-
-    @property
-    def outputs(self) -> tuple[str, ...] | None:
-        """The names of the outputs once the model has run, or None for a single one."""
-        return output_names(self.shape[0]) if self.shape else None
-
-    def __call__(self, X: FloatArray) -> FloatArray:
-        """Return the outputs of some rows, ``(rows, outputs)``."""
+    def _run(self, X: FloatArray, _: Work) -> FloatArray:
         assert len(X) <= self.left, "an estimator has overspent its budget"
         finished: list[tuple[IntArray, FloatArray]] = []
         due = np.arange(len(X))
@@ -92,34 +82,34 @@ class Simulator:
         errors: list[ModelError] = []
         with self._work.part(self.runs / self.budget, len(X) / self.budget):
             tasks = [X[rows] for rows in batches]
-            for at, outcome in self._work.stream(
+            for at, reply in self._work.stream(
                 _evaluate, self._model, tasks, until=lambda: bool(errors)
             ):
-                finished += self._accept(batches[at], X, outcome, errors)
+                finished += self._accept(batches[at], X, reply, errors)
         if errors:
             raise min(errors, key=lambda error: error.row)
         Y = np.empty((len(X), finished[0][1].shape[1]))
         for rows, outputs in finished:
             Y[rows] = outputs
-        self.runs += len(X)
+        self.outputs = output_names(self.shape[0]) if self.shape else None
         return Y
 
     def _accept(
-        self, rows: IntArray, X: FloatArray, outcome: _Outcome, errors: list[ModelError]
+        self, rows: IntArray, X: FloatArray, reply: _Answer, errors: list[ModelError]
     ) -> list[tuple[IntArray, FloatArray]]:
         """Keep a batch's sound runs, and add its first fault to ``errors``."""
-        done = sum(map(len, outcome.parts))
-        if outcome.fault is not None:
-            errors.append(self._error(outcome.fault, rows[done % len(rows)], X, outcome.error))
+        done = sum(map(len, reply.parts))
+        if reply.fault is not None:
+            errors.append(self._error(reply.fault, rows[done % len(rows)], X, reply.error))
         if not done:
             return []
-        for part in outcome.parts:
+        for part in reply.parts:
             self.shape = part.shape[1:] if self.shape is None else self.shape
             if part.shape[1:] != self.shape:
                 raise checks.invalid(
                     "model", f"return outputs of one shape, {self.shape}", part.shape[1:]
                 )
-        rows, Y = rows[:done], np.concatenate(outcome.parts)
+        rows, Y = rows[:done], np.concatenate(reply.parts)
         flat = Y.reshape(done, -1)
         sound = np.isfinite(flat).all(axis=1)
         if not sound.all():
@@ -138,7 +128,7 @@ class Simulator:
         return error
 
 
-def _evaluate(model: _Model, X: FloatArray, work: Work) -> _Outcome:
+def _evaluate(model: _Function, X: FloatArray, work: Work) -> _Answer:
     """Run a batch. If the model raises, halve the batch until the first offending row is alone."""
     parts: list[FloatArray] = []
     first_error = None
@@ -162,17 +152,17 @@ def _evaluate(model: _Model, X: FloatArray, work: Work) -> _Outcome:
         return _failed(
             parts, first_error, f" on {len(X)} rows, but on none alone (see batch_size),"
         )
-    return _Outcome(parts)
+    return _Answer(parts)
 
 
-def _failed(parts: list[FloatArray], error: Exception, where: str) -> _Outcome:
+def _failed(parts: list[FloatArray], error: Exception, where: str) -> _Answer:
     """Pass the exception on too, unless it would not survive the way back from a worker."""
     fault = f"raised {type(error).__name__} ({error}){where}"
     try:
         pickle.loads(pickle.dumps(error))
     except Exception:
-        return _Outcome(parts, fault, RuntimeError("".join(traceback.format_exception(error))))
-    return _Outcome(parts, fault, error)
+        return _Answer(parts, fault, RuntimeError("".join(traceback.format_exception(error))))
+    return _Answer(parts, fault, error)
 
 
 def _checked(answer: Any, rows: int, earlier: Exception | None) -> FloatArray:

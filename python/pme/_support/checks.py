@@ -86,6 +86,11 @@ def generator(rng: Seed, *, default: int | None = None) -> np.random.Generator:
         raise invalid("rng", "be a non-negative integer or a NumPy Generator", rng) from None
 
 
+def seed(rng: Seed, *, default: int | None = None) -> int:
+    """Return one seed from the `generator` for ``rng``."""
+    return int(generator(rng, default=default).integers(2**62))
+
+
 def names(argument: str, value: object) -> tuple[str, ...]:
     """Return distinct names, as strings."""
     if isinstance(value, str | bytes | set | frozenset) or not np.iterable(value):

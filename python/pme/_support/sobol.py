@@ -1,9 +1,15 @@
 """Evenly spread normal variables."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
+from pme._support.blocks import BLOCK, BlockCache
 from pme._support.types import FloatArray
+
+#: Row i of a design belongs to replicate i mod 8. Replicates are independent, which gives errors.
+REPLICATES = 8
 
 
 class NormalSequence:
@@ -28,10 +34,35 @@ class NormalSequence:
                 else self.rows(start, stop)
             )
         if engine.num_generated < start:
-            engine.fast_forward(start - engine.num_generated)
-        return _normal(engine.random(stop - start))
+            engine.fast_forward(int(start - engine.num_generated))
+        return _normal(engine.random(int(stop - start)))
 
 
 def _normal(uniform: FloatArray) -> FloatArray:
     """Move the points, which are multiples of 2⁻³⁰, off 0 to the middle of their cells."""
     return np.asarray(special.ndtri(uniform + 2.0**-31))
+
+
+class Replicates:
+    """Blocks of normal rows that take turns among independently scrambled sequences."""
+
+    def __init__(self, dimension: int, key: tuple[int, ...]) -> None:
+        self._dimension, self._key = dimension, key
+        self._sequences: list[NormalSequence] = []
+        self._blocks: BlockCache[FloatArray] = BlockCache()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker makes the sequences again, for they are large.
+        return Replicates, (self._dimension, self._key)
+
+    def block(self, number: int) -> FloatArray:
+        """Return one block."""
+        return self._blocks.get(number, self._make)
+
+    def _make(self, number: int) -> FloatArray:
+        if not self._sequences:
+            generators = np.random.default_rng(self._key).spawn(REPLICATES)
+            self._sequences = [NormalSequence(self._dimension, rng) for rng in generators]
+        size = BLOCK // REPLICATES
+        parts = [each.rows(number * size, (number + 1) * size) for each in self._sequences]
+        return np.stack(parts, axis=1).reshape(BLOCK, -1)

@@ -43,6 +43,10 @@ class Work:
         self._worker_threads = 1 if threads is None else self.threads
         self._shipment: remote.Shipment | None = None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Give a worker its own threads, and no executor or bar."""
+        return Work, (self._worker_threads,)
+
     def __enter__(self) -> "Work":
         return self
 

@@ -1,64 +1,133 @@
-"""Target indices under any distance, from few draws for each row.
+"""An event under any other distance as the target, from few draws for each row.
 
-These need q, the event's probability given the known inputs, where it is close to the overall
+This needs q, the event's probability given the known inputs, where it is close to the overall
 probability p. Counting failures would take many times 1/p draws for each row. Instead, a few draws
 give each row a score that rises with q, and an isotonic regression of the rows' own outcomes on
 that score gives q. If the score ranks rows imperfectly, the error is of second order.
 """
 
 import numpy as np
-from scipy import optimize, special
 
-from pme._input.event import Event, distance, full_distance
-from pme._support.types import BoolArray, FloatArray, IntArray
+from pme import _core
+from pme._estimators.pick_freeze.base import Base, Chosen
+from pme._estimators.pick_freeze.pairs import Scale, batches
+from pme._estimators.pick_freeze.requests import Requests
+from pme._input.event import distance, full_distance, margin
+from pme._laws.draws import Pieces
+from pme._support.blocks import BLOCK, ranges
+from pme._support.sobol import REPLICATES
+from pme._support.types import FloatArray, IntArray
+from pme._support.work import Work
+from pme._targets.split import CHOSEN, UNSEEN, Split, systematic
 
-
-def unexplained_share(
-    event: Event, margins: FloatArray, failed: BoolArray, weights: FloatArray, noise: float = 0.0
-) -> float:
-    """Return 1 minus the closed target index of the known inputs.
-
-    Parameters
-    ----------
-    event : Event
-        It gives the distance.
-    margins : (rows, draws) array
-        Each row's margin after each redraw of the other inputs. Rows share their random numbers.
-    failed, weights : (rows,) array
-        Each row's own outcome, and the probability that it stands for.
-    noise : float
-        The standard deviation of the output given all inputs.
-    """
-    # The log odds of a kernel estimate of q. Unlike a count, it still ranks rows far in the tails.
-    width = 0.6 * np.hypot(margins.std(axis=1) * margins.shape[1] ** -0.2, noise)
-    steps = np.clip(margins / np.maximum(width, 1e-100)[:, None], -600, 600)
-    score = np.log(special.expit(steps).sum(axis=1)) - np.log(special.expit(-steps).sum(axis=1))
-    # Rows whose scores differ by rounding alone must get the same probability.
-    tier = np.unique(score.round(9), return_inverse=True)[1]
-    mass, failing = np.bincount(tier, weights), np.bincount(tier, weights * failed)
-    q = optimize.isotonic_regression(failing / mass, weights=mass).x
-    if np.isin(q, (0, 1)).all():
-        return 0.0
-    p = float(failing.sum() / mass.sum())
-    return 1 - float(mass @ distance(event, p, q) / mass.sum()) / full_distance(event, p)
+#: The redraws that are run together.
+_BATCH = 4 * BLOCK
 
 
-def systematic(weights: FloatArray, count: int, rng: np.random.Generator) -> IntArray:
-    """Draw rows in proportion to their weights, at even steps so that they are spread out."""
-    totals = np.cumsum(weights)
-    return np.asarray(
-        np.searchsorted(totals, (np.arange(count) + 1 - rng.random()) / count * totals[-1])
-    )
+class CalibratedEvent:
+    """Total indices from weighted rows of both outcomes, and a few redraws of each."""
+
+    base_cost = 0
+
+    def __init__(self, split: Split, draw_count: int, rng: np.random.Generator) -> None:
+        self._failure, self._probability, self.cost = split.failure, split.probability, draw_count
+        margins = margin(split.failure.event, split.base.outputs[:, split.output])
+        count, sides = CHOSEN // 2 // REPLICATES, []
+        order = _bit_reversed(count)
+        for side in (split.rare, 1 - split.rare):
+            for rows, masses in split.by_replicate(side, rng):
+                drawn, weights = _near_boundary(margins[rows], masses, count, rng)
+                sides.append((rows[drawn[order]], weights[order]))
+        # Each sixteen rows hold one of each outcome for each replicate.
+        rows, self._weights = (np.transpose(part).ravel() for part in zip(*sides, strict=True))
+        self._failed = (np.arange(CHOSEN) // REPLICATES % 2 == 0) == split.rare_is_failure
+        self._chosen = Chosen(split.base, rows, split.output)
+        self.base: Base = self._chosen
+        self._scale, self._rare_rows = Scale(self.base.outputs), split.rare.sum()
+        #: The share of the event's mean distance that all inputs explain.
+        self.explained = 1 - float(
+            self._blur(np.arange(CHOSEN), np.array([CHOSEN]), self.base.work)[0, 0]
+        )
+
+    def prepare(self, rows: int) -> None:
+        """Do nothing: the base rows are settled."""
+
+    def base_errors(self) -> FloatArray:
+        """Return the relative error that comes of having only so many rare rows."""
+        return np.array([self._rare_rows**-0.5])
+
+    def degrees_of_freedom(self) -> FloatArray:
+        """Return the replicates' own, for outcomes have no tails."""
+        return np.array([REPLICATES - 1.0])
+
+    def measure(self, requests: Requests) -> FloatArray:
+        """Return total indices, ``(requests, estimates, 1)``."""
+        pieces = Pieces(requests.members, requests.starts, np.minimum(requests.counts, CHOSEN))
+        tasks = [pieces[batch] for batch in batches(pieces.counts, max(_BATCH // self.cost, 1))]
+        runs = self.cost * int(pieces.counts.sum())
+        return self.base.map(CalibratedEvent._measure, self, tasks, runs)[:, :, None]
+
+    def _measure(self, pieces: Pieces, work: Work) -> FloatArray:
+        counts, owners = pieces.counts, np.repeat(np.arange(len(pieces)), pieces.counts)
+        # Eight rows, the fewest there can be, take both outcomes from half of the replicates.
+        steps = ranges(0 * counts, counts) * np.where(counts < 2 * REPLICATES, 2, 1)[owners]
+        rows, outputs, size = (pieces.firsts[owners] + steps) % CHOSEN, [], _BATCH // self.cost or 1
+        for part in (slice(first, first + size) for first in range(0, len(rows), size)):
+            present, lengths = np.unique(owners[part], return_counts=True)
+            after = self.base.draws.redraw_alike(
+                self._chosen.points[rows[part]], pieces.drawn[present], lengths, self.cost, work
+            )
+            outputs.append(self.base.run(after.X, work))
+        Y = np.concatenate(outputs).reshape(len(rows), self.cost)
+        movement = (((Y - self.base.outputs[rows]) / self._scale.size) ** 2).mean(axis=1)
+        moved = self._scale.moved(np.bincount(owners, movement) / counts)
+        shares = self._unexplained(Y, rows, counts, work) - self._blur(rows, counts, work)
+        return np.asarray(
+            (moved * np.maximum(shares / max(self.explained, 1e-300), UNSEEN / counts)).T
+        )
+
+    def _blur(self, rows: IntArray, counts: IntArray, work: Work) -> FloatArray:
+        """Return the share that even all inputs leave unexplained, on each piece of rows."""
+        if self._failure.is_sharp:
+            return np.zeros((1, len(counts)))
+        return self._unexplained(self.base.outputs[rows], rows, counts, work)
+
+    def _unexplained(
+        self, Y: FloatArray, rows: IntArray, counts: IntArray, work: Work
+    ) -> FloatArray:
+        """Return 1 minus the closed target index of each piece, ``(estimates, pieces)``."""
+        event, p, failed = self._failure.event, self._probability, self._failed[rows]
+        edges = np.cumsum(counts) - counts
+        weights = self._weights[rows] * (rows % REPLICATES != np.arange(-1, REPLICATES)[:, None])
+        # In each piece and estimate, the two outcomes weigh p and 1 − p.
+        failing, others = (
+            np.repeat(np.add.reduceat(weights * side, edges, axis=1), counts, axis=1)
+            for side in (failed, ~failed)
+        )
+        weights *= np.where(failed, p / failing, (1 - p) / others)
+        margins, noise = margin(event, Y), self._failure.noise
+        q = _core.calibrate(margins, failed, weights, counts.tolist(), noise, work)
+        closed = np.add.reduceat(weights * distance(event, p, q), edges, axis=1)
+        unsure = np.add.reduceat(weights * q * (1 - q), edges, axis=1) > 0
+        return np.asarray(unsure * (1 - closed / full_distance(event, p)))
 
 
-def near_boundary(
+def _near_boundary(
     margins: FloatArray, weights: FloatArray, count: int, rng: np.random.Generator
 ) -> tuple[IntArray, FloatArray]:
     """Draw from the rows on one side of an event, and return them with their new weights.
 
     Rows near the boundary are drawn more often, for they alone tell weak inputs apart.
     """
-    order = np.flatnonzero(weights)[np.argsort(np.abs(margins[weights > 0]), kind="stable")]
+    order = np.argsort(np.abs(margins), kind="stable")
     priority = 1 / np.sqrt(np.cumsum(weights[order]) + weights.sum() / count)
     drawn = systematic(weights[order] * priority, count, rng)
     return order[drawn], weights.sum() / priority[drawn] / (1 / priority[drawn]).sum()
+
+
+def _bit_reversed(count: int) -> IntArray:
+    """Return an order of a power of two in which every aligned stretch is evenly spread."""
+    order = np.zeros(1, dtype=np.intp)
+    while len(order) < count:
+        order = np.r_[2 * order, 2 * order + 1]
+    return order

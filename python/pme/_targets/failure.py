@@ -1,4 +1,4 @@
-"""From a surrogate's predictions to the chance of an event."""
+"""From an output to the probability of an event."""
 
 from dataclasses import replace
 from typing import Literal
@@ -15,11 +15,25 @@ _ATOM = 0.01
 _QUANTILES = (np.arange(100) + 0.5) / 100
 
 
-class Outcome:
-    """The chance of the rarer outcome, failure or survival, given the surrogate's prediction.
+class Failure:
+    """An event on a model's own output, where it happens or does not."""
+
+    #: Whether every probability is 0 or 1, and the standard deviation of what blurs them if not.
+    is_sharp, noise = True, 0.0
+
+    def __init__(self, event: Event) -> None:
+        self.event = event
+
+    def probability(self, outputs: FloatArray) -> FloatArray:
+        """Return the probability of the event at each output."""
+        return occurs(self.event, outputs).astype(np.float64)
+
+
+class FittedFailure(Failure):
+    """An event on the true output, given a surrogate's prediction of it in standard units.
 
     The surrogate's errors blur the threshold. That is wrong for an output that piles up beside it,
-    being discrete or clipped; the chance then comes from the rows' own outcomes.
+    being discrete or clipped; the probability then comes from the rows' own outcomes.
 
     Parameters
     ----------
@@ -40,8 +54,7 @@ class Outcome:
         residuals: FloatArray,
     ) -> None:
         failed = occurs(event, raw)
-        self.rare_is_failure = bool(failed.mean() <= 0.5)
-        self.noise = float(residuals.std())
+        self.is_sharp, self.noise = False, float(residuals.std())
         levels, counts = np.unique(raw, return_counts=True)
         above, piled_above = _threshold(event.above, levels, counts, units, "right")
         below, piled_below = _threshold(event.below, levels, counts, units, "left")
@@ -52,27 +65,25 @@ class Outcome:
                 units.forward(raw[: len(residuals)]) - residuals, predictions[len(residuals) :]
             ]
             self._grid, tier, rows = np.unique(
-                self.margin(unseen), return_inverse=True, return_counts=True
+                margin(self.event, unseen), return_inverse=True, return_counts=True
             )
-            chances = optimize.isotonic_regression(np.bincount(tier, failed) / rows, weights=rows).x
+            probabilities = optimize.isotonic_regression(
+                np.bincount(tier, failed) / rows, weights=rows
+            ).x
         else:
             errors = np.quantile(residuals, _QUANTILES)
             crossings = np.subtract.outer(
                 [b for b in (above, below) if b is not None], errors
             ).ravel()
             self._grid = np.unique([crossings - 1e-9, crossings + 1e-9])
-            chances = occurs(self.event, np.add.outer(self._grid, errors)).mean(axis=1)
+            probabilities = occurs(self.event, np.add.outer(self._grid, errors)).mean(axis=1)
         self._by_margin = piled
-        self._chances = chances if self.rare_is_failure else 1 - chances
+        self._probabilities = probabilities
 
-    def chance(self, predictions: FloatArray) -> FloatArray:
-        """Return the chance of the rarer outcome."""
-        places = self.margin(predictions) if self._by_margin else predictions
-        return np.asarray(np.interp(places, self._grid, self._chances))
-
-    def margin(self, predictions: FloatArray) -> FloatArray:
-        """Return how far predictions are inside the event, in standard units."""
-        return margin(self.event, predictions)
+    def probability(self, outputs: FloatArray) -> FloatArray:
+        """Return the probability of the event at each prediction."""
+        places = margin(self.event, outputs) if self._by_margin else outputs
+        return np.asarray(np.interp(places, self._grid, self._probabilities))
 
 
 def _threshold(

@@ -1,64 +1,27 @@
-"""Measuring total indices of the outputs' variances."""
-
-from typing import Protocol
+"""The outputs' variances as the target."""
 
 import numpy as np
 
-from pme._estimators.pick_freeze.pairs import (
-    Base,
-    Redrawn,
-    Scale,
-    degrees_of_freedom,
-    inner_variance,
-    replicate_means,
-    tail_sums,
-    variance_versions,
-    versions,
-)
+from pme._estimators.pick_freeze.base import Base, Redrawn
+from pme._estimators.pick_freeze.pairs import Pairs, Scale
 from pme._estimators.pick_freeze.requests import Requests
-from pme._laws.draws import REPLICATES
+from pme._intervals import jackknife
 from pme._support.scaling import constant_columns
 from pme._support.types import FloatArray
 
 
-class Meter(Protocol):
-    """Measures coalitions on base rows. Requests give coalitions by column."""
+class Variance:
+    """The mean variance of a row's own output and those of its redraws, over that of all rows.
 
-    base: Base
-    #: The model runs for each row of a request, and for each new base row.
-    cost: int
-    base_cost: int
-
-    def prepare(self, rows: int) -> None:
-        """Make sure of this many base rows."""
-
-    def measure(self, requests: Requests) -> FloatArray:
-        """Return total indices, ``(requests, versions, outputs)``."""
-
-    def base_errors(self) -> FloatArray:
-        """Return the relative error that the base rows leave in all values of each output."""
-
-    def freedom(self) -> FloatArray:
-        """Return, for each output, the degrees of freedom that the replicates' spread is worth."""
-
-
-def changes(base: Base, requests: Requests) -> FloatArray:
-    """Return how much redrawing moves each output, ``(requests, outputs)``; 0 for mere rounding."""
-    scale = Scale(base.outputs)
-    means = replicate_means(
-        base, requests, 1, lambda each: inner_variance(each.Y / scale.size)
-    ).mean(axis=1)
-    return np.where(means > scale.floor, means, 0.0)
-
-
-class VarianceMeter:
-    """The mean variance of a row's own output and those of its redraws, over that of all rows."""
+    With one redraw this is Jansen's (1999) estimator, and with more that of Song et al. (2016).
+    """
 
     base_cost = 1
 
-    def __init__(self, base: Base, draws: int) -> None:
-        self.base, self.cost = base, draws
-        self._tails: FloatArray = np.zeros((3, 1))
+    def __init__(self, base: Base, draw_count: int) -> None:
+        self.base, self.cost = base, draw_count
+        #: The number of redrawn rows, and their sums of `tail_powers`.
+        self._rows, self._tails = 0, np.zeros((2, 1))
 
     def prepare(self, rows: int) -> None:
         """Make sure of this many base rows."""
@@ -66,32 +29,37 @@ class VarianceMeter:
         self._scale = Scale(self.base.outputs)
         self._varying = ~constant_columns(self.base.outputs)
         self._mean = (self.base.outputs / self._scale.size).mean(axis=0)
-        self._variance = variance_versions(self.base.outputs / self._scale.size)
+        self._variance = jackknife.jackknife_variances(self.base.outputs / self._scale.size)
+        self._pairs = Pairs(self.base, self.cost, self._statistic)
 
     def measure(self, requests: Requests) -> FloatArray:
-        """Return total indices, ``(requests, versions, outputs)``."""
-        means = versions(replicate_means(self.base, requests, self.cost, self._observe))
-        moved = (means[:, :1, 0] > self._scale.floor) & self._varying
-        return np.where(
-            moved, self._improved(requests, means) / np.maximum(self._variance, 1e-300), 0.0
-        )
+        """Return total indices, ``(requests, estimates, outputs)``."""
+        means = self._pairs.means(requests)
+        self._rows += int(requests.counts.sum())
+        self._tails = self._tails + np.einsum("r,rpo->po", requests.counts, means[:, 0, :2])
+        moved = self._scale.moved(means[:, :1, 2]) & self._varying
+        sums = self._estimate(requests, means[:, :, 2:])
+        return np.where(moved, sums / np.maximum(self._variance, 1e-300), 0.0)
 
     def base_errors(self) -> FloatArray:
-        """Return the relative error of each output's variance, by the jackknife."""
-        spread = np.sqrt((REPLICATES - 1) * self._variance[1:].var(axis=0))
-        return np.asarray(spread / np.maximum(self._variance[0], 1e-300))
+        """Return the relative error of each output's variance."""
+        errors = jackknife.standard_errors(self._variance[1:])
+        return np.asarray(errors / np.maximum(self._variance[0], 1e-300))
 
-    def freedom(self) -> FloatArray:
-        """Return the degrees of freedom, given the tails that the runs have shown."""
-        return np.broadcast_to(degrees_of_freedom(self._tails, len(self.base)), self._mean.shape)
-
-    def _observe(self, redrawn: Redrawn) -> FloatArray:
-        self._tails = self._tails + tail_sums(redrawn.Y[1] / self._scale.size - self._mean)
-        return self._statistic(redrawn)
+    def degrees_of_freedom(self) -> FloatArray:
+        """Return those of the jackknife, given the tails that the runs have shown."""
+        fourth, eighth = self._tails / max(self._rows, 1)
+        df = jackknife.degrees_of_freedom(fourth, eighth, len(self.base))
+        return np.broadcast_to(df, self._mean.shape)
 
     def _statistic(self, redrawn: Redrawn) -> FloatArray:
-        """Return ``(rows, quantities, outputs)``. The first quantity is the plain estimate."""
-        return inner_variance(redrawn.Y / self._scale.size)[:, None]
+        tails = jackknife.tail_powers(redrawn.Y[1] / self._scale.size - self._mean)
+        return np.stack([*tails, *self._quantities(redrawn)], axis=1)
 
-    def _improved(self, requests: Requests, means: FloatArray) -> FloatArray:
+    def _quantities(self, redrawn: Redrawn) -> list[FloatArray]:
+        """Return what to average over the rows. The first is the plain inner variance."""
+        return [self._scale.inner_variance(redrawn)]
+
+    def _estimate(self, requests: Requests, means: FloatArray) -> FloatArray:
+        """Return the mean inner variances, from the means of the quantities along axis 2."""
         return means[:, :, 0]

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from pme import _core
+from pme._games.timed import Precision
+from pme._support import checks
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
 
@@ -64,7 +66,7 @@ class LinearGames:
     matrix, free of cancellation. Without a precision matrix, it is R²(D) − R²(D∖A).
     """
 
-    varies = False
+    varies, copies = False, 1
 
     def __init__(self, regressors: Regressors, coefficients: FloatArray) -> None:
         self._singular = bool(regressors.collinear.any())
@@ -87,7 +89,7 @@ class LinearGames:
             2.0**self.players * self.outputs * (3e-8 + 3e-9 * (self._variables / self.players) ** 3)
         )
 
-    def value_cost(self, stream: int) -> float:
+    def value_cost(self, precision: Precision) -> float:
         """Return the cost of one rank-one update, with that of asking for it."""
         return 1e-6 + 3e-10 * self._variables**3 / self.players
 
@@ -96,7 +98,9 @@ class LinearGames:
         lattices = [self._lattice(self._form(output), work) for output in work.steps(self.outputs)]
         return lattices[0][None] if self.outputs == 1 else np.array(lattices)
 
-    def values(self, members: BoolArray, streams: IntArray, output: int, work: Work) -> FloatArray:
+    def values(
+        self, members: BoolArray, streams: IntArray, precision: Precision, output: int, work: Work
+    ) -> FloatArray:
         """Return some values, by rank-one updates along each order."""
         form, members = self._form(output), members[:, self._order]
         if not self._singular:
@@ -116,6 +120,21 @@ class LinearGames:
         # One axis for each player, the last player first, as in the bits of a mask.
         axes = (self.players - 1 - np.argsort(self._order))[::-1]
         return values.reshape((2,) * self.players).transpose(axes).ravel()
+
+
+def standardized(
+    beta: FloatArray, deviations: FloatArray, correlation: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return the coefficients in standard units, and the standard deviation of each output."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        sizes = np.abs(beta * deviations).max(axis=1, keepdims=True)
+        scaled = beta * deviations / sizes
+        variances = ((scaled @ correlation) * scaled).sum(axis=1, keepdims=True)
+    if not (variances > 1e-14).all():
+        raise checks.invalid(
+            "coefficients", "give each output a positive, finite variance", beta.tolist()
+        )
+    return scaled / np.sqrt(variances), (sizes * np.sqrt(variances))[:, 0]
 
 
 def _dual(closed: FloatArray) -> FloatArray:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import interpolate, special
 
 from pme._estimators.linear.model import LinearGames
+from pme._games.timed import Precision
 from pme._input.event import Event, distance, full_distance
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
@@ -26,7 +27,7 @@ class GaussianEvent:
         self._above = -np.inf if event.above is None else (event.above - mean) / deviation
         self._below = np.inf if event.below is None else (event.below - mean) / deviation
         self._bounds = [bound for bound in (self._above, self._below) if np.isfinite(bound)]
-        self.probability = float(self._chance(np.zeros(1), 1.0)[0])
+        self.probability = float(self._probability(np.zeros(1), 1.0)[0])
         if not 1e-100 < self.probability < 1 - 1e-15:
             raise ValueError(
                 f"event must be neither impossible nor certain; got {event}, for an output with "
@@ -52,7 +53,7 @@ class GaussianEvent:
         errors = 1 - 2 * special.owens_t(h, np.sqrt((1 - np.sqrt(s)) / (1 + np.sqrt(s)))) / variance
         return np.where(s > 0, np.maximum(errors, 1e-300), 0.0)
 
-    def _chance(self, means: FloatArray, deviation: float) -> FloatArray:
+    def _probability(self, means: FloatArray, deviation: float) -> FloatArray:
         over = (means - self._above) / deviation
         under = (self._below - means) / deviation
         if self._above > self._below:
@@ -66,7 +67,7 @@ class GaussianEvent:
         known, steps = np.sqrt(1 - root**2), np.linspace(-9, 9, _NODES)
         means = np.unique([known * steps, *(bound + root * steps for bound in self._bounds)])
         density = np.exp(-((means / known) ** 2) / 2) / known / np.sqrt(2 * np.pi)
-        distances = distance(self._event, self.probability, self._chance(means, root))
+        distances = distance(self._event, self.probability, self._probability(means, root))
         return 1 - float(np.trapezoid(density * distances, means)) / full_distance(
             self._event, self.probability
         )
@@ -75,7 +76,7 @@ class GaussianEvent:
 class TargetGames:
     """The games of events, from those of the outputs' variances."""
 
-    varies = False
+    varies, copies = False, 1
 
     def __init__(self, variances: LinearGames, events: list[GaussianEvent]) -> None:
         self._variances, self._events = variances, events
@@ -85,9 +86,9 @@ class TargetGames:
         """Return the cost of all coalitions."""
         return self._variances.lattice_cost() + 2.0**self.players * self.outputs * 3e-7
 
-    def value_cost(self, stream: int) -> float:
+    def value_cost(self, precision: Precision) -> float:
         """Return the cost of one coalition."""
-        return self._variances.value_cost(stream) + 3e-7
+        return self._variances.value_cost(precision) + 3e-7
 
     def lattice(self, work: Work) -> FloatArray:
         """Return all values."""
@@ -98,9 +99,11 @@ class TargetGames:
         lattices[:, -1] = 1
         return lattices
 
-    def values(self, members: BoolArray, streams: IntArray, output: int, work: Work) -> FloatArray:
+    def values(
+        self, members: BoolArray, streams: IntArray, precision: Precision, output: int, work: Work
+    ) -> FloatArray:
         """Return some values."""
         values = self._events[output].total_index(
-            self._variances.values(members, streams, output, work)
+            self._variances.values(members, streams, precision, output, work)
         )
         return np.where(members.all(axis=1), 1.0, values)

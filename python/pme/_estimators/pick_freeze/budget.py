@@ -1,24 +1,52 @@
-"""The settings of one call of `from_model`, and the budget that follows from them."""
+"""The settings of one pick-freeze estimate, and the budget of runs that follows from them."""
 
 from dataclasses import dataclass
 from typing import Any
 
-from pme._estimators.pick_freeze.pairs import VERSIONS
-from pme._estimators.settings import DoubleLoop, Goda, PickFreeze
-from pme._games.allocator import Coalitions, chain_values, require_lattice
-from pme._games.sampled import Sampling
+from pme._estimators.settings import DoubleLoop, PickFreeze
+from pme._games import driver
+from pme._games.driver import Coalitions
 from pme._input.event import Event
 from pme._input.players import Players
-from pme._laws.draws import REPLICATES
-from pme._support import checks, memory
+from pme._support import checks
+from pme._support.sobol import REPLICATES
 
-_DEFAULT_RUNS = 2**16
-#: Under a distance other than ℓ², the redraws of each row for PickFreeze.
-_SCORING_DRAWS = 8
-#: No lattice is planned coalition by coalition for more players than this, unless it is forced.
-_WIDEST = 18
-#: Sampling spends these shares of the runs on single players and their complements, and on orders.
-EDGES, ORDERS = 1 / 16, 5 / 16
+
+@dataclass(frozen=True)
+class _Tuning:
+    """How runs are shared out. Checkpoints depend on all of these."""
+
+    #: The runs of a call that sets none: enough for errors near 0.005 on ten inputs.
+    default_runs: int = 2**16
+    #: The first base rows take one run in this many, up to a count that pins down a variance.
+    base_share: int = 32
+    most_first_rows: int = 2**14
+    #: The variance of the base rows divides every value, so it weighs more than any coalition.
+    base_weight: float = 1.5
+    #: Under a distance other than ℓ², the redraws of each row. They need only rank the rows.
+    scoring_draws: int = 8
+    #: A lattice is planned coalition by coalition, which gets slow beyond this many players.
+    widest_lattice: int = 18
+    #: It holds about this many numbers for each value: its statistics, their jackknife replicates
+    #: and its members.
+    copies: int = 144
+    #: With this many rows for each coalition, a lattice beats sampling at any width.
+    ample_rows: int = 32
+    #: Sampling spends these shares of the runs on single players and their complements, and on
+    #: orders. PME gets the rest, for its chains are the noisiest.
+    edges: float = 1 / 16
+    orders: float = 5 / 16
+    #: Even few players get this many values along orders, so that many base rows take part.
+    fewest_order_values: int = 4096
+    #: PME comes from the lattice of the used players up to this many, given `ample_rows`.
+    widest_sublattice: int = 16
+    #: Chains get more rows for each value up to this many, and then more sweeps. With fewer than
+    #: the second, the values' noise can bias the law of the orders.
+    chain_rows: int = 256
+    sound_rows: int = 64
+
+
+TUNING = _Tuning()
 
 
 @dataclass(frozen=True)
@@ -36,89 +64,110 @@ class Budget:
     """
 
     runs: int
-    enumerates: bool = False
+    enumerates: bool
     fewest: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Call:
-    """The checked arguments that decide where the runs go."""
+class Plan:
+    """The checked settings that decide where the runs go.
 
-    law: Any
+    Attributes
+    ----------
+    draw_count : int
+        The redraws of each row.
+    adaptive : bool
+        Whether a pilot is run, and coalitions get rows by their weight in the shares.
+    rows, orders : int or None
+        The rows of each coalition, and the number of random orders, where the user has set them.
+    control, proposal
+        As in `PickFreeze`.
+    """
+
     players: Players
-    method: PickFreeze | DoubleLoop | Goda
-    runs: int | None
     event: Event | None
-    confidence: float | None
     coalitions: Coalitions
+    draw_count: int
+    adaptive: bool = True
+    rows: int | None = None
+    orders: int | None = None
+    control: bool = False
+    proposal: Any = None
 
-    @property
-    def draws(self) -> int:
-        """The redraws of each row."""
-        if isinstance(self.method, DoubleLoop):
-            return self.method.inner - 1
-        return 1 if self.event is None or self.event.distance == "l2" else _SCORING_DRAWS
-
-    @property
-    def rows(self) -> int | None:
-        """The rows of each coalition, where the user has set them."""
-        outer = self.method.outer if isinstance(self.method, DoubleLoop) else None
-        return outer and -(-outer // REPLICATES) * REPLICATES
-
-    @property
-    def orders(self) -> int | None:
-        """The number of random orders, where the user wants nothing else."""
-        return self.method.orders if isinstance(self.method, DoubleLoop) else None
-
-    @property
-    def sampling(self) -> Sampling:
-        """When to stop sampling coalitions."""
-        return self.coalitions if isinstance(self.coalitions, Sampling) else Sampling()
-
-    def budget(self, outputs: int) -> Budget:
-        """Settle the budget, or say why it is too small, before it is spent."""
-        count = len(self.players)
-        if self.coalitions == "all" and (self.orders or isinstance(self.method, Goda)):
+    @classmethod
+    def of(
+        cls,
+        method: PickFreeze | DoubleLoop,
+        players: Players,
+        event: Event | None,
+        coalitions: Coalitions,
+    ) -> "Plan":
+        """Return the plan of a public method."""
+        common: dict[str, Any] = {"players": players, "event": event, "coalitions": coalitions}
+        if isinstance(method, PickFreeze):
+            count = 1 if event is None or event.distance == "l2" else TUNING.scoring_draws
+            return cls(**common, draw_count=count, control=method.control, proposal=method.proposal)
+        if coalitions == "all" and method.orders:
             raise checks.invalid("coalitions", "not be 'all' for a method of random orders", "all")
-        if isinstance(self.method, Goda):
-            return Budget(self._at_least(2 * (count + 1), outputs) or _DEFAULT_RUNS)
+        return cls(
+            **common,
+            draw_count=method.inner - 1,
+            adaptive=False,
+            rows=method.outer and -(-method.outer // REPLICATES) * REPLICATES,
+            orders=method.orders,
+            proposal=method.proposal,
+        )
 
-        # Outputs share their redraws, but not their chains; with an event they share neither.
-        games, chains = (1, outputs) if self.event is None else (outputs, 1)
-        listed, sampled = 2**count - 2, self._sampled_values(chains)
-        enumerates = self._enumerates(listed, sampled, outputs)
+    def enumerates(self, runs: int, outputs: int) -> bool:
+        """Tell whether so many runs should go to all coalitions."""
+        count, listed = len(self.players), 2 ** len(self.players) - 2
+        ample = not self.rows and TUNING.ample_rows * self.draw_count * listed <= runs
+        cheap = ample or listed <= 2 * self._sampled_values(outputs)
+        affordable = cheap and count <= TUNING.widest_lattice and not self.orders
+        return driver.enumerates(
+            self.coalitions, count, outputs, copies=TUNING.copies, affordable=affordable
+        )
+
+    def least(self, runs: int | None, outputs: int) -> Budget:
+        """Return the smallest budget for the coalitions that ``runs`` would go to."""
+        enumerates = self.enumerates(runs or TUNING.default_runs, outputs)
+        values = 2 ** len(self.players) - 2 if enumerates else self._sampled_values(outputs)
         rows = self.rows or REPLICATES
-        fewest = (listed if enumerates else sampled) * self.draws * rows
+        fewest = values * self.draw_count * rows
         if self.event is not None:
-            least = 2 * games * max(fewest, rows) + 8 * REPLICATES  # Half find the failures.
+            least = 2 * outputs * max(fewest, rows) + 8 * REPLICATES  # Half find the failures.
         else:
             least = fewest + (rows if enumerates else fewest // 16 + REPLICATES)
-        runs = self._at_least(least, outputs) or max(_DEFAULT_RUNS, 2 * least)
-        return Budget(least if self.rows else runs, enumerates, fewest)
+        return Budget(least, enumerates, fewest)
 
-    def _at_least(self, least: int, outputs: int) -> int | None:
-        if self.runs is not None and self.runs < least:
-            several = f" and {outputs} outputs" if outputs > 1 else ""
-            rule = f"be at least {least:,} for this method, {len(self.players)} players{several}"
-            raise checks.invalid("runs", rule, self.runs)
-        return self.runs
+    def budget(self, runs: int | None, outputs: int) -> Budget:
+        """Settle the user's budget, or say why it is too small, before it is spent."""
+        allowed, least = driver.sampling_of(self.coalitions).budget, self.least(runs, outputs)
+        if allowed is not None and allowed < self._sampler_values():
+            raise checks.invalid("budget", f"be at least {self._sampler_values()} here", allowed)
+        require_runs(runs, least.runs, len(self.players), outputs)
+        settled = least.runs if self.rows else runs or max(TUNING.default_runs, 2 * least.runs)
+        return Budget(settled, least.enumerates, least.fewest)
 
-    def _sampled_values(self, chains: int) -> int:
-        """Return how many values a sampled campaign needs at least."""
+    def _sampler_values(self) -> int:
         count = len(self.players)
-        for_one = 4 * count if self.orders else chain_values(count, sweeps=2)
-        if self.sampling.budget is not None and self.sampling.budget < for_one:
-            raise checks.invalid("budget", f"be at least {for_one} here", self.sampling.budget)
-        needed = self.orders * count if self.orders else chains * for_one / (1 - ORDERS)
-        return int((needed + 4 * count) / (1 - 2 * EDGES))
+        return 4 * count if self.orders else driver.chain_values(count, sweeps=2)
 
-    def _enumerates(self, listed: int, sampled: int, outputs: int) -> bool:
-        count = len(self.players)
-        tables = 4 * count + 8 * VERSIONS * outputs
-        if self.coalitions == "all":
-            require_lattice(count, tables)
-        if self.coalitions != "auto" or self.orders:
-            return self.coalitions == "all"
-        ample = not self.rows and 32 * self.draws * listed <= (self.runs or _DEFAULT_RUNS)
-        fits = count <= _WIDEST and memory.lattice_fits(count, tables=tables)
-        return fits and (ample or listed <= 2 * sampled)
+    def _sampled_values(self, outputs: int) -> int:
+        """Return how many values it takes at least to sample the coalitions of one game."""
+        # Outputs share their redraws, but not their chains; with an event they share neither.
+        count, chains = len(self.players), outputs if self.event is None else 1
+        needed = (
+            self.orders * count
+            if self.orders
+            else chains * self._sampler_values() / (1 - TUNING.orders)
+        )
+        return int((needed + 4 * count) / (1 - 2 * TUNING.edges))
+
+
+def require_runs(runs: int | None, least: int, players: int, outputs: int = 1) -> None:
+    """Refuse a budget that is too small for the method."""
+    if runs is not None and runs < least:
+        several = f" and {outputs} outputs" if outputs > 1 else ""
+        rule = f"be at least {least:,} for this method, {players} players{several}"
+        raise checks.invalid("runs", rule, runs)

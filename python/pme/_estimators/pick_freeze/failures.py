@@ -4,28 +4,32 @@ from typing import Any
 
 import numpy as np
 
+from pme._estimators.pick_freeze.base import Base
 from pme._estimators.pick_freeze.importance import LEVELS, Proposed, cross_entropy
-from pme._estimators.pick_freeze.pairs import Base
-from pme._input.event import Event, occurs
-from pme._laws.draws import BLOCK, REPLICATES, LatentDraws
-from pme._runs.simulator import Simulator
+from pme._laws.draws import LatentDraws
 from pme._support import checks
+from pme._support.blocks import BLOCK
 from pme._support.notes import Notes
+from pme._support.sobol import REPLICATES
+from pme._targets.failure import Failure
+from pme._targets.split import CHOSEN
 
 #: With fewer rare outcomes than this in prospect, "auto" turns to importance sampling.
 _TOO_FEW = 1000
-#: Sampling stops early once each output has had this many of its rarer outcome.
-_PLENTY = 2**15
 #: The fewest rows for each level of cross-entropy.
 _LEVEL_ROWS = 128
 
 
 def find_failures(
-    base: Base, law: Any, event: Event, proposal: Any, simulator: Simulator, notes: Notes
+    base: Base, law: Any, failure: Failure, proposal: Any, notes: Notes, plenty: int = CHOSEN
 ) -> Base:
-    """Spend up to half of the budget on base rows, from a proposal law where one is called for."""
-    reserve = simulator.budget - simulator.budget // 2
-    runs = simulator.left - reserve
+    """Spend up to half of the budget on base rows, from a proposal law where one is called for.
+
+    Sampling stops early once each output has had ``plenty`` of its rarer outcome.
+    """
+    model = base.model
+    reserve = model.budget - model.budget // 2
+    runs = model.left - reserve
     mode = proposal if isinstance(proposal, str) else None
     rows = min(runs // (2 * LEVELS), BLOCK)
     draws = base.draws if isinstance(base.draws, LatentDraws) else None
@@ -37,25 +41,25 @@ def find_failures(
         )
         raise checks.invalid("proposal", rule, proposal)
     if proposal is not None and mode is None:
-        base = Proposed(base.draws, base.function, law, proposal)
+        base = Proposed(base, law, proposal)
 
     base.extend(min(max(runs // 16, 256), runs, 8 * BLOCK) // REPLICATES * REPLICATES)
-    scarce = _rarest(event, base) * runs / len(base) < min(_TOO_FEW, runs / 50)
+    scarce = _rarest(failure, base) * runs / len(base) < min(_TOO_FEW, runs / 50)
     if draws is not None and can_fit and (mode == "cross-entropy" or (mode and scarce)):
-        sign = 1 if occurs(event, base.outputs).mean() <= 0.5 else -1
-        if (fitted := cross_entropy(draws, base.function, event, sign, rows)) is not None:
+        sign = 1 if failure.probability(base.outputs).mean() <= 0.5 else -1
+        if (fitted := cross_entropy(draws, base, failure.event, sign, rows)) is not None:
             notes.add("the event is rare, so its rows came from a law fitted by cross-entropy")
             base = fitted
 
-    most = (len(base) + simulator.left - reserve) // REPLICATES * REPLICATES
-    while len(base) < most and _rarest(event, base) < _PLENTY:
+    most = (len(base) + model.left - reserve) // REPLICATES * REPLICATES
+    while len(base) < most and _rarest(failure, base) < plenty:
         base.extend(min(max(2 * len(base), BLOCK), most))
     return base
 
 
-def _rarest(event: Event, base: Base) -> int:
+def _rarest(failure: Failure, base: Base) -> int:
     """Return how often the rarest outcome of any output has been seen."""
     if not len(base):
         return 0
-    counts = occurs(event, base.outputs).sum(axis=0)
+    counts = failure.probability(base.outputs).sum(axis=0)
     return int(np.minimum(counts, len(base) - counts).min())

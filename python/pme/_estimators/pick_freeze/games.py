@@ -1,171 +1,111 @@
-"""Model runs for sampled coalitions."""
+"""Spending runs on the coalitions that the allocations ask for."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
 from pme import _core
-from pme._estimators.pick_freeze.budget import EDGES, ORDERS, Call
-from pme._estimators.pick_freeze.pairs import VERSIONS
-from pme._estimators.pick_freeze.pilot import Pilot, measure_by_weight
-from pme._estimators.pick_freeze.requests import Requests, power_below, proportional_weights
-from pme._games.allocator import chain_values, order_values
-from pme._games.game import adopt
-from pme._games.sampled import Allocation, Sampler
-from pme._games.shares import Shares
-from pme._games.source import supersets
-from pme._intervals.student import by_jackknife
-from pme._laws.draws import REPLICATES
+from pme._estimators.pick_freeze.budget import TUNING, Plan
+from pme._estimators.pick_freeze.pilot import Pilot
+from pme._estimators.pick_freeze.requests import (
+    Requests,
+    allot,
+    power_below,
+    proportional_weights,
+    shapley_weights,
+)
+from pme._games.driver import chain_values, order_values, sampling_of
+from pme._games.source import Quota, Sublattice, membership, supersets
+from pme._intervals.jackknife import ESTIMATES
 from pme._support.notes import Notes
+from pme._support.sobol import REPLICATES
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
 from pme._targets.controls import LinearControl
-from pme._targets.variance import Meter
-
-#: Chains get more rows for each value up to this many, and then more sweeps. With fewer than the
-#: second, the values' noise can bias the law of the orders.
-_CHAIN_ROWS, _SOUND_ROWS = 256, 64
-#: PME comes from the lattice of the used players if they are at most this many, and each of its
-#: coalitions can have this many rows.
-_WIDEST_SUBLATTICE, _SUBLATTICE_ROWS = 16, 32
-#: Even few players get this many values along orders, so that many base rows take part.
-_FEWEST_ORDER_VALUES = 4096
+from pme._targets.target import Target
 
 
-@dataclass(frozen=True)
-class SampledCampaign:
-    """Spends runs on single players, random orders, and Markov chains or a sub-lattice for PME.
+def full_lattice(values: FloatArray) -> FloatArray:
+    """Put the empty and the grand coalition around ``(coalitions, estimates, outputs)`` values."""
+    ends = np.ones((1, *values.shape[1:]))
+    return np.concatenate([0 * ends, values, ends])
 
-    Orders and chains use different stretches of the base rows, so the samplers' errors include
-    the noise of the runs. The error of the base rows as a whole is added to them.
+
+class PickFreezeGames:
+    """A target's games, within a budget of runs. See `Games`.
+
+    Sampled orders and chains use different stretches of the base rows, so the samplers' errors
+    include the noise of the runs.
     """
 
-    call: Call
-    meter: Meter
-    pilot: Pilot
-    rng: np.random.Generator
-    work: Work
-    notes: Notes
+    def __init__(
+        self,
+        plan: Plan,
+        target: Target,
+        pilot: Pilot,
+        runs: int,
+        rng: np.random.Generator,
+        notes: Notes,
+        *,
+        enumerates: bool,
+    ) -> None:
+        self._plan, self._target, self._pilot, self._runs = plan, target, pilot, runs
+        self._rng, self._notes, self.enumerates = rng, notes, enumerates
+        self._count, self._owners = len(plan.players), plan.players.owners
+        self._outputs, self._work = target.base.outputs.shape[1], Work(target.base.work.threads)
+        #: The values along orders so far. All outputs follow the same orders, and share them.
+        self._batches: list[FloatArray] = []
 
-    def shares(self, runs: int) -> list[Shares]:
-        """Return the shares of each output."""
-        self.meter.prepare(len(self.meter.base))
-        count, rows = len(self.call.players), runs // self.meter.cost
-        alone = np.eye(count, dtype=bool)
-        each = self._fitted(rows * EDGES / (2 * count))
-        edges = self._measure(np.vstack([alone, ~alone]), np.zeros(2 * count, np.intp), each)
-        rows -= 2 * count * each
-        # These are (players, versions, outputs).
-        measured = {"total_order": edges[:count], "first_order": 1 - edges[count:]}
-        outputs = range(edges.shape[2])
+    def lattice(self) -> Iterable[FloatArray]:
+        """Return each output's values."""
+        return (self._weighted_lattice() if self._plan.adaptive else self._even_lattice()).T
 
-        for_orders = rows if self.call.orders else int(rows * ORDERS)
-        sampled = {"shapley": self._shapley(for_orders, outputs)}
-        rows -= for_orders
-        used = int((~self.pilot.unused).sum())
-        few = used <= _WIDEST_SUBLATTICE and _SUBLATTICE_ROWS << used <= rows
-        if few and self.call.coalitions == "auto":
-            measured["pme"] = self._sublattice(rows, len(outputs))
-        elif not self.call.orders:
-            sampled["pme"] = [
-                self._chains(rows // len(outputs), at, edges[:count, 0, at]) for at in outputs
-            ]
-        return [self._gather(measured, sampled, at) for at in outputs]
+    def edges(self, members: BoolArray) -> FloatArray:
+        """Return the values of single players and their complements, and share out the rest."""
+        self._target.prepare(len(self._target.base))
+        rows = self._runs // self._target.cost
+        each = self._aligned(rows * TUNING.edges / (2 * self._count))
+        rows -= 2 * self._count * each
+        self._order_rows = rows if self._plan.orders else int(rows * TUNING.orders)
+        self._pme_rows = rows - self._order_rows
+        self._order_seed = self._rng.integers(2**62)
+        return self._measure(members, np.zeros(len(members), np.intp), each).T
 
-    def _gather(
-        self, measured: dict[str, FloatArray], sampled: dict[str, list[Allocation]], output: int
-    ) -> Shares:
-        fixed = {name: each[output].shares for name, each in sampled.items()}
-        common = self.meter.base_errors()[output]
-        errors = {
-            name: np.hypot(each[output].standard_errors, common * fixed[name])
-            for name, each in sampled.items()
-        }
-        whole, *left_out = (
-            Shares(
-                fixed | {name: index[:, version, output] for name, index in measured.items()},
-                {"explained": 1.0},
-                errors=errors,
-            )
-            for version in range(VERSIONS)
+    def for_shapley(self, output: int) -> Quota:
+        """Return the quota for random orders."""
+        orders, rows = self._plan.orders, self._order_rows
+        wanted = (orders or 0) * self._count or max(
+            order_values(self._count), TUNING.fewest_order_values
         )
-        return (
-            by_jackknife(whole, left_out, self.call.confidence, self.meter.freedom()[output])
-            if self.call.confidence
-            else whole
-        )
+        each = self._aligned(rows / (sampling_of(self._plan.coalitions).budget or wanted))
+        known = iter(self._batches.copy())
 
-    def _fitted(self, rows: float) -> int:
-        """Round rows down to a power of two that the base has."""
-        return max(power_below(min(rows, len(self.meter.base))), REPLICATES)
+        def values(members: BoolArray, streams: IntArray) -> FloatArray:
+            if (batch := next(known, None)) is None:
+                self._batches.append(batch := self._measure(members, streams, each)[:, 0].copy())
+            return batch[:, output]
 
-    def _measure(self, members: BoolArray, streams: IntArray, rows: int) -> FloatArray:
-        """Return ``(coalitions, versions, outputs)``, running only those whose value is unknown."""
-        values = np.zeros((len(members), VERSIONS, self.meter.base.outputs.shape[1]))
-        members = members | self.pilot.inert
-        values[members.all(axis=1)] = 1
-        due = ~members.all(axis=1) & members[:, ~self.pilot.unused].any(axis=1)
-        if due.any():
-            starts = streams[due] % (len(self.meter.base) // rows) * rows
-            columns = members[due][:, self.call.players.owners]
-            values[due] = self.meter.measure(Requests(columns, starts, np.full(len(starts), rows)))
-        return values
+        budget = self._within_users(min(wanted, rows // each) if orders else rows // each)
+        return Quota(values, budget, True, np.random.default_rng(self._order_seed))
 
-    def _sampler(self, budget: int, rng: np.random.Generator) -> Sampler:
-        """Return a sampler with the user's settings, and a budget that the runs can pay for."""
-        sampling = replace(
-            self.call.sampling, budget=min(self.call.sampling.budget or budget, budget)
-        )
-        return Sampler(len(self.call.players), 1.0, sampling, rng, self.notes)
+    def for_pme(self, output: int, alone: FloatArray) -> Quota | Sublattice | None:
+        """Return the lattice of the used players if they are few, and otherwise chains."""
+        used = int((~self._pilot.unused).sum())
+        few = used <= TUNING.widest_sublattice and TUNING.ample_rows << used <= self._pme_rows
+        if few and self._plan.coalitions == "auto":
+            return Sublattice(self._pilot.unused, self._sublattice[:, :, output].T)
+        if self._plan.orders:
+            return None
 
-    def _shapley(self, rows: int, outputs: range) -> list[Allocation]:
-        """All outputs follow the same orders, so each batch of runs serves them all."""
-        count, orders = len(self.call.players), self.call.orders
-        wanted = orders * count if orders else max(order_values(count), _FEWEST_ORDER_VALUES)
-        each = self._fitted(rows / (self.call.sampling.budget or wanted))
-        budget = min(wanted, rows // each) if orders else rows // each
-        seed = self.rng.integers(2**62)
-        batches: list[FloatArray] = []
-
-        def run(output: int) -> Allocation:
-            known = iter(batches.copy())
-
-            def values(members: BoolArray, streams: IntArray) -> FloatArray:
-                if (batch := next(known, None)) is None:
-                    batches.append(batch := self._measure(members, streams, each)[:, 0].copy())
-                return batch[:, output]
-
-            return self._sampler(budget, np.random.default_rng(seed)).run(
-                values, None, budget, varies=True
-            )
-
-        return [run(output) for output in outputs]
-
-    def _sublattice(self, rows: int, outputs: int) -> FloatArray:
-        """Unused players arrive first, so PME needs only the coalitions that hold them all."""
-        used, members = ~self.pilot.unused, supersets(self.pilot.unused)
-        values = np.zeros((len(members), VERSIONS, outputs))
-        values[-1] = 1
-        if len(members) > 2:
-            weights = proportional_weights(self.pilot.alone[used], self.work)[1:-1]
-            columns = members[1:-1, self.call.players.owners]
-            values[1:-1] = measure_by_weight(
-                self.meter, columns, weights, rows * self.meter.cost, self.rng
-            )
-        pme = np.zeros((len(used), VERSIONS, outputs))
-        for version, output in np.ndindex(VERSIONS, outputs):
-            game = adopt(values[:, version, output], ("",) * int(used.sum()))
-            pme[used, version, output] = game.proportional(threads=self.work.threads)
-        return pme
-
-    def _chains(self, rows: int, output: int, alone: FloatArray) -> Allocation:
-        """Sample PME, given the players' values alone, which have been measured on more rows."""
-        most = min(_CHAIN_ROWS, len(self.meter.base) / _core.CHAINS)
-        each = self._fitted(min(rows / chain_values(len(alone)), most))
-        if each < _SOUND_ROWS and not isinstance(self.meter, LinearControl):
-            self.notes.warn(
+        rows = self._pme_rows // self._outputs
+        most = min(TUNING.chain_rows, len(self._target.base) / _core.CHAINS)
+        each = self._aligned(min(rows / chain_values(self._count), most))
+        if each < TUNING.sound_rows and not isinstance(self._target, LinearControl):
+            self._notes.warn(
                 f"the runs allow only {each} rows for each sampled coalition, so PME may be off by "
-                f"more than its error says; {_SOUND_ROWS // each} times the runs would be safer"
+                f"more than its error says; {TUNING.sound_rows // each} times the runs would be "
+                "safer"
             )
 
         def values(members: BoolArray, streams: IntArray) -> FloatArray:
@@ -175,4 +115,80 @@ class SampledCampaign:
                 np.maximum(self._measure(members, streams, each)[:, 0, output], floors)
             )
 
-        return self._sampler(rows // each, self.rng).run(values, 0.0, rows // each, varies=True)
+        return Quota(values, self._within_users(rows // each), True, self._rng)
+
+    def common_error(self, output: int) -> float:
+        """Return the relative error of the base rows as a whole."""
+        return float(self._target.base_errors()[output])
+
+    def _weighted_lattice(self) -> FloatArray:
+        """Return ``(coalitions, estimates, outputs)``, with runs where the shares need them."""
+        pilot, masks = self._pilot, np.arange(1 << self._count)
+        bits = 1 << np.arange(self._count)
+        unused, inert = int(pilot.unused @ bits), int(pilot.inert @ bits)
+        # Inert players change no value, and a coalition of unused players is worth nothing.
+        due = masks[(masks & inert == inert) & (masks & ~unused != 0)][:-1]
+        members = membership(due, self._count)
+        weights = shapley_weights(members[:, ~pilot.inert]) / 2
+        weights[due & unused == unused] += self._pme_weights()
+        self._target.prepare(max(len(self._target.base), REPLICATES))
+        values = full_lattice(np.zeros((len(masks) - 2, ESTIMATES, self._outputs)))
+        values[due] = self._by_weight(members, weights, self._runs)
+        return np.asarray(values[masks | inert])
+
+    def _even_lattice(self) -> FloatArray:
+        """Return all values on the same rows: by default, as many as the runs allow."""
+        target, rows, runs = self._target, self._plan.rows, self._runs
+        if rows is None:
+            cost, paid = max(target.cost * (2**self._count - 2), 1), target.base_cost
+            rows = min(runs // cost, (runs + paid * len(target.base)) // (cost + paid))
+        target.prepare(rows := rows // REPLICATES * REPLICATES)
+        members = membership(np.arange(1, (1 << self._count) - 1), self._count)
+        if not len(members):
+            return full_lattice(np.zeros((0, ESTIMATES, self._outputs)))
+        return full_lattice(target.measure(Requests.alike(members[:, self._owners], rows)))
+
+    @cached_property
+    def _sublattice(self) -> FloatArray:
+        members, runs = supersets(self._pilot.unused)[1:-1], self._pme_rows * self._target.cost
+        return full_lattice(self._by_weight(members, self._pme_weights(), runs))
+
+    def _pme_weights(self) -> FloatArray:
+        return proportional_weights(self._pilot.alone[~self._pilot.unused], self._work)[1:-1]
+
+    def _by_weight(self, members: BoolArray, weights: FloatArray, runs: int) -> FloatArray:
+        """Spend the runs on coalitions in proportion to their weights, and on base rows."""
+        if not len(members):
+            return np.zeros((0, ESTIMATES, self._outputs))
+        target, have, columns = self._target, len(self._target.base), members[:, self._owners]
+        places: IntArray | slice = slice(None)
+        if (moving := target.base.draws.moving(columns)) is not columns:
+            # Coalitions that move the same columns have the same value.
+            columns, places = np.unique(moving, axis=0, return_inverse=True)
+            weights = np.bincount(places, weights).astype(np.float64)
+        if target.base_cost:
+            everything = np.r_[TUNING.base_weight * weights.max(), weights]
+            target.prepare(max(allot(everything, runs // target.cost + have)[0], have))
+        rows = (runs - (len(target.base) - have)) // target.cost
+        counts = allot(weights, rows, len(target.base) if target.base_cost else 2**62)
+        room = max(len(target.base), counts.max())
+        return target.measure(Requests.spread(columns, counts, room, self._rng))[places]
+
+    def _aligned(self, rows: float) -> int:
+        """Round rows down to a power of two that the base has."""
+        return max(power_below(min(rows, len(self._target.base))), REPLICATES)
+
+    def _within_users(self, budget: int) -> int:
+        return min(sampling_of(self._plan.coalitions).budget or budget, budget)
+
+    def _measure(self, members: BoolArray, streams: IntArray, rows: int) -> FloatArray:
+        """Return ``(coalitions, estimates, outputs)``, running only those of unknown value."""
+        values = np.zeros((len(members), ESTIMATES, self._outputs))
+        members = members | self._pilot.inert
+        values[members.all(axis=1)] = 1
+        due = ~members.all(axis=1) & members[:, ~self._pilot.unused].any(axis=1)
+        if due.any():
+            starts = streams[due] % (len(self._target.base) // rows) * rows
+            requests = Requests(members[due][:, self._owners], starts, np.full(len(starts), rows))
+            values[due] = self._target.measure(requests)
+        return values

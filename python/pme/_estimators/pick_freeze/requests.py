@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from pme import _core
-from pme._laws.draws import REPLICATES
+from pme._support.sobol import REPLICATES
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
 
@@ -59,7 +59,7 @@ def allot(weights: FloatArray, budget: int, most: int = 2**62) -> IntArray:
 
 
 def shapley_weights(members: BoolArray) -> FloatArray:
-    """Return the chance that a uniformly random order starts with each coalition."""
+    """Return the probability that a uniformly random order starts with each coalition."""
     return np.asarray(1 / special.comb(members.shape[1], members.sum(axis=1)))
 
 
@@ -72,4 +72,4 @@ def proportional_weights(alone: FloatArray, work: Work) -> FloatArray:
     for value in alone:
         values = np.r_[values, values + value]
     uniform = 1 / special.comb(len(alone), np.bitwise_count(np.arange(len(values))))
-    return np.asarray(0.7 * _core.prefix_chances(values, work) + 0.3 * uniform)
+    return np.asarray(0.7 * _core.prefix_probabilities(values, work) + 0.3 * uniform)

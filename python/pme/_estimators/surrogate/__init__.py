@@ -1,1 +1,0 @@
-"""The surrogate estimator: fit, remove unneeded inputs, redraw by borrowed residuals."""

@@ -1,0 +1,65 @@
+"""The delete-a-group jackknife, over independent replicates of a design.
+
+An estimate and its *jackknife replicates* stand along one axis: first the estimate from all groups
+of rows, and then those that each leave one group out.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pme._games.shares import Shares, gather
+from pme._intervals.student import with_intervals
+from pme._support.sobol import REPLICATES
+from pme._support.types import FloatArray
+
+#: The estimate and its jackknife replicates.
+ESTIMATES = 1 + REPLICATES
+#: Fewer degrees of freedom than this would make intervals useless, not safer.
+_LEAST_DF = 2.5
+#: A sample understates the kurtosis of heavy tails. This factor allows for that, at little cost to
+#: light ones.
+_UNSEEN_TAILS = 3
+
+
+def jackknife_means(means: FloatArray) -> FloatArray:
+    """Turn the groups' means, along axis 1, into their mean and its jackknife replicates."""
+    total = means.sum(axis=1, keepdims=True)
+    return np.concatenate([total / REPLICATES, (total - means) / (REPLICATES - 1)], axis=1)
+
+
+def jackknife_variances(outputs: FloatArray) -> FloatArray:
+    """Return the ``(estimates, outputs)`` variances of rows that take turns among the groups."""
+    centred = (outputs - outputs.mean(axis=0)).reshape(-1, REPLICATES, outputs.shape[1])
+    means, squares = jackknife_means(np.array([centred.mean(axis=0), (centred**2).mean(axis=0)]))
+    # The variance of the mean itself, from the spread of the groups, makes this unbiased.
+    return np.asarray(squares - means**2 + centred.mean(axis=0).var(axis=0) / (REPLICATES - 1))
+
+
+def standard_errors(replicates: FloatArray) -> FloatArray:
+    """Return the standard errors that jackknife replicates, along axis 0, imply."""
+    return np.asarray(np.sqrt((len(replicates) - 1) * replicates.var(axis=0)))
+
+
+def tail_powers(deviations: FloatArray) -> list[FloatArray]:
+    """Return the fourth and eighth powers of deviations from the mean."""
+    fourth = np.square(np.minimum(np.square(deviations), 1e60))
+    return [fourth, np.square(fourth)]
+
+
+def degrees_of_freedom(fourth: FloatArray, eighth: FloatArray, rows: int) -> FloatArray:
+    """Return Satterthwaite's degrees of freedom, which are fewer where few rows rule the variance.
+
+    The means of the `tail_powers` of all runs show what one coalition's ``rows`` may have missed.
+    """
+    kurtosis = _UNSEEN_TAILS * eighth / np.maximum(fourth**2, 1e-300)
+    return np.asarray(np.maximum(2 / (2 / (REPLICATES - 1) + kurtosis / rows), _LEAST_DF))
+
+
+def by_jackknife(estimates: Sequence[Shares], level: float | None, df: float) -> Shares:
+    """Return an estimate, with intervals from its jackknife replicates if there is a level."""
+    shares, *replicates = estimates
+    if level is None:
+        return shares
+    errors = {name: standard_errors(gather(replicates, name)) for name in shares.indices}
+    return with_intervals(shares, errors, level, df)

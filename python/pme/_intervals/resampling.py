@@ -1,0 +1,114 @@
+"""Intervals from estimates on resamples of a table's rows."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from typing import Protocol
+
+import numpy as np
+
+from pme._games.shares import Shares, gather
+from pme._games.timed import COST_BUDGET
+from pme._intervals.student import with_intervals
+from pme._support.blas import one_thread
+from pme._support.types import IntArray
+from pme._support.work import Work
+
+#: Pairs of complementary halves. Sixteen halves cost less than eight whole estimates.
+_PAIRS = 8
+#: The share of the estimate's Monte Carlo effort that one half gets.
+_HALF_EFFORT = 1 / 3
+#: The bootstrap takes as many resamples as fit in this many seconds, within these bounds.
+_SECONDS, _FEWEST, _MOST = 60.0, 100, 1000
+#: Bootstrap resamples are cheap, so a task holds several.
+_BATCH = 10
+
+
+class Resamplable(Protocol):
+    """An estimator on a table, which can be repeated on some of its rows."""
+
+    @property
+    def rows(self) -> int:
+        """The number of rows."""
+
+    @property
+    def seed(self) -> int:
+        """What its random numbers follow from."""
+
+    def resample(self, rows: IntArray, seed: int, effort: float, work: Work) -> list[Shares]:
+        """Return each output's shares from these rows, with a share of the usual effort."""
+
+
+def by_halves(
+    outputs: list[Shares], estimator: Resamplable, level: float, work: Work, *, bias: bool
+) -> list[Shares]:
+    """Return shares with intervals, from estimates on complementary halves of the rows.
+
+    Resampling with replacement would create false neighbours. Two halves are independent, and the
+    whole sample's variance is a quarter of the mean square of their difference. Where the ``bias``
+    falls quickly with the rows, the halves' distance from the whole reveals it, and is added.
+    """
+    by_output = _resampled(estimator, _half, 2 * _PAIRS, 1, _HALF_EFFORT, work)
+    results = []
+    for shares, halves in zip(outputs, by_output, strict=True):
+        errors = {}
+        for name, index in shares.indices.items():
+            estimates = gather(halves, name)
+            variance = ((estimates[::2] - estimates[1::2]) ** 2).mean(axis=0) / 4
+            errors[name] = np.sqrt(variance + bias * (estimates.mean(axis=0) - index) ** 2)
+        results.append(with_intervals(shares, errors, level, _PAIRS))
+    return results
+
+
+def by_bootstrap(
+    outputs: list[Shares], estimator: Resamplable, level: float, seconds: float, work: Work
+) -> list[Shares]:
+    """Return shares with Efron's percentile intervals, given the cost of one estimate."""
+    count = int(np.clip(_SECONDS / seconds, _FEWEST, _MOST))
+    effort = _SECONDS / count / COST_BUDGET
+    by_output = _resampled(estimator, _with_replacement, count, _BATCH, effort, work)
+    results = []
+    for shares, resamples in zip(outputs, by_output, strict=True):
+        intervals = {}
+        for name in shares.indices:
+            # A resample can be collinear by chance, and then lacks some measures.
+            defined = [resample for resample in resamples if name in resample.indices]
+            if len(defined) >= count / 2:
+                tails = [(1 - level) / 2, (1 + level) / 2]
+                low, high = np.quantile(gather(defined, name), tails, axis=0)
+                intervals[name] = low, high
+        results.append(replace(shares, intervals=intervals))
+    return results
+
+
+_Scheme = Callable[[int, int, int], IntArray]
+
+
+def _half(rows: int, seed: int, number: int) -> IntArray:
+    return np.random.default_rng([seed, number // 2]).permutation(rows)[number % 2 :: 2]
+
+
+def _with_replacement(rows: int, seed: int, number: int) -> IntArray:
+    return np.random.default_rng(seed + 1 + number).integers(rows, size=rows)
+
+
+def _resampled(
+    estimator: Resamplable, scheme: _Scheme, count: int, batch: int, effort: float, work: Work
+) -> list[Sequence[Shares]]:
+    """Return, for each output, its shares on every resample."""
+    tasks = [range(start, min(start + batch, count)) for start in range(0, count, batch)]
+    batches = work.map(partial(_batch, scheme, effort), estimator, tasks)
+    return list(zip(*chain.from_iterable(batches), strict=True))
+
+
+def _batch(
+    scheme: _Scheme, effort: float, estimator: Resamplable, numbers: range, work: Work
+) -> list[list[Shares]]:
+    results, seed = [], estimator.seed
+    with one_thread():
+        for at in work.steps(len(numbers)):
+            rows = scheme(estimator.rows, seed, numbers[at])
+            shares = estimator.resample(rows, seed + 1 + numbers[at], effort, work)
+            results.append([replace(each, game=None) for each in shares])
+    return results

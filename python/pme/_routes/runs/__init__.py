@@ -1,1 +1,0 @@
-"""Spending a model's runs. Here the allocations decide which coalitions are measured."""

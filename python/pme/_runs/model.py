@@ -1,0 +1,29 @@
+"""A model with a budget of runs."""
+
+from collections.abc import Callable
+
+from pme._support.types import FloatArray
+from pme._support.work import Work
+
+
+class Model:
+    """A map from ``(rows, inputs)`` to ``(rows, outputs)``, which counts its runs."""
+
+    #: The names of the outputs, or None for a single one.
+    outputs: tuple[str, ...] | None = None
+
+    def __init__(
+        self, function: Callable[[FloatArray, Work], FloatArray], budget: int = 2**62
+    ) -> None:
+        self._function, self.budget, self.runs = function, budget, 0
+
+    @property
+    def left(self) -> int:
+        """The runs that the budget still allows."""
+        return self.budget - self.runs
+
+    def __call__(self, X: FloatArray, work: Work) -> FloatArray:
+        """Return the outputs of some rows."""
+        Y = self._function(X, work)
+        self.runs += len(X)
+        return Y
