@@ -171,6 +171,14 @@ def test_a_design_of_format_1_opens_whole():
     assert result.shapley[1] == pytest.approx(1 / 7 * 9 / 8, abs=0.1)
 
 
+def test_a_design_of_format_2_opens_whole():
+    design = pme.load(SAVED / "design-2.npz")
+    result = design.analyze(design.X @ [1, 2])
+    truth = pme.linear_gaussian([1, 2], [[1, 0.5], [0.5, 1]])
+    # Only the control variate gets this close from 2048 runs.
+    assert result.total_order == pytest.approx(truth.total_order, abs=1e-3)
+
+
 def test_a_checkpoint_of_format_1_is_read(tmp_path):
     from pme._runs.checkpoint import Checkpoint
 

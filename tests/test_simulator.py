@@ -154,3 +154,34 @@ class TestDesign:
             tmp_path / "x"
         )
         assert (tmp_path / "x").read_text().startswith('\'=1+1,"a,b"\n')
+
+
+class TestDesignSharesTheEngine:
+    def test_a_weak_input_gets_no_zero_by_chance(self):
+        inputs, event = pme.Gaussian(np.zeros(4), np.eye(4)), pme.Event(above=3)
+        for seed in range(10):
+            plan = pme.design(inputs, runs=16_384, rng=seed)
+            assert plan.analyze(plan.X @ [1, 1, 0.05, 0], event=event).exogenous == ("X4",)
+
+    def test_the_control_variate_survives_a_file(self, tmp_path):
+        problem = pme.problems.river()
+        plan = pme.design(problem.inputs, runs=16_384, rng=0)
+        plan.save(tmp_path / "plan.npz")
+        result = pme.load(tmp_path / "plan.npz").analyze(problem.model(plan.X))
+        assert_same_shares(result, plan.analyze(problem.model(plan.X)))
+        # Without a control, 256 rows for each coalition misplace about 0.03.
+        assert misallocated(result.shapley, problem.shapley) < 0.005
+
+    def test_model_design_and_table_agree_on_an_event(self):
+        problem = pme.problems.target_exogenous()
+        options = {"event": problem.event, "confidence": 0.99}
+        plan = pme.design(problem.inputs, runs=2**18, rng=0)
+        results = [
+            pme.from_model(problem.model, problem.inputs, rng=0, **options),
+            plan.analyze(problem.model(plan.X), **options),
+            pme.from_data(*problem.sample(4000, rng=0), **options),
+        ]
+        for index in ("pme", "shapley"):
+            low, high = np.transpose([result.interval(index) for result in results], (1, 0, 2))
+            assert (low.max(axis=0) <= high.min(axis=0)).all()
+            assert (high - low).max() < 0.25
