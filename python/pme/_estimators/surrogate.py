@@ -44,9 +44,10 @@ class _Tuning:
     most_runs: int = 2**21
     #: However dear the surrogate, it gets this many runs, for a Monte Carlo error near 0.01.
     fewest_runs: int = 2**16
-    #: The rows that a value gets at least: in a forced lattice, and along a random order.
+    #: The rows that a value gets at least: in a lattice, along an order, and in a chain.
     lattice_rows: int = 16
-    order_rows: int = 16
+    order_rows: int = 32
+    chain_rows: int = 512
 
 
 _TUNING = _Tuning()
@@ -93,7 +94,9 @@ class SurrogateEstimator:
                 draw_count=TUNING.scoring_draws if calibrated else count,
             )
             costs = [law.cost + self.outputs[at].fit.cost for at, law in laws.items()]
-            budget = self._budget(plan, max(costs, default=1), int(used.sum(axis=1).max()), effort)
+            plan, budget = self._budget(
+                plan, max(costs, default=1), int(used.sum(axis=1).max()), effort
+            )
             results = []
             for at in work.steps(len(self.outputs)):
                 rng = np.random.default_rng([self.seed, 1])
@@ -139,7 +142,7 @@ class SurrogateEstimator:
             return None
         return campaign.of_event(split, base.model.left)
 
-    def _budget(self, plan: Plan, cost: float, used: int, effort: float) -> Budget:
+    def _budget(self, plan: Plan, cost: float, used: int, effort: float) -> tuple[Plan, Budget]:
         """Return the runs for one output, given the seconds of one run and the used players."""
         count, rows = len(plan.players), self.rows
         if self.event is not None:  # Then only the rarer outcome's rows tell much.
@@ -148,18 +151,21 @@ class SurrogateEstimator:
         growth = max(rows / _TUNING.rows, 1) ** 0.5
         useful = min(_TUNING.most_each * 2.0 ** min(count, 60), _TUNING.most_runs)
         runs = max(growth * min(_TUNING.seconds / cost, useful), _TUNING.fewest_runs)
-        enumerates = plan.enumerates(int(runs), len(self.outputs))
+        enumerates, runs = plan.enumerates(int(runs), len(self.outputs)), effort * runs
         if enumerates:
-            least = _TUNING.lattice_rows * 2.0**count
+            runs = max(runs, _TUNING.lattice_rows * plan.draw_count * 2.0**count)
         else:
             asked = sampling_of(self.coalitions).budget or 0
-            least = max(order_values(count), asked) * _TUNING.order_rows / TUNING.orders
+            orders = max(order_values(count), asked) * _TUNING.order_rows * effort
             for_pme = TUNING.ample_rows * 2.0**used
             if used > TUNING.widest_sublattice or self.coalitions != "auto":
-                for_pme = max(chain_values(count), asked) * TUNING.chain_rows
-            least = max(least, 1.1 * for_pme / (1 - TUNING.orders - TUNING.edges))
-        runs = max(effort * runs, max(effort, enumerates) * least * plan.draw_count)
-        return Budget(int(runs * (_TUNING.event_factor if self.event else 1)), enumerates)
+                for_pme = max(chain_values(count), asked) * _TUNING.chain_rows * effort
+            orders, for_pme = (max(each * plan.draw_count, runs / 2) for each in (orders, for_pme))
+            share = orders / (orders + for_pme)
+            plan = replace(plan, order_share=share, chain_rows=_TUNING.chain_rows)
+            # The rest is for single players, the pilot and the base rows.
+            runs = (orders + for_pme) / (1 - 2 * TUNING.edges)
+        return plan, Budget(int(runs * (_TUNING.event_factor if self.event else 1)), enumerates)
 
 
 def _zeros(names: tuple[str, ...], *, enumerated: bool) -> Shares:

@@ -82,6 +82,8 @@ class Plan:
         The rows of each coalition, and the number of random orders, where the user has set them.
     control, proposal
         As in `PickFreeze`.
+    order_share, chain_rows
+        Where coalitions are sampled: the orders' share of the runs, and a chain's most rows.
     """
 
     players: Players
@@ -93,6 +95,8 @@ class Plan:
     orders: int | None = None
     control: bool = False
     proposal: Any = None
+    order_share: float = TUNING.orders
+    chain_rows: int = TUNING.chain_rows
 
     @classmethod
     def of(

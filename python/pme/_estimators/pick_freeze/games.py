@@ -67,7 +67,7 @@ class PickFreezeGames:
         rows = self._runs // self._target.cost
         each = self._aligned(rows * TUNING.edges / (2 * self._count))
         rows -= 2 * self._count * each
-        self._order_rows = rows if self._plan.orders else int(rows * TUNING.orders)
+        self._order_rows = rows if self._plan.orders else int(rows * self._plan.order_share)
         self._pme_rows = rows - self._order_rows
         self._order_seed = self._rng.integers(2**62)
         return self._measure(members, np.zeros(len(members), np.intp), each).T
@@ -99,7 +99,7 @@ class PickFreezeGames:
             return None
 
         rows = self._pme_rows // self._outputs
-        most = min(TUNING.chain_rows, len(self._target.base) / _core.CHAINS)
+        most = min(self._plan.chain_rows, len(self._target.base) / _core.CHAINS)
         each = self._aligned(min(rows / chain_values(self._count), most))
         if each < TUNING.sound_rows and not isinstance(self._target, LinearControl):
             self._notes.warn(
