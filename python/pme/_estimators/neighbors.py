@@ -73,6 +73,11 @@ class NeighborEstimator:
         """The number of rows."""
         return len(self.table)
 
+    @property
+    def clusters(self) -> IntArray | None:
+        """The cluster of each row, if the rows come in clusters."""
+        return self.table.clusters
+
     def shares(self, work: Work, notes: Notes, effort: float = 1.0) -> list[Shares]:
         """Return the shares of each output."""
         source = NeighborGames(self.method, self.table, self.event)

@@ -69,6 +69,11 @@ class SurrogateEstimator:
         """The number of rows."""
         return len(self.population)
 
+    @property
+    def clusters(self) -> IntArray | None:
+        """The cluster of each row, if the rows come in clusters."""
+        return None
+
     def shares(self, work: Work, notes: Notes, effort: float = 1.0) -> list[Shares]:
         """Return the shares of each output. Players that no value depends on are left out."""
         owners, components = self.players.owners, self.population.dependence.components

@@ -29,7 +29,7 @@ class RawColumn:
 def split(argument: str, data: Any) -> tuple[tuple[str, ...] | None, list[RawColumn]]:
     """Return the names of the columns, where the data has any, and the columns."""
     if isinstance(data, Mapping):
-        columns = [_single(f"{argument}[{name!r}]", column) for name, column in data.items()]
+        columns = [single(f"{argument}[{name!r}]", column) for name, column in data.items()]
         return checks.names(argument, list(data)), columns
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(data, pandas.DataFrame):
@@ -81,7 +81,8 @@ def to_floats(
     return _codes(np.array([str(entry) for entry in values]), values, present)
 
 
-def _single(argument: str, data: Any) -> RawColumn:
+def single(argument: str, data: Any) -> RawColumn:
+    """Return data that must be one column."""
     _, columns = split(argument, data)
     if len(columns) != 1:
         raise ValueError(f"{argument} must be one column; got {len(columns)}")

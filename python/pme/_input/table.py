@@ -9,6 +9,7 @@ import numpy as np
 
 from pme._input.columns import Labels, RawColumn, split, to_floats
 from pme._input.players import Players, column_names, form_players, locate
+from pme._input.rows import read_clusters, read_weights
 from pme._support import checks
 from pme._support.notes import Notes
 from pme._support.scaling import constant_columns
@@ -37,6 +38,10 @@ class Table:
         The position of each row in the user's data.
     given_rows : int
         The number of rows in the user's data.
+    weights : (rows,) array or None
+        The weights of the rows. All are positive, and the largest is 1.
+    clusters : (rows,) array of int or None
+        The cluster of each row. The codes run from 0 without gaps, in the order of sorted labels.
     """
 
     X: FloatArray
@@ -47,6 +52,8 @@ class Table:
     outputs: tuple[str, ...] | None
     rows: IntArray
     given_rows: int
+    weights: FloatArray | None = None
+    clusters: IntArray | None = None
 
     def __len__(self) -> int:
         return len(self.X)
@@ -57,13 +64,21 @@ class Table:
         return np.array([labels is not None for labels in self.labels])
 
     def take(self, rows: IntArray) -> "Table":
-        """Return the table of some rows."""
-        return replace(self, X=self.X[rows], Y=self.Y[rows], rows=self.rows[rows])
+        """Return the table of some rows, with weights scaled and clusters numbered anew."""
+        return replace(
+            self,
+            X=self.X[rows],
+            Y=self.Y[rows],
+            rows=self.rows[rows],
+            weights=None if self.weights is None else _relative(self.weights[rows]),
+            clusters=None if self.clusters is None else _numbered(self.clusters[rows]),
+        )
 
     def shuffled(self, rng: np.random.Generator) -> "Table":
         """Return the rows in a random order that does not depend on their present one."""
         ranks = np.zeros(len(self), dtype=np.intp)
-        for column in (*self.X.T, *self.Y.T):
+        about_rows = [each for each in (self.weights, self.clusters) if each is not None]
+        for column in (*self.X.T, *self.Y.T, *about_rows):
             within = np.unique(column, return_inverse=True)[1]
             ranks = np.unique(ranks * len(self) + within, return_inverse=True)[1]
             if ranks.max() == len(self) - 1:
@@ -102,10 +117,20 @@ def read_table(
     groups: Groups | None,
     missing: str,
     notes: Notes,
+    weights: Any = None,
+    clusters: Any = None,
 ) -> Table:
-    """Check and read a sample. ``y`` holds the outputs, or names columns of X."""
+    """Check and read a sample. ``y``, ``weights`` and ``clusters`` may name columns of X."""
     checks.choice("missing", missing, ("raise", "drop"))
-    labels, inputs, outputs, responses = _separate(X, y, names)
+    carried, columns = split("X", X)
+    named = dict(
+        zip(column_names(len(columns), carried if names is None else names), columns, strict=True)
+    )
+    outputs, responses, taken = _take_outputs(y, named)
+    about_rows = {"weights": weights, "clusters": clusters}
+    taken += _row_columns(about_rows, list(named), taken)
+    labels = tuple(name for name in named if name not in taken)
+    inputs = [named[name] for name in labels]
     if not inputs:
         raise ValueError("X must have at least one input column; got none")
     titles = [f"column {name!r} of X" for name in labels] + _output_titles(outputs)
@@ -130,7 +155,14 @@ def read_table(
             titles, inputs, [at in declared or None for at in range(len(inputs))]
         )
 
-    rows = _complete_rows(values, Y, titles, missing, notes)
+    extras: dict[str, FloatArray] = {}
+    for argument, read in (("weights", read_weights), ("clusters", read_clusters)):
+        if (given := about_rows[argument]) is not None:
+            by_name = isinstance(given, str)
+            titles.append(f"{argument} (column {given!r} of X)" if by_name else argument)
+            extras[argument] = read(titles[-1], named[given] if by_name else given, len(Y))
+
+    rows = _complete_rows(values, np.column_stack([Y, *extras.values()]), titles, missing, notes)
     table = Table(
         X=values[rows] if len(rows) < len(Y) else values,
         Y=Y[rows],
@@ -142,6 +174,10 @@ def read_table(
         given_rows=len(Y),
     )
     table.require_rows(2, "without missing values")
+    if "weights" in extras:
+        table = _weighted(table, extras["weights"][table.rows])
+    if "clusters" in extras:
+        table = _clustered(table, extras["clusters"][table.rows])
     return table
 
 
@@ -163,25 +199,53 @@ def flag_constant(constant: BoolArray, outputs: Sequence[str] | None, notes: Not
         notes.warn(f"constant outputs have no variance to share, so their shares are 0: {listed}")
 
 
-def _separate(
-    X: Any, y: Any, names: Iterable[str] | None
-) -> tuple[tuple[str, ...], list[RawColumn], tuple[str, ...] | None, list[RawColumn]]:
-    """Return the names and columns of the inputs, and those of the outputs."""
-    carried, inputs = split("X", X)
-    by_name = isinstance(y, list | tuple) and y and all(isinstance(name, str) for name in y)
-    if isinstance(y, str) or by_name:
-        labels = column_names(len(inputs), carried if names is None else names)
-        positions = locate("y", y, labels)
-        outputs = checks.names("y", [labels[at] for at in positions])
-        others = [at for at in range(len(inputs)) if at not in positions]
-        return (
-            tuple(labels[at] for at in others),
-            [inputs[at] for at in others],
-            outputs if by_name else None,
-            [inputs[at] for at in positions],
+def _take_outputs(
+    y: Any, named: dict[str, RawColumn]
+) -> tuple[tuple[str, ...] | None, list[RawColumn], list[str]]:
+    """Return the names and columns of the outputs, and which columns of X those are."""
+    several = isinstance(y, list | tuple) and y and all(isinstance(name, str) for name in y)
+    if not (isinstance(y, str) or several):
+        return *_split_outputs(y), []
+    labels = list(named)
+    outputs = checks.names("y", [labels[at] for at in locate("y", y, labels)])
+    return outputs if several else None, [named[name] for name in outputs], list(outputs)
+
+
+def _row_columns(arguments: dict[str, Any], labels: list[str], outputs: list[str]) -> list[str]:
+    """Return the columns of X that these arguments name."""
+    by_name = {argument: name for argument, name in arguments.items() if isinstance(name, str)}
+    for argument, name in by_name.items():
+        if name in outputs:
+            raise checks.invalid(argument, "name another column than the output", name)
+        if name not in labels:
+            listed = ", ".join(map(repr, labels[:20])) + (", ..." if len(labels) > 20 else "")
+            raise checks.invalid(argument, f"be an array, or a name among {listed}", name)
+    return list(by_name.values())
+
+
+def _weighted(table: Table, weights: FloatArray) -> Table:
+    """Return the rows whose weight is positive, with those weights."""
+    weights = _relative(weights) if weights.any() else weights
+    table = table.take(np.flatnonzero(weights))
+    table.require_rows(2, "with a positive weight")
+    return replace(table, weights=weights[weights > 0])
+
+
+def _clustered(table: Table, codes: FloatArray) -> Table:
+    clusters = _numbered(codes)
+    if not clusters.any():
+        raise ValueError(
+            f"clusters must have at least 2 different labels; got 1 in all {len(table)} rows"
         )
-    labels = column_names(len(inputs), carried if names is None else names)
-    return labels, inputs, *_split_outputs(y)
+    return replace(table, clusters=clusters)
+
+
+def _relative(weights: FloatArray) -> FloatArray:
+    return np.asarray(weights / weights.max(initial=0))
+
+
+def _numbered(codes: FloatArray | IntArray) -> IntArray:
+    return np.unique(codes, return_inverse=True)[1]
 
 
 def _split_outputs(y: Any) -> tuple[tuple[str, ...] | None, list[RawColumn]]:

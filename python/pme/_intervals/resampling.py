@@ -1,12 +1,13 @@
 """Intervals from estimates on resamples of a table's rows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Protocol
 
 import numpy as np
+from scipy import special
 
 from pme._games.shares import Shares, gather
 from pme._games.timed import COST_BUDGET
@@ -33,6 +34,10 @@ class Resamplable(Protocol):
         """The number of rows."""
 
     @property
+    def clusters(self) -> IntArray | None:
+        """The cluster of each row, numbered from 0 without gaps; None for independent rows."""
+
+    @property
     def seed(self) -> int:
         """What its random numbers follow from."""
 
@@ -43,13 +48,17 @@ class Resamplable(Protocol):
 def by_halves(
     outputs: list[Shares], estimator: Resamplable, level: float, work: Work, *, bias: bool
 ) -> list[Shares]:
-    """Return shares with intervals, from estimates on complementary halves of the rows.
+    """Return shares with intervals, from estimates on complementary halves of the rows or clusters.
 
     Resampling with replacement would create false neighbours. Two halves are independent, and the
     whole sample's variance is a quarter of the mean square of their difference. Where the ``bias``
     falls quickly with the rows, the halves' distance from the whole reveals it, and is added.
     """
     by_output = _resampled(estimator, _half, 2 * _PAIRS, 1, _HALF_EFFORT, work)
+    df: float = _PAIRS
+    if estimator.clusters is not None:
+        # The variance errs through the few pairs and through the few clusters (Satterthwaite).
+        df = max(1 / (1 / _PAIRS + 1 / (_count(estimator.clusters) - 1)), 1)
     results = []
     for shares, halves in zip(outputs, by_output, strict=True):
         errors = {}
@@ -57,14 +66,24 @@ def by_halves(
             estimates = gather(halves, name)
             variance = ((estimates[::2] - estimates[1::2]) ** 2).mean(axis=0) / 4
             errors[name] = np.sqrt(variance + bias * (estimates.mean(axis=0) - index) ** 2)
-        results.append(with_intervals(shares, errors, level, _PAIRS))
+        results.append(with_intervals(shares, errors, level, df))
     return results
 
 
 def by_bootstrap(
-    outputs: list[Shares], estimator: Resamplable, level: float, seconds: float, work: Work
+    outputs: list[Shares],
+    estimator: Resamplable,
+    level: float,
+    seconds: float,
+    work: Work,
+    *,
+    ranges: Mapping[str, tuple[float, float]],
 ) -> list[Shares]:
-    """Return shares with Efron's percentile intervals, given the cost of one estimate."""
+    """Return shares with Efron's percentile intervals, given the cost of one estimate.
+
+    With clusters they are widened about the resamples' median, within each index's range: that in
+    ``ranges``, or else 0 to 1.
+    """
     count = int(np.clip(_SECONDS / seconds, _FEWEST, _MOST))
     effort = _SECONDS / count / COST_BUDGET
     by_output = _resampled(estimator, _with_replacement, count, _BATCH, effort, work)
@@ -76,10 +95,31 @@ def by_bootstrap(
             defined = [resample for resample in resamples if name in resample.indices]
             if len(defined) >= count / 2:
                 tails = [(1 - level) / 2, (1 + level) / 2]
-                low, high = np.quantile(gather(defined, name), tails, axis=0)
+                estimates = gather(defined, name)
+                bounds = np.quantile(estimates, tails, axis=0)
+                if estimator.clusters is not None:
+                    median = np.median(estimates, axis=0)
+                    bounds = median + (bounds - median) * _widening(estimator.clusters, level)
+                    bounds = np.clip(bounds, *ranges.get(name, (0, 1)))
+                low, high = bounds
                 intervals[name] = low, high
         results.append(replace(shares, intervals=intervals))
     return results
+
+
+def _count(clusters: IntArray) -> int:
+    return int(clusters.max()) + 1
+
+
+def _widening(clusters: IntArray, level: float) -> float:
+    """Return the factor by which a percentile interval from k clusters is too short.
+
+    The bootstrap's variance is (k − 1)/k of the unbiased one, and its quantiles are those of the
+    normal law where Student's, with k − 1 degrees of freedom, are due.
+    """
+    k = _count(clusters)
+    tail = min((1 - level) / 2, 0.499)  # Both quantiles vanish at 1/2.
+    return float(np.sqrt(k / (k - 1)) * special.stdtrit(k - 1, tail) / special.ndtri(tail))
 
 
 _Scheme = Callable[[int, int, int], IntArray]
@@ -91,6 +131,16 @@ def _half(rows: int, seed: int, number: int) -> IntArray:
 
 def _with_replacement(rows: int, seed: int, number: int) -> IntArray:
     return np.random.default_rng(seed + 1 + number).integers(rows, size=rows)
+
+
+def _draw(scheme: _Scheme, estimator: Resamplable, number: int) -> IntArray:
+    """Return the rows of one resample. The scheme draws clusters, where there are any."""
+    clusters = estimator.clusters
+    if clusters is None:
+        return scheme(estimator.rows, estimator.seed, number)
+    count = _count(clusters)
+    times = np.bincount(scheme(count, estimator.seed, number), minlength=count)
+    return np.repeat(np.arange(len(clusters)), times[clusters])
 
 
 def _resampled(
@@ -108,7 +158,7 @@ def _batch(
     results, seed = [], estimator.seed
     with one_thread():
         for at in work.steps(len(numbers)):
-            rows = scheme(estimator.rows, seed, numbers[at])
+            rows = _draw(scheme, estimator, numbers[at])
             shares = estimator.resample(rows, seed + 1 + numbers[at], effort, work)
             results.append([replace(each, game=None) for each in shares])
     return results

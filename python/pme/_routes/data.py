@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pme._estimators.neighbors import NeighborEstimator, Neighbors
 from pme._estimators.settings import Surrogate
@@ -29,6 +30,8 @@ def from_data(
     y: Any,
     *,
     method: Surrogate | Neighbors | None = None,
+    weights: ArrayLike | str | None = None,
+    clusters: ArrayLike | str | None = None,
     names: Iterable[str] | None = None,
     categorical: Sequence[Column] | None = None,
     groups: Groups | None = None,
@@ -44,7 +47,8 @@ def from_data(
     """Estimate PME and Shapley effects from a sample of inputs and outputs.
 
     Both are allocations of the game T(A) = E[Var(Y | inputs outside A)] / Var(Y), less the part
-    that all inputs together leave unexplained. Rows should be independent draws.
+    that all inputs together leave unexplained. Rows should be independent draws, or come in
+    ``clusters`` that are.
 
     Parameters
     ----------
@@ -54,6 +58,14 @@ def from_data(
         The outputs, or the names of the columns of X that hold them.
     method : Surrogate or Neighbors, default ``Surrogate()``
         The estimator.
+    weights : (rows,) array_like or str, optional
+        For rows that were drawn from another law than the one that matters: at each row, the
+        density of the law that matters over that of the law it was drawn from, up to a factor. Or
+        the name of the column of X that holds them. Rows of weight 0 are left out. `Neighbors`
+        refuses weights.
+    clusters : (rows,) array_like or str, optional
+        A label for each row, such as its site or subject, or the name of the column of X that
+        holds them. Validation and resampling then take whole clusters. `Neighbors` refuses them.
     names : sequence of str, optional
         The names of the columns of X.
     categorical : list of str or int, optional
@@ -92,13 +104,24 @@ def from_data(
     method = Surrogate() if method is None else method
     if not isinstance(method, Surrogate | Neighbors):
         raise checks.wrong_type("method", "be pme.Surrogate() or pme.Neighbors()", method)
+    for argument, given in (("weights", weights), ("clusters", clusters)):
+        if given is not None and isinstance(method, Neighbors):
+            raise checks.invalid("method", f"be pme.Surrogate() to go with {argument}", method)
     event, confidence = check_event(event), checks.confidence(confidence)
     coalitions = check_coalitions(coalitions)
     generator = checks.generator(rng, default=0)
     notes = Notes()
     with Work(threads, executor, progress) as work:
         table = read_table(
-            X, y, names=names, categorical=categorical, groups=groups, missing=missing, notes=notes
+            X,
+            y,
+            names=names,
+            categorical=categorical,
+            groups=groups,
+            missing=missing,
+            notes=notes,
+            weights=weights,
+            clusters=clusters,
         )
         targets, varying = read_targets(table.Y, event, table.outputs, notes)
         responses = targets if isinstance(method, Neighbors) else table.Y
@@ -132,9 +155,10 @@ def from_data(
                 shares = by_halves(shares, estimator, confidence, work, bias=biased)
 
     shares = [restore_players(each, active) for each in add_diagnostics(shares, diagnostics)]
-    shares = add_diagnostics(
-        fill_constant(shares, varying), {"probability": targets.mean(axis=0)} if event else {}
-    )
+    shares = fill_constant(shares, varying)
+    if event:
+        probability = np.average(targets, axis=0, weights=table.weights)
+        shares = add_diagnostics(shares, {"probability": probability})
     study = Study(
         names=table.players.names,
         outputs=table.outputs,

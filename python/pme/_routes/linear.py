@@ -8,12 +8,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pme._estimators.linear.measures import johnson_weights
+from pme._estimators.linear.measures import RANGES, johnson_weights
 from pme._estimators.linear.moments import Sample
 from pme._estimators.linear.regression import LinearEstimator, Regression
 from pme._games.driver import Coalitions, check_coalitions
 from pme._games.shares import fill_constant, restore_players
-from pme._input.table import Table, read_table, varying_outputs
+from pme._input.table import read_table, varying_outputs
 from pme._intervals.resampling import by_bootstrap
 from pme._results.result import Result
 from pme._results.study import Study
@@ -27,7 +27,8 @@ def from_linear(
     X: Any,
     y: Any,
     *,
-    weights: ArrayLike | None = None,
+    weights: ArrayLike | str | None = None,
+    clusters: ArrayLike | str | None = None,
     ranks: bool = False,
     names: Iterable[str] | None = None,
     categorical: Sequence[Column] | None = None,
@@ -50,12 +51,16 @@ def from_linear(
     ----------
     X, y
         As in `from_data`. The indicators of a category are one player.
-    weights : (rows,) array_like, optional
-        Weights of the rows, not negative. A weight of 2 counts like a repeated row.
+    weights : (rows,) array_like or str, optional
+        Weights of the rows, not negative, or the name of the column of X that holds them. A weight
+        of 2 counts like a repeated row.
+    clusters : (rows,) array_like or str, optional
+        A label for each row, or the name of the column of X that holds them. Rows with the same
+        label may depend on each other: the bootstrap takes whole clusters. Estimates do not change.
     ranks : bool, default False
         Regress ranks on ranks, which suits models that are monotone but not linear.
     confidence : float, optional
-        The level of percentile intervals, from 100 to 1000 resamples of the rows.
+        The level of percentile intervals, from 100 to 1000 resamples of the rows or clusters.
     names, categorical, groups, missing, coalitions, rng, threads, executor, progress
         As in `from_data`.
 
@@ -74,21 +79,28 @@ def from_linear(
     coalitions, seed = check_coalitions(coalitions), checks.seed(rng, default=0)
     with Work(threads, executor, progress) as work:
         table = read_table(
-            X, y, names=names, categorical=categorical, groups=groups, missing=missing, notes=notes
+            X,
+            y,
+            names=names,
+            categorical=categorical,
+            groups=groups,
+            missing=missing,
+            notes=notes,
+            weights=weights,
+            clusters=clusters,
         )
-        table, row_weights = _weighted(table, weights)
         varying = varying_outputs(table.Y, table.outputs, notes)
         narrowed, active = replace(table, Y=table.Y[:, varying]).without_constants()
         players = narrowed.players.names
-        sample = Sample(narrowed, row_weights, ranks=checks.flag("ranks", ranks))
-        regression = Regression(sample.moments(row_weights))
+        sample = Sample(narrowed, ranks=checks.flag("ranks", ranks))
+        regression = Regression(sample.moments(sample.weights))
         with work.stage("coalitions"):
             shares = regression.shares(players, coalitions, seed, work, notes)
         if confidence is not None:
             with work.stage("intervals"):
                 estimator = LinearEstimator(sample, players, coalitions, seed)
                 cost = estimator.cost(regression, work)
-                shares = by_bootstrap(shares, estimator, confidence, cost, work)
+                shares = by_bootstrap(shares, estimator, confidence, cost, work, ranges=RANGES)
     study = Study(
         names=table.players.names,
         outputs=table.outputs,
@@ -108,7 +120,7 @@ def johnson(
     X: Any,
     y: Any,
     *,
-    weights: ArrayLike | None = None,
+    weights: ArrayLike | str | None = None,
     ranks: bool = False,
     names: Iterable[str] | None = None,
     categorical: Sequence[Column] | None = None,
@@ -131,29 +143,18 @@ def johnson(
     """
     notes = Notes()
     table = read_table(
-        X, y, names=names, categorical=categorical, groups=groups, missing=missing, notes=notes
+        X,
+        y,
+        names=names,
+        categorical=categorical,
+        groups=groups,
+        missing=missing,
+        notes=notes,
+        weights=weights,
     )
-    table, row_weights = _weighted(table, weights)
     varying = varying_outputs(table.Y, table.outputs, notes)
     narrowed, active = replace(table, Y=table.Y[:, varying]).without_constants()
-    sample = Sample(narrowed, row_weights, ranks=checks.flag("ranks", ranks))
+    sample = Sample(narrowed, ranks=checks.flag("ranks", ranks))
     shares = np.zeros((len(varying), len(active)))
-    shares[np.ix_(varying, active)] = johnson_weights(sample.moments(row_weights))
+    shares[np.ix_(varying, active)] = johnson_weights(sample.moments(sample.weights))
     return shares[0] if table.outputs is None else shares
-
-
-def _weighted(table: Table, weights: ArrayLike | None) -> tuple[Table, FloatArray | None]:
-    """Return the rows whose weight is positive, and those weights."""
-    if weights is None:
-        return table, None
-    values = checks.floats("weights", weights, ndim=1)
-    if len(values) != table.given_rows:
-        raise checks.invalid(
-            "weights", f"have one entry for each of the {table.given_rows} rows", len(values)
-        )
-    if values.min() < 0:
-        raise checks.invalid("weights", "not be negative", values.min())
-    values = values[table.rows]
-    table = table.take(np.flatnonzero(values))
-    table.require_rows(2, "with a positive weight")
-    return table, values[values > 0] / values.max()

@@ -8,6 +8,8 @@ from pme._support.types import FloatArray
 
 #: These need each input to have a part of its own, which a collinear input has not.
 NEED_FULL_RANK = ("src", "pcc", "spcc", "vif")
+#: The least and greatest values of the measures that are no shares.
+RANGES = {"src": (-np.inf, np.inf), "pcc": (-1.0, 1.0), "spcc": (-1.0, 1.0), "vif": (1.0, np.inf)}
 
 
 def johnson_weights(moments: Moments) -> FloatArray:

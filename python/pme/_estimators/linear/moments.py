@@ -54,10 +54,11 @@ class Moments:
 
 
 class Sample:
-    """A table as the variables of a regression, with row weights."""
+    """A table as the variables of a regression, with its weights and clusters."""
 
-    def __init__(self, table: Table, weights: FloatArray | None, *, ranks: bool) -> None:
-        self.weights, self._ranks, self._Y = weights, ranks, table.Y
+    def __init__(self, table: Table, *, ranks: bool) -> None:
+        self.weights, self.clusters = table.weights, table.clusters
+        self._ranks, self._Y = ranks, table.Y
         columns = np.argsort(table.players.owners, kind="stable")
         levels = [
             np.unique(table.X[:, at]) if table.labels[at] is not None else [None] for at in columns

@@ -86,6 +86,11 @@ class LinearEstimator:
         """The number of rows."""
         return len(self.sample)
 
+    @property
+    def clusters(self) -> IntArray | None:
+        """The cluster of each row, if the rows come in clusters."""
+        return self.sample.clusters
+
     def cost(self, regression: Regression, work: Work) -> float:
         """Return the rough seconds of one exact estimate, or infinity for a sampled one."""
         games = regression.games
