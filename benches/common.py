@@ -31,6 +31,25 @@ def in_new_process(function, *arguments):
         return pool.submit(_measured, function, arguments).result()
 
 
+def in_release(function, *arguments):
+    """Return the result of a call in a new process, where pme is the one in PME_RELEASE.
+
+    That variable names the folder that holds an earlier release's package. If it is unset, the
+    call is skipped and the result is None.
+    """
+    if not os.environ.get("PME_RELEASE"):
+        print("skipped: the release, for PME_RELEASE is unset", flush=True)
+        return None
+    folder = Path(os.environ["PME_RELEASE"]).resolve()
+    if not (folder / "pme" / "__init__.py").exists():
+        raise FileNotFoundError(f"PME_RELEASE must hold the package pme; got {folder}")
+    sys.path.insert(0, str(folder))  # A new process takes this path before it imports anything.
+    try:
+        return in_new_process(function, *arguments)[0]
+    finally:
+        sys.path.remove(str(folder))
+
+
 def _measured(function, arguments):
     seconds, result = best_time(lambda: function(*arguments), repeats=1)
     status = Path("/proc/self/status")

@@ -160,9 +160,13 @@ def true_shares(model, inputs, runs=2**21, rng=0):
     return {index: (values / values.sum()).tolist() for index, values in shares.items()}
 
 
+def cache_file(name, seed):
+    return CACHE / f"{name}-v{VERSION}-{seed}.json"
+
+
 def cached(name, seed, compute):
     """Return what `compute` gives for a seed, from a JSON file after the first time."""
-    path = CACHE / f"{name}-v{VERSION}-{seed}.json"
+    path = cache_file(name, seed)
     if not path.exists():
         CACHE.mkdir(exist_ok=True)
         draft = path.with_suffix(f".{os.getpid()}")
