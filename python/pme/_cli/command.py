@@ -44,12 +44,14 @@ def _parser() -> argparse.ArgumentParser:
     names: dict[str, Any] = {"action": "append", "default": [], "metavar": "NAMES"}
 
     add = parser.add_argument_group(
-        "columns", "Flags may be repeated. NAMES may be joined by commas."
+        "columns", "--output and flags with NAMES may be repeated. NAMES may be joined by commas."
     ).add_argument
     add("--output", action="append", required=True, metavar="NAME", help="the output's column")
     add("--inputs", **names, help="use these inputs, not all other columns")
     add("--exclude", **names, help="leave these columns out")
     add("--categorical", **names, help="columns whose numbers are codes of categories")
+    add("--weights", metavar="NAME", help="the column that holds the rows' weights")
+    add("--clusters", metavar="NAME", help="the column that labels clusters of dependent rows")
     add(
         "--missing",
         choices=("raise", "drop"),
@@ -118,7 +120,12 @@ def _run(options: argparse.Namespace) -> None:
     settings = _settings(options)
     figure = None if options.plot is None else _figure_path(options.plot)
     flags = ("inputs", "exclude", "categorical", "missing", "decimal", "encoding", "sheet")
-    request = Request(outputs=options.output, **{flag: getattr(options, flag) for flag in flags})
+    request = Request(
+        outputs=options.output,
+        weights=settings.get("weights"),
+        clusters=settings.get("clusters"),
+        **{flag: getattr(options, flag) for flag in flags},
+    )
     notes = Notes()
     columns, categories = read_file(Path(options.file), request, notes)
     for note in notes:
@@ -162,6 +169,13 @@ def _settings(options: argparse.Namespace) -> dict[str, Any]:
         "rng": options.seed,
         "threads": options.threads,
     }
+    for flag in ("weights", "clusters"):
+        if (name := getattr(options, flag)) is not None:
+            if options.method == "neighbors":
+                raise checks.invalid(
+                    "--method", f"be surrogate or linear to go with --{flag}", options.method
+                )
+            settings[flag] = clean_name(name)
     if (options.above, options.below, options.distance) != (None, None, None):
         if options.method == "linear":
             raise checks.invalid(

@@ -156,7 +156,8 @@ def _fit(text: str, delimiter: str) -> float:
 
 
 def _typed(value: object) -> Cell:
-    if isinstance(value, int | float):
+    # A long whole number may be a label, and as a float it would lose its last digits.
+    if isinstance(value, float) or (isinstance(value, int) and abs(value) < 10**15):
         return float(value)
     return "" if value is None else str(value).strip()
 

@@ -32,6 +32,8 @@ class Request:
     inputs: Sequence[str] = ()
     exclude: Sequence[str] = ()
     categorical: Sequence[str] = ()
+    weights: str | None = None
+    clusters: str | None = None
     missing: str = "raise"
     decimal: str | None = None
     encoding: str | None = None
@@ -41,7 +43,7 @@ class Request:
 def read_file(
     path: Path, request: Request, notes: Notes
 ) -> tuple[dict[str, NDArray[Any]], list[str]]:
-    """Return the columns of inputs and outputs by name, and the names of the categories."""
+    """Return the columns in use by name, and the names of the inputs that are categories."""
     outputs = [clean_name(name) for name in request.outputs]
     grid = read_grid(path, outputs, request.encoding, request.sheet, notes)
     sheet = arrange(grid.rows, outputs, notes)
@@ -49,28 +51,32 @@ def read_file(
         _listed(flag, getattr(request, flag), list(sheet.columns))
         for flag in ("inputs", "exclude", "categorical")
     )
+    not_inputs = [*outputs, *_row_columns(request, list(sheet.columns), outputs)]
     chosen = [
         name
         for name in sheet.columns
-        if name in outputs or (name in (inputs or sheet.columns) and name not in excluded)
+        if name in not_inputs or (name in (inputs or sheet.columns) and name not in excluded)
     ]
+    labelled = {*declared, request.clusters} - {request.weights}
     marks = _decimal_marks(
-        sheet, [name for name in chosen if name not in declared], request.decimal, grid.delimiter
+        sheet, [name for name in chosen if name not in labelled], request.decimal, grid.delimiter
     )
 
     columns: dict[str, NDArray[Any]] = {}
     for name in chosen:
         column = _Column(name, sheet, request.missing)
-        if name in declared:
+        if name == request.weights:
+            columns[name] = column.weights(marks[name])
+        elif name in labelled or (name not in outputs and column.is_text()):
             columns[name] = column.labels()
-        elif name in outputs or not column.is_text():
-            columns[name] = column.numbers(marks[name], is_input=name not in outputs)
         else:
-            columns[name] = column.labels()
-        if name not in (*inputs, *declared, *outputs) and _identifies_rows(name, columns[name]):
+            columns[name] = column.numbers(marks[name], is_input=name not in outputs)
+        if name not in (*inputs, *declared, *not_inputs) and _identifies_rows(name, columns[name]):
             del columns[name]
             notes.add(f"left out column {name!r}: it is taken for row labels")
-    categories = [name for name, column in columns.items() if column.dtype == object]
+    categories = [
+        name for name in columns if name not in not_inputs and columns[name].dtype == object
+    ]
     for name in categories:
         if name not in declared:
             labels = checks.describe(sorted(set(columns[name]) - {None}))[1:-1]
@@ -82,6 +88,17 @@ def _listed(flag: str, wanted: Sequence[str], names: list[str]) -> list[str]:
     """Resolve a flag's names, which may also be joined by commas."""
     split = [part for entry in wanted for part in ([entry] if entry in names else entry.split(","))]
     return [names[at] for at in locate(f"--{flag}", list(map(clean_name, split)), names)]
+
+
+def _row_columns(request: Request, names: list[str], outputs: list[str]) -> list[str]:
+    """Return the columns of weights and of clusters, where those are asked for."""
+    found = []
+    for flag, name in (("--weights", request.weights), ("--clusters", request.clusters)):
+        if name in outputs:
+            raise checks.invalid(flag, "name another column than the output", name)
+        if name is not None:
+            found += [names[at] for at in locate(flag, name, names)]
+    return found
 
 
 def _decimal_marks(
@@ -144,6 +161,13 @@ class _Column:
             raise self._error("hold numbers", values.index(None), f"correct it{way_out}")
         array = np.array(values, dtype=np.float64)
         self._check_missing(~np.isfinite(array))
+        return array
+
+    def weights(self, decimal: str) -> NDArray[np.float64]:
+        """Return numbers that are not negative."""
+        array = self.numbers(decimal, is_input=False)
+        if (negative := np.isfinite(array) & (array < 0)).any():
+            raise self._error("hold no negative weight", int(negative.argmax()), "correct it")
         return array
 
     def labels(self) -> NDArray[np.object_]:
