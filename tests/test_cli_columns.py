@@ -66,3 +66,28 @@ def test_clusters_reach_the_bootstrap(run, labels, flags, write):
 )
 def test_bad_weights_and_clusters(run, flags, message):
     assert re.search(message, run(FRAME.assign(site=[*"pqr" * 13, None]), flags)[1])
+
+
+@pytest.mark.parametrize(("one", "zero"), [("Pass", "fail"), (">50K", "<=50K")])
+def test_an_output_of_two_labels(run, one, zero):
+    happens = FRAME["y"] > 0
+    result, err = run(FRAME.assign(y=np.where(happens, one, zero)))
+    assert err == f"pme: note: y has two labels: {one!r} counts as 1, and {zero!r} as 0\n"
+    assert_allclose(result.src, pme.from_linear(FRAME[["a", "b"]], happens).src)
+
+
+def test_a_file_without_any_number(run):
+    words = FRAME.map(lambda value: "yes" if value > 0 else "no")
+    result, err = run(pd.concat([words[:1].map(lambda _: "unit"), words]))
+    assert "remarks or totals: line 2\n" in err
+    assert_allclose(result.lmg, pme.from_linear(FRAME > 0, "y").lmg)
+
+
+def test_faults_in_an_output_of_labels(run):
+    def with_cell(cell):
+        return FRAME.assign(y=["yes", "no", cell, "no"] + ["yes", "no"] * 18)
+
+    assert re.search("got 'maybe' in line 4; .*a third", run(with_cell("maybe"))[1])
+    assert "line 4; --missing drop" in run(with_cell("NA"))[1]
+    assert run(with_cell("NA"), "--missing drop")[0].runs == 39
+    assert run(with_cell("YES"))[0].runs == 40

@@ -38,10 +38,15 @@ def arrange(rows: list[Row], outputs: Sequence[str], notes: Notes) -> Sheet:
     start = _header_row(rows, outputs)
     names = _names(rows[start][1])
     body = [row for row in rows[start + 1 :] if not _is_comment(row[1]) and _names(row[1]) != names]
+    labels = _output_labels(body, names, outputs[0])
+
+    def is_remark(cells: list[Cell]) -> bool:
+        return _is_remark(cells) and labels.isdisjoint(enumerate(cells))
+
     # Units or rules may follow the header, and remarks or totals the data.
-    while body and _is_remark(body[0][1]):
+    while body and is_remark(body[0][1]):
         del body[0]
-    while body and (_is_remark(body[-1][1]) or _SUMMARY.fullmatch(str(body[-1][1][0]))):
+    while body and (is_remark(body[-1][1]) or _SUMMARY.fullmatch(str(body[-1][1][0]))):
         del body[-1]
     if skipped := sorted(
         {line for line, _ in rows} - {line for line, _ in body} - {rows[start][0]}
@@ -60,8 +65,7 @@ def arrange(rows: list[Row], outputs: Sequence[str], notes: Notes) -> Sheet:
         cell == "" for _, cells in body for cell in cells[len(names) - 1 :]
     ):
         names.pop()
-    # R's write.table leaves the row labels out of the header.
-    if Counter(_filled(cells) for _, cells in body).most_common(1)[0][0] == len(names) + 1:
+    if _lacks_first_name(body, names):
         names.insert(0, "")
     for line, cells in body:
         if len(cells) < len(names) or _filled(cells) > len(names):
@@ -105,6 +109,24 @@ def _header_row(rows: list[Row], outputs: Sequence[str]) -> int:
         f"--output must be among the columns {', '.join(map(repr, names[:30]))}, with an input "
         f"beside it; got {absent!r}"
     )
+
+
+def _lacks_first_name(body: list[Row], names: list[str]) -> bool:
+    """Tell whether the header leaves out the row labels, as that of R's write.table does."""
+    return Counter(_filled(cells) for _, cells in body).most_common(1)[0][0] == len(names) + 1
+
+
+def _output_labels(body: list[Row], names: list[str], output: str) -> set[tuple[int, Cell]]:
+    """Return the position and the two labels of a yes/no output, whose rows may have no number."""
+    if len(body) < 2:
+        return set()
+    at = names.index(output) + _lacks_first_name(body, names)
+    cells = [row[at] for _, row in body if at < len(row) and str(row[at]).lower() not in MISSING]
+    commonest = dict(Counter(cells).most_common(2))
+    if any(map(looks_numeric, commonest)) or 2 * sum(commonest.values()) <= len(cells):
+        return set()
+    folded = {str(label).casefold() for label in commonest}
+    return {(at, cell) for cell in set(cells) if str(cell).casefold() in folded}
 
 
 def _filled(cells: list[Cell]) -> int:

@@ -14,6 +14,7 @@ from pme._cli import numbers
 from pme._cli.grid import read_grid
 from pme._cli.layout import Sheet, arrange, clean_name
 from pme._input.players import locate
+from pme._input.yes_no import TWO_LABELS
 from pme._support import checks
 from pme._support.notes import Notes
 
@@ -67,10 +68,12 @@ def read_file(
         column = _Column(name, sheet, request.missing)
         if name == request.weights:
             columns[name] = column.weights(marks[name])
-        elif name in labelled or (name not in outputs and column.is_text()):
+        elif name in outputs:
+            columns[name] = column.output(marks[name])
+        elif name in labelled or column.is_text():
             columns[name] = column.labels()
         else:
-            columns[name] = column.numbers(marks[name], is_input=name not in outputs)
+            columns[name] = column.numbers(marks[name], is_input=True)
         if name not in (*inputs, *declared, *not_inputs) and _identifies_rows(name, columns[name]):
             del columns[name]
             notes.add(f"left out column {name!r}: it is taken for row labels")
@@ -170,6 +173,18 @@ class _Column:
             raise self._error("hold no negative weight", int(negative.argmax()), "correct it")
         return array
 
+    def output(self, decimal: str) -> NDArray[Any]:
+        """Return numbers, or two labels, which the route turns into 0 and 1."""
+        if any(map(numbers.looks_numeric, self._cells)):
+            return self.numbers(decimal, is_input=False)
+        texts, seen = [clean_name(cell) for cell in self._cells], set()
+        for at, text in enumerate(texts):
+            if text.lower() not in numbers.MISSING:
+                seen.add(text.casefold())
+            if len(seen) > 2:
+                raise self._error("hold numbers", at, f"{TWO_LABELS}, but this is a third")
+        return self._with_none(texts)
+
     def labels(self) -> NDArray[np.object_]:
         """Return the labels of a category, with None where one is missing."""
         texts = [clean_name(cell) for cell in self._cells]
@@ -182,6 +197,9 @@ class _Column:
             )
             if (other := spellings.setdefault(key, text)) != text:
                 raise self._error("spell each label one way", at, f"an earlier line has {other!r}")
+        return self._with_none(texts)
+
+    def _with_none(self, texts: list[str]) -> NDArray[np.object_]:
         absent = np.array([text.lower() in numbers.MISSING for text in texts])
         self._check_missing(absent)
         return np.where(absent, np.array(None), np.array(texts, dtype=object))

@@ -67,7 +67,7 @@ def to_floats(
         return _codes(values, values, np.isfinite(floats))
     if values.dtype.kind not in "OUST":
         raise TypeError(f"{label} must hold real numbers or categories; got {values.dtype}")
-    present = np.array([not _is_missing(entry) for entry in values], dtype=bool)
+    present = np.array([not is_missing(entry) for entry in values], dtype=bool)
     if not (categorical or (categorical is None and column.labelled)):
         floats, words = _parse(label, values, present)
         if not words:
@@ -117,7 +117,8 @@ def _split_array(argument: str, data: Any) -> tuple[tuple[str, ...] | None, list
     return None, [RawColumn(column) for column in np.atleast_2d(array.T)]
 
 
-def _is_missing(entry: object) -> bool:
+def is_missing(entry: object) -> bool:
+    """Tell whether an entry of a column of objects stands for no value."""
     pandas = sys.modules.get("pandas")
     if entry is None or (pandas is not None and entry is pandas.NA):
         return True

@@ -10,6 +10,7 @@ import numpy as np
 from pme._input.columns import Labels, RawColumn, split, to_floats
 from pme._input.players import Players, column_names, form_players, locate
 from pme._input.rows import read_clusters, read_weights
+from pme._input.yes_no import as_zero_one
 from pme._support import checks
 from pme._support.notes import Notes
 from pme._support.scaling import constant_columns
@@ -140,7 +141,7 @@ def read_table(
             raise checks.invalid(title, rule, len(column.values))
 
     declared = [] if categorical is None else locate("categorical", categorical, labels)
-    Y, _ = _stack(titles[len(inputs) :], responses, [False] * len(responses))
+    Y = _stack_outputs(outputs, responses, notes)
     if (
         isinstance(X, np.ndarray)
         and X.shape[1:] == (len(inputs),)
@@ -203,12 +204,22 @@ def _take_outputs(
     y: Any, named: dict[str, RawColumn]
 ) -> tuple[tuple[str, ...] | None, list[RawColumn], list[str]]:
     """Return the names and columns of the outputs, and which columns of X those are."""
-    several = isinstance(y, list | tuple) and y and all(isinstance(name, str) for name in y)
+    several = _lists_names(y, named)
     if not (isinstance(y, str) or several):
         return *_split_outputs(y), []
     labels = list(named)
     outputs = checks.names("y", [labels[at] for at in locate("y", y, labels)])
     return outputs if several else None, [named[name] for name in outputs], list(outputs)
+
+
+def _lists_names(y: Any, named: dict[str, RawColumn]) -> bool:
+    """Tell a list of the names of outputs from the labels of one output, row by row."""
+    if not (isinstance(y, list | tuple) and y and all(isinstance(entry, str) for entry in y)):
+        return False
+    if len(named.keys() & y) == len(y):
+        return True
+    # Misspelt names get the error for names, and too few or too many labels that for a length.
+    return len(y) <= len(named) and all(len(y) != len(each.values) for each in named.values())
 
 
 def _row_columns(arguments: dict[str, Any], labels: list[str], outputs: list[str]) -> list[str]:
@@ -261,7 +272,7 @@ def _output_titles(outputs: tuple[str, ...] | None) -> list[str]:
     return ["y"] if outputs is None else [f"column {name!r} of y" for name in outputs]
 
 
-def read_outputs(y: Any, rows: int) -> tuple[FloatArray, tuple[str, ...] | None]:
+def read_outputs(y: Any, rows: int, notes: Notes) -> tuple[FloatArray, tuple[str, ...] | None]:
     """Return the finite ``(rows, outputs)`` outputs of a design, and their names."""
     outputs, responses = _split_outputs(y)
     for title, column in zip(_output_titles(outputs), responses, strict=True):
@@ -269,7 +280,7 @@ def read_outputs(y: Any, rows: int) -> tuple[FloatArray, tuple[str, ...] | None]
             raise checks.invalid(
                 title, f"have one row for each of the design's {rows} runs", len(column.values)
             )
-    Y = _stack(_output_titles(outputs), responses, [False] * len(responses))[0]
+    Y = _stack_outputs(outputs, responses, notes)
     for row, at in np.argwhere(~np.isfinite(Y))[:1]:
         raise ValueError(
             f"{_output_titles(outputs)[at]} must be finite; got {Y[row, at]} in row {row} "
@@ -281,6 +292,14 @@ def read_outputs(y: Any, rows: int) -> tuple[FloatArray, tuple[str, ...] | None]
 def output_names(count: int) -> tuple[str, ...]:
     """Return Y1, Y2, ..., for outputs that carry no names."""
     return tuple(f"Y{position + 1}" for position in range(count))
+
+
+def _stack_outputs(
+    outputs: tuple[str, ...] | None, responses: list[RawColumn], notes: Notes
+) -> FloatArray:
+    titles = _output_titles(outputs)
+    numeric = [as_zero_one(*each, notes) for each in zip(titles, responses, strict=True)]
+    return _stack(titles, numeric, [False] * len(numeric))[0]
 
 
 def _stack(

@@ -92,7 +92,7 @@ class Design:
                 "have the l2 distance for a design; pme.from_model takes others",
                 str(event),
             )
-        Y, outputs = read_outputs(y, len(self))
+        Y, outputs = read_outputs(y, len(self), notes)
         layout = Layout(len(self), self._starts, self._counts, self._control)
         _, varying = read_targets(Y[: layout.base], event, outputs, notes)
         shares = analyze(layout, Y[:, varying], self._players, event, confidence, Work(threads))
