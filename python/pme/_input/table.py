@@ -134,7 +134,7 @@ def read_table(
     inputs = [named[name] for name in labels]
     if not inputs:
         raise ValueError("X must have at least one input column; got none")
-    titles = [f"column {name!r} of X" for name in labels] + _output_titles(outputs)
+    titles = [f"column {name!r} of X" for name in labels] + output_titles(outputs)
     for title, column in zip(titles, inputs + responses, strict=True):
         if len(column.values) != len(inputs[0].values):
             rule = f"have the same length as {titles[0]}, {len(inputs[0].values)} rows"
@@ -268,14 +268,15 @@ def _split_outputs(y: Any) -> tuple[tuple[str, ...] | None, list[RawColumn]]:
     return names or output_names(len(responses)), responses
 
 
-def _output_titles(outputs: tuple[str, ...] | None) -> list[str]:
+def output_titles(outputs: tuple[str, ...] | None) -> list[str]:
+    """Return what messages call each output."""
     return ["y"] if outputs is None else [f"column {name!r} of y" for name in outputs]
 
 
 def read_outputs(y: Any, rows: int, notes: Notes) -> tuple[FloatArray, tuple[str, ...] | None]:
     """Return the finite ``(rows, outputs)`` outputs of a design, and their names."""
     outputs, responses = _split_outputs(y)
-    for title, column in zip(_output_titles(outputs), responses, strict=True):
+    for title, column in zip(output_titles(outputs), responses, strict=True):
         if len(column.values) != rows:
             raise checks.invalid(
                 title, f"have one row for each of the design's {rows} runs", len(column.values)
@@ -283,7 +284,7 @@ def read_outputs(y: Any, rows: int, notes: Notes) -> tuple[FloatArray, tuple[str
     Y = _stack_outputs(outputs, responses, notes)
     for row, at in np.argwhere(~np.isfinite(Y))[:1]:
         raise ValueError(
-            f"{_output_titles(outputs)[at]} must be finite; got {Y[row, at]} in row {row} "
+            f"{output_titles(outputs)[at]} must be finite; got {Y[row, at]} in row {row} "
             "(counting from 0)"
         )
     return Y, outputs
@@ -297,7 +298,7 @@ def output_names(count: int) -> tuple[str, ...]:
 def _stack_outputs(
     outputs: tuple[str, ...] | None, responses: list[RawColumn], notes: Notes
 ) -> FloatArray:
-    titles = _output_titles(outputs)
+    titles = output_titles(outputs)
     numeric = [as_zero_one(*each, notes) for each in zip(titles, responses, strict=True)]
     return _stack(titles, numeric, [False] * len(numeric))[0]
 

@@ -14,6 +14,7 @@ from pme._estimators.linear.regression import LinearEstimator, Regression
 from pme._games.driver import Coalitions, check_coalitions
 from pme._games.shares import fill_constant, restore_players
 from pme._input.table import read_table, varying_outputs
+from pme._input.wild import flag_wild_runs
 from pme._intervals.resampling import by_bootstrap
 from pme._results.result import Result
 from pme._results.study import Study
@@ -93,6 +94,8 @@ def from_linear(
         narrowed, active = replace(table, Y=table.Y[:, varying]).without_constants()
         players = narrowed.players.names
         sample = Sample(narrowed, ranks=checks.flag("ranks", ranks))
+        if not ranks:
+            flag_wild_runs(table, notes)
         regression = Regression(sample.moments(sample.weights))
         with work.stage("coalitions"):
             shares = regression.shares(players, coalitions, seed, work, notes)
@@ -155,6 +158,8 @@ def johnson(
     varying = varying_outputs(table.Y, table.outputs, notes)
     narrowed, active = replace(table, Y=table.Y[:, varying]).without_constants()
     sample = Sample(narrowed, ranks=checks.flag("ranks", ranks))
+    if not ranks:
+        flag_wild_runs(table, notes)
     shares = np.zeros((len(varying), len(active)))
     shares[np.ix_(varying, active)] = johnson_weights(sample.moments(sample.weights))
     return shares[0] if table.outputs is None else shares

@@ -1,0 +1,66 @@
+"""Wild runs: a few rows, far from all others, that hold most of an output's variance."""
+
+import numpy as np
+
+from pme._input.table import Table, output_titles
+from pme._support.notes import Notes
+from pme._support.scaling import to_unit_size
+from pme._support.types import FloatArray, IntArray
+
+#: More rows than this are a regime of the model, not accidents.
+_MOST_ROWS = 3
+#: However light the tail, a wild row is this many times as far from the median as any other.
+_LEAST_RATIO = 10
+#: A bound on the rate of false alarms under a power-law tail. Lighter tails give far fewer.
+_LEVEL = 0.02
+#: The tail is fitted to the farther half of the other rows, within these bounds on their number.
+_FEWEST_IN_TAIL, _MOST_IN_TAIL = 5, 30
+
+
+def flag_wild_runs(table: Table, notes: Notes) -> None:
+    """Warn of each output whose variance is mostly that of a few wild rows."""
+    for title, y in zip(output_titles(table.outputs), table.Y.T, strict=True):
+        wild = _beyond_the_tail(y)
+        if not len(wild) or (share := _share(y, wild, table.weights)) <= 0.5:
+            continue
+        wild = wild[np.argsort(table.rows[wild])]
+        listed = " and ".join(f"{y[at]:.6g} in row {table.rows[at]}" for at in wild)
+        subject = "that row holds" if len(wild) == 1 else "those rows hold"
+        notes.warn(
+            f"{title} is {listed} (counting from 0), far from all other values: {subject} "
+            f"{100 * share:.3g} % of its variance, so the shares say little about the other rows; "
+            "correct or leave out any run that went wrong"
+        )
+
+
+def _beyond_the_tail(y: FloatArray) -> IntArray:
+    """Return the rows that are farther from the median than even a power-law tail would put them.
+
+    Under such a tail, with d₁ ≥ d₂ ≥ … the distances, the spacings i log(dᵢ / dᵢ₊₁) are independent
+    and exponential with one mean (Rényi's representation, on which Hill's estimator rests). One of
+    them exceeds s times the sum of m others with probability (1 + s)⁻ᵐ.
+    """
+    distances = np.abs(y / 2 - np.quantile(y, 0.5, method="lower") / 2)
+    # Rows at the median say nothing about the tail, and most rows of a rare outcome are there.
+    off_centre = np.count_nonzero(distances)
+    count = min(_MOST_ROWS + _MOST_IN_TAIL + 1, off_centre)
+    farthest = np.argpartition(-distances, count - 1)[:count]
+    farthest = farthest[np.argsort(-distances[farthest])]
+    gaps = -np.diff(np.log(distances[farthest]))
+    spacings = gaps * np.arange(1, count)
+    for k in range(_MOST_ROWS, 0, -1):
+        m = min((off_centre - k) // 2, _MOST_IN_TAIL)
+        if m >= _FEWEST_IN_TAIL and gaps[k - 1] >= np.log(_LEAST_RATIO):
+            critical = (_LEVEL / _MOST_ROWS) ** (-1 / m) - 1
+            if spacings[k - 1] > critical * spacings[k : k + m].sum():
+                return farthest[:k]
+    return farthest[:0]
+
+
+def _share(y: FloatArray, rows: IntArray, weights: FloatArray | None) -> float:
+    """Return the share of the sum of squares about the mean that some rows hold."""
+    scaled = to_unit_size(y)
+    squares = (scaled - np.average(scaled, weights=weights)) ** 2
+    if weights is not None:
+        squares *= weights
+    return float(squares[rows].sum() / squares.sum()) if squares.any() else 0.0
