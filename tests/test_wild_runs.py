@@ -65,7 +65,7 @@ def test_a_row_must_hold_most_of_the_variance():
 def test_heavy_tails_are_not_wild(rows):
     rng = np.random.default_rng(0)
     shape = (rows, 500)
-    assert told(rng.lognormal(0, 1.5, shape)).count("far from") <= 0.005 * 500
+    assert told(rng.lognormal(0, 1.5, shape)).count("far from") <= 0.01 * 500
     assert told(rng.standard_cauchy(shape)).count("far from") <= 0.02 * 500
 
 

@@ -42,7 +42,7 @@ def _beyond_the_tail(y: FloatArray) -> IntArray:
     """
     distances = np.abs(y / 2 - np.quantile(y, 0.5, method="lower") / 2)
     # Rows at the median say nothing about the tail, and most rows of a rare outcome are there.
-    off_centre = np.count_nonzero(distances)
+    off_centre = int(np.count_nonzero(distances))
     count = min(_MOST_ROWS + _MOST_IN_TAIL + 1, off_centre)
     farthest = np.argpartition(-distances, count - 1)[:count]
     farthest = farthest[np.argsort(-distances[farthest])]
