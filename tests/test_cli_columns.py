@@ -91,3 +91,12 @@ def test_faults_in_an_output_of_labels(run):
     assert "line 4; --missing drop" in run(with_cell("NA"))[1]
     assert run(with_cell("NA"), "--missing drop")[0].runs == 39
     assert run(with_cell("YES"))[0].runs == 40
+
+
+@pytest.mark.parametrize("gamma", [ROWS / 7, np.where(ROWS % 3, "auto", "scale")])
+def test_an_input_that_is_blank_where_it_does_not_apply(run, gamma):
+    frame = FRAME.assign(gamma=gamma, kernel=["linear", "rbf"] * 20)
+    frame["gamma"] = frame["gamma"].where(frame["kernel"] == "rbf")
+    cause = "column 'gamma' is blank whenever 'kernel' is 'linear': .* with a constant\n"
+    assert re.fullmatch(f"pme: error: column 'gamma' .* in line 2; {cause}", run(frame)[1])
+    assert re.search(f"pme: note: {cause}", run(frame, "--missing drop")[1])

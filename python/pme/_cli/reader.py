@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from pme._cli import numbers
 from pme._cli.grid import read_grid
 from pme._cli.layout import Sheet, arrange, clean_name
+from pme._input.blanks import explain_blanks
+from pme._input.columns import RawColumn, to_floats
 from pme._input.players import locate
 from pme._input.yes_no import TWO_LABELS
 from pme._support import checks
@@ -65,7 +67,7 @@ def read_file(
 
     columns: dict[str, NDArray[Any]] = {}
     for name in chosen:
-        column = _Column(name, sheet, request.missing)
+        column = _Column(name, sheet)
         if name == request.weights:
             columns[name] = column.weights(marks[name])
         elif name in outputs:
@@ -77,6 +79,8 @@ def read_file(
         if name not in (*inputs, *declared, *not_inputs) and _identifies_rows(name, columns[name]):
             del columns[name]
             notes.add(f"left out column {name!r}: it is taken for row labels")
+    if request.missing == "raise":
+        _refuse_missing(columns, [name for name in columns if name not in not_inputs], sheet)
     categories = [
         name for name in columns if name not in not_inputs and columns[name].dtype == object
     ]
@@ -131,20 +135,46 @@ def _decimal_marks(
     return marks
 
 
+def _refuse_missing(columns: dict[str, NDArray[Any]], inputs: list[str], sheet: Sheet) -> None:
+    """Raise an error at the first missing value, with its cause if another input decides it."""
+    for name, column in columns.items():
+        absent = ~column.astype(bool) if column.dtype == object else ~np.isfinite(column)
+        if not absent.any():
+            continue
+        causes = []
+        if name in inputs:
+            read = [
+                to_floats(each, RawColumn(columns[each]), categorical=columns[each].dtype == object)
+                for each in inputs
+            ]
+            values, labels = zip(*read, strict=True)
+            causes = explain_blanks(np.column_stack(values), inputs, labels, inputs.index(name))
+        raise _Column(name, sheet).error(
+            "have no missing or infinite value",
+            int(absent.argmax()),
+            causes[0] if causes else "--missing drop leaves such rows out",
+        )
+
+
 def _identifies_rows(name: str, column: NDArray[Any]) -> bool:
     if column.dtype == object:
         return len(set(column)) > 0.9 * len(column)
     return bool(_COUNTER.fullmatch(name)) and bool((np.diff(column) == 1).all())
 
 
+def _with_none(texts: list[str]) -> NDArray[np.object_]:
+    return np.array(
+        [None if text.lower() in numbers.MISSING else text for text in texts], dtype=object
+    )
+
+
 class _Column:
     """One column's cells, with the line numbers for its errors."""
 
-    def __init__(self, name: str, sheet: Sheet, missing: str) -> None:
+    def __init__(self, name: str, sheet: Sheet) -> None:
         self._name = name
         self._cells = sheet.columns[name]
         self._lines = sheet.lines
-        self._missing = missing
 
     def is_text(self) -> bool:
         """Tell whether the column has words, and hardly anything like a number."""
@@ -161,16 +191,14 @@ class _Column:
         values = [numbers.parse(cell, decimal) for cell in self._cells]
         if None in values:
             way_out = ", or name the column in --categorical or --exclude" * is_input
-            raise self._error("hold numbers", values.index(None), f"correct it{way_out}")
-        array = np.array(values, dtype=np.float64)
-        self._check_missing(~np.isfinite(array))
-        return array
+            raise self.error("hold numbers", values.index(None), f"correct it{way_out}")
+        return np.array(values, dtype=np.float64)
 
     def weights(self, decimal: str) -> NDArray[np.float64]:
         """Return numbers that are not negative."""
         array = self.numbers(decimal, is_input=False)
         if (negative := np.isfinite(array) & (array < 0)).any():
-            raise self._error("hold no negative weight", int(negative.argmax()), "correct it")
+            raise self.error("hold no negative weight", int(negative.argmax()), "correct it")
         return array
 
     def output(self, decimal: str) -> NDArray[Any]:
@@ -182,8 +210,8 @@ class _Column:
             if text.lower() not in numbers.MISSING:
                 seen.add(text.casefold())
             if len(seen) > 2:
-                raise self._error("hold numbers", at, f"{TWO_LABELS}, but this is a third")
-        return self._with_none(texts)
+                raise self.error("hold numbers", at, f"{TWO_LABELS}, but this is a third")
+        return _with_none(texts)
 
     def labels(self) -> NDArray[np.object_]:
         """Return the labels of a category, with None where one is missing."""
@@ -196,23 +224,11 @@ class _Column:
                 else text
             )
             if (other := spellings.setdefault(key, text)) != text:
-                raise self._error("spell each label one way", at, f"an earlier line has {other!r}")
-        return self._with_none(texts)
+                raise self.error("spell each label one way", at, f"an earlier line has {other!r}")
+        return _with_none(texts)
 
-    def _with_none(self, texts: list[str]) -> NDArray[np.object_]:
-        absent = np.array([text.lower() in numbers.MISSING for text in texts])
-        self._check_missing(absent)
-        return np.where(absent, np.array(None), np.array(texts, dtype=object))
-
-    def _check_missing(self, absent: NDArray[np.bool_]) -> None:
-        if absent.any() and self._missing == "raise":
-            raise self._error(
-                "have no missing or infinite value",
-                int(absent.argmax()),
-                "--missing drop leaves such rows out",
-            )
-
-    def _error(self, rule: str, at: int, way_out: str) -> ValueError:
+    def error(self, rule: str, at: int, way_out: str) -> ValueError:
+        """Return the error for a cell that breaks a rule."""
         return ValueError(
             f"column {self._name!r} must {rule}; got {str(self._cells[at])[:60]!r} in line "
             f"{self._lines[at]}; {way_out}"

@@ -1,12 +1,50 @@
-"""What the user says about a table's rows: their weights, and the clusters they come in."""
+"""A table's rows: which are complete, their weights, and the clusters they come in."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from pme._input.columns import RawColumn, single, to_floats
+from pme._input.blanks import explain_blanks
+from pme._input.columns import Labels, RawColumn, single, to_floats
 from pme._support import checks
-from pme._support.types import FloatArray
+from pme._support.notes import Notes
+from pme._support.types import FloatArray, IntArray
+
+
+def complete_rows(
+    X: FloatArray,
+    others: FloatArray,
+    titles: list[str],
+    names: Sequence[str],
+    labels: Sequence[Labels],
+    missing: str,
+    notes: Notes,
+) -> IntArray:
+    """Return the rows that lack nothing, in X or in the other columns. ``titles`` covers both."""
+    complete = np.isfinite(X).all(axis=1) & np.isfinite(others).all(axis=1)
+    if complete.all():
+        return np.arange(len(X))
+    if missing == "raise":
+        row = int(complete.argmin())
+        values = np.r_[X[row], others[row]]
+        at = int(np.isfinite(values).argmin())
+        got = "NaN" if np.isnan(values[at]) else f"infinity ({values[at]})"
+        causes = explain_blanks(X, names, labels, only=at) if at < len(names) else []
+        way_out = causes[0] if causes else 'missing="drop" leaves such rows out'
+        raise ValueError(
+            f"{titles[at]} must be finite and not missing; got {got} in row {row} (counting "
+            f"from 0); {way_out}"
+        )
+    notes.warn(f"dropped {(~complete).sum()} of {len(X)} rows with NaN or infinite values")
+    causes = explain_blanks(X, names, labels)
+    if causes and complete.sum() < 2:
+        raise ValueError(
+            f"X must have at least 2 rows without missing values; got {complete.sum()}; {causes[0]}"
+        )
+    for cause in causes:
+        notes.warn(cause)
+    return np.flatnonzero(complete)
 
 
 def read_weights(title: str, weights: Any, rows: int) -> FloatArray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pme._input.columns import Labels, RawColumn, split, to_floats
 from pme._input.players import Players, column_names, form_players, locate
-from pme._input.rows import read_clusters, read_weights
+from pme._input.rows import complete_rows, read_clusters, read_weights
 from pme._input.yes_no import as_zero_one
 from pme._support import checks
 from pme._support.notes import Notes
@@ -163,7 +163,9 @@ def read_table(
             titles.append(f"{argument} (column {given!r} of X)" if by_name else argument)
             extras[argument] = read(titles[-1], named[given] if by_name else given, len(Y))
 
-    rows = _complete_rows(values, np.column_stack([Y, *extras.values()]), titles, missing, notes)
+    rows = complete_rows(
+        values, np.column_stack([Y, *extras.values()]), titles, labels, codes, missing, notes
+    )
     table = Table(
         X=values[rows] if len(rows) < len(Y) else values,
         Y=Y[rows],
@@ -311,21 +313,3 @@ def _stack(
         values[at], labels = to_floats(titles[at], column, categorical=categorical[at])
         codes.append(labels)
     return np.ascontiguousarray(values.T), tuple(codes)
-
-
-def _complete_rows(
-    X: FloatArray, Y: FloatArray, titles: list[str], missing: str, notes: Notes
-) -> IntArray:
-    complete = np.isfinite(X).all(axis=1) & np.isfinite(Y).all(axis=1)
-    if not complete.all():
-        if missing == "raise":
-            row = int(complete.argmin())
-            values = np.r_[X[row], Y[row]]
-            at = int(np.isfinite(values).argmin())
-            got = "NaN" if np.isnan(values[at]) else f"infinity ({values[at]})"
-            raise ValueError(
-                f"{titles[at]} must be finite and not missing; got {got} in row {row} (counting "
-                'from 0); missing="drop" leaves such rows out'
-            )
-        notes.warn(f"dropped {(~complete).sum()} of {len(X)} rows with NaN or infinite values")
-    return np.flatnonzero(complete)
