@@ -22,6 +22,7 @@ __all__ = [
     "matern",
     "matern_gradient",
     "matern_matrix",
+    "predict_splines",
     "prefix_probabilities",
     "proportional",
     "proportional_and_shapley",
@@ -29,6 +30,7 @@ __all__ = [
     "random_order",
     "redraw_elliptical",
     "sample",
+    "sample_splines",
     "shapley",
     "weighted_shapley",
 ]
@@ -78,6 +80,18 @@ def matern(
 ) -> FloatArray: ...
 def matern_matrix(one: FloatArray, other: FloatArray, work: Work) -> FloatArray: ...
 def matern_gradient(scaled: FloatArray, weights: FloatArray, work: Work) -> FloatArray: ...
+def sample_splines(
+    features: FloatArray,
+    output: tuple[FloatArray, bool],
+    views: list[list[int]],
+    groupings: list[tuple[list[int], float]],
+    rows: list[list[int]],
+    effort: tuple[int, int, int],
+    work: Work,
+) -> FloatArray: ...
+def predict_splines(
+    features: FloatArray, terms: FloatArray, which: NDArray[np.uintp], work: Work
+) -> FloatArray: ...
 def forest(
     features: FloatArray,
     links: NDArray[np.uint32],

@@ -7,6 +7,7 @@ mod elliptical;
 mod linear;
 mod neighbors;
 mod sampled;
+mod splines;
 mod supervise;
 mod surrogate;
 
@@ -24,5 +25,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     linear::register(module)?;
     neighbors::register(module)?;
     sampled::register(module)?;
+    splines::register(module)?;
     surrogate::register(module)
 }

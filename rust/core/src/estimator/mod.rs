@@ -9,6 +9,8 @@ mod kdtree;
 pub mod linear;
 pub mod neighbors;
 mod points;
+#[doc(hidden)]
+pub mod splines;
 pub mod surrogate;
 
 use std::ops::Range;
