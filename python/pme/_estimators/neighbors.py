@@ -12,6 +12,7 @@ from pme._games.shares import Shares
 from pme._games.timed import Precision, TimedGames
 from pme._input.event import Event, distance, full_distance
 from pme._input.table import Table
+from pme._intervals.resampling import by_halves
 from pme._support import checks
 from pme._support.notes import Notes
 from pme._support.scaling import constant_columns, mid_ranks, standardize
@@ -89,6 +90,10 @@ class NeighborEstimator:
                 "shares are 0"
             )
         return shares
+
+    def with_intervals(self, shares: list[Shares], level: float, work: Work) -> list[Shares]:
+        """Return the shares with intervals for their sampling error, but not for their bias."""
+        return by_halves(shares, self, level, work)
 
     def resample(self, rows: IntArray, seed: int, effort: float, work: Work) -> list[Shares]:
         """Return the shares from some of the rows."""

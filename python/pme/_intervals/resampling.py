@@ -11,7 +11,7 @@ from scipy import special
 
 from pme._games.shares import Shares, gather
 from pme._games.timed import COST_BUDGET
-from pme._intervals.student import with_intervals
+from pme._intervals.student import on_root_scale, with_intervals
 from pme._support.blas import one_thread
 from pme._support.types import IntArray
 from pme._support.work import Work
@@ -20,6 +20,8 @@ from pme._support.work import Work
 _PAIRS = 8
 #: The share of the estimate's Monte Carlo effort that one half gets.
 _HALF_EFFORT = 1 / 3
+#: Posterior draws, which give a standard error to an eighth, and the effort that each gets.
+_DRAWS, _DRAW_EFFORT = 32, 1 / 8
 #: The bootstrap takes as many resamples as fit in this many seconds, within these bounds.
 _SECONDS, _FEWEST, _MOST = 60.0, 100, 1000
 #: Bootstrap resamples are cheap, so a task holds several.
@@ -46,27 +48,44 @@ class Resamplable(Protocol):
 
 
 def by_halves(
-    outputs: list[Shares], estimator: Resamplable, level: float, work: Work, *, bias: bool
+    outputs: list[Shares], estimator: Resamplable, level: float, work: Work
 ) -> list[Shares]:
-    """Return shares with intervals, from estimates on complementary halves of the rows or clusters.
+    """Return shares with intervals, from estimates on complementary halves of the rows.
 
     Resampling with replacement would create false neighbours. Two halves are independent, and the
-    whole sample's variance is a quarter of the mean square of their difference. Where the ``bias``
-    falls quickly with the rows, the halves' distance from the whole reveals it, and is added.
+    whole sample's variance is a quarter of the mean square of their difference.
     """
     by_output = _resampled(estimator, _half, 2 * _PAIRS, 1, _HALF_EFFORT, work)
-    df: float = _PAIRS
-    if estimator.clusters is not None:
-        # The variance errs through the few pairs and through the few clusters (Satterthwaite).
-        df = max(1 / (1 / _PAIRS + 1 / (_count(estimator.clusters) - 1)), 1)
     results = []
     for shares, halves in zip(outputs, by_output, strict=True):
         errors = {}
-        for name, index in shares.indices.items():
+        for name in shares.indices:
             estimates = gather(halves, name)
-            variance = ((estimates[::2] - estimates[1::2]) ** 2).mean(axis=0) / 4
-            errors[name] = np.sqrt(variance + bias * (estimates.mean(axis=0) - index) ** 2)
-        results.append(with_intervals(shares, errors, level, df))
+            errors[name] = np.sqrt(((estimates[::2] - estimates[1::2]) ** 2).mean(axis=0) / 4)
+        results.append(with_intervals(shares, errors, level, _PAIRS))
+    return results
+
+
+def by_posterior(
+    outputs: list[Shares], estimator: Resamplable, level: float, floors: Sequence[float], work: Work
+) -> list[Shares]:
+    """Return shares with intervals, from posterior draws of the model under laws of half the rows.
+
+    A half strays from the whole about as far as the whole does from the truth. Each output's
+    ``floor`` is a standard error that no share has less of.
+    """
+    by_output = _resampled(estimator, _half, _DRAWS, 1, _DRAW_EFFORT, work)
+    df: float = _DRAWS - 1
+    if estimator.clusters is not None:
+        # The variance errs through the few draws and through the few clusters (Satterthwaite).
+        df = max(1 / (1 / df + 1 / max(_count(estimator.clusters) - 1, 1)), 1)
+    results = []
+    for shares, draws, floor in zip(outputs, by_output, floors, strict=True):
+        intervals = {
+            name: on_root_scale(index, gather(draws, name), floor, level, df)
+            for name, index in shares.indices.items()
+        }
+        results.append(replace(shares, intervals=intervals))
     return results
 
 

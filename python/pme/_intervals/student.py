@@ -34,6 +34,21 @@ def with_intervals(
     return replace(shares, intervals=intervals)
 
 
+def on_root_scale(
+    estimate: FloatArray, draws: FloatArray, floor: float, level: float, df: float
+) -> Interval:
+    """Return intervals about the mean of some draws, which also hold the estimate.
+
+    A share is the square of an effect, so its root is closer to normal, and an input that few draws
+    use gets a fair upper bound. The ``floor`` is added to the root's standard error.
+    """
+    roots = np.sqrt(np.maximum(draws, 0))
+    quantile = special.stdtrit(df, (1 + level) / 2)
+    half_width = quantile * np.hypot(roots.std(axis=0, ddof=1), floor)
+    low, high = np.clip(roots.mean(axis=0) + np.array([-half_width, half_width]), 0, 1) ** 2
+    return np.minimum(low, estimate), np.maximum(high, estimate)
+
+
 def _on_logit_scale(proportions: FloatArray, half_width: FloatArray) -> Interval:
     """Return intervals that are symmetric in the logit, given their plain half-width.
 

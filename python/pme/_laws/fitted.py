@@ -1,22 +1,23 @@
 """The law of a table's inputs, fitted to its rows, and draws from it by borrowed residuals.
 
-Inputs fall into independent components. Continuous ones under a Gaussian copula are drawn anew,
-which smooths out the accidents of a small sample. Any other component takes whole rows of the
-table. To redraw, a row keeps the regression of the drawn normal scores on the known ones, and takes
-the residuals of a donor: any other row, or under a non-Gaussian copula a near neighbour.
+Inputs fall into independent components. A lone column, and continuous ones under a Gaussian copula,
+are drawn anew, which smooths out the accidents of a small sample. Any other component takes whole
+rows of the table. To redraw, a row keeps the regression of the drawn normal scores on the known
+ones, and takes the residuals of a donor: any other row, or under a non-Gaussian copula a neighbour.
 """
 
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from pme import _core
-from pme._laws import smoothing
-from pme._laws.dependence import score_covariance
+from pme._laws.dependence import Evidence, regularised, score_covariance
 from pme._laws.draws import Pieces, Points
 from pme._laws.latent import Latent
 from pme._laws.population import Population
+from pme._laws.quantiles import smooth_quantiles, step_quantiles
 from pme._support.blocks import BLOCK, BlockCache
 from pme._support.sobol import REPLICATES, Replicates
 from pme._support.types import BoolArray, FloatArray, IntArray
@@ -26,50 +27,74 @@ from pme._support.work import Work
 _POOL = 2**13
 #: Donors for each row where they are neighbours. More would be too far away.
 _NEIGHBOURS = 4
+#: Scores are resolved to this many cells, a few thousandths of a deviation each, so that the tables
+#: of all columns stay in cache. Those that are drawn anew reach to one row in 300,000.
+_CELLS = np.linspace(-4.5, 4.5, 2048)
+#: A column is continuous if two rows tie less often than this.
+_TIES = 0.02
 
 
 class FittedLaw:
     """The law of some ``columns`` of a population, for a model of the ``wanted`` ones.
 
-    Its coordinates are the scores of the columns that are no copies, and the number of the row
-    that the non-Gaussian components came from.
+    The model is also given a uniform variable that is never redrawn, with which it may pick one of
+    its posterior draws. The coordinates are the scores of the columns that are no copies, the score
+    of that variable, and the place in the pool of the row behind the non-Gaussian components.
     """
 
     def __init__(self, population: Population, columns: IntArray, wanted: IntArray) -> None:
-        found = population.dependence
-        own, self._places, self._originals = np.unique(
-            found.originals[columns], return_index=True, return_inverse=True
-        )
-        self.components, self._own_components = found.components[columns], found.components[own]
-        self._scores, self._kinds = population.scores[:, own], population.categorical[own]
+        found, originals = population.dependence, population.originals
+        self._relations, self._columns, self._width = population.relations, columns, len(originals)
+        self._copies = originals[columns, None] == originals[columns]
+        own, self._places = np.unique(originals[columns], return_index=True)
+        self.components, self._labels = found.components[columns], found.components[own]
         self._near = found.non_gaussian[own]
-        self._smooth = smooth = smoothing.can_smooth(population)[own]
-        together = self._own_components[:, None] == self._own_components
-        self._covariance = score_covariance(self._scores, self._kinds, len(population)) * together
-        self._latent = None
-        if smooth.any():
-            correlation = smoothing.correlation(
-                self._scores[:, smooth], self._own_components[smooth]
+        self._searched = int((self._near & np.isin(self._labels, found.components[wanted])).sum())
+
+        marginals = [population.marginal(at) for at in own]
+        copied = np.bincount(originals)[own] > 1
+        continuous = (
+            ~population.categorical[own]
+            & ~copied
+            & (
+                population.structure.repeated[own]
+                | [each @ each < _TIES + 1 / draws for _, each, draws in marginals]
             )
-            self._covariance[np.ix_(smooth, smooth)] = correlation
-            self._latent = Latent(correlation)
-        places = np.searchsorted(own, found.originals[wanted]).tolist()
-        self._tables = [
-            (
-                place,
-                *smoothing.value_table(
-                    population.X[:, at],
-                    self._scores[:, place],
-                    categorical=self._kinds[place],
-                    smooth=smooth[place],
-                ),
-            )
-            for at, place in zip(wanted, places, strict=True)
-        ]
-        self.dimension, self.variates = len(wanted), int(smooth.sum())
-        self._searched = int(
-            (self._near & np.isin(self._own_components, found.components[wanted])).sum()
         )
+        alone = np.bincount(self._labels)[self._labels] == 1
+        self._fresh = alone | ~np.isin(self._labels, self._labels[~continuous | self._near])
+        self._kinds = population.categorical[own] & ~self._fresh
+        self._scores, self._weights = population.scores[:, own], population.weights
+        self._pool = _pool(population, self._near & population.structure.repeated[own])
+
+        # The last variable is the model's own.
+        covariance = score_covariance(self._scores, self._kinds, self._weights)
+        covariance = regularised(covariance, len(population)) * (
+            self._labels[:, None] == self._labels
+        )
+        self._covariance, fresh = np.eye(len(own) + 1), np.flatnonzero(np.r_[self._fresh, True])
+        self._covariance[:-1, :-1] = np.where(
+            self._fresh, found.correlation[np.ix_(own, own)] * self._fresh[:, None], covariance
+        )
+        self._latent = Latent(self._covariance[np.ix_(fresh, fresh)])
+
+        self._tables = []
+        for at, place in zip(wanted, np.searchsorted(own, originals[wanted]).tolist(), strict=True):
+            # Each value of the original goes with one of the column, which may be a copy.
+            firsts = np.unique(population.X[:, own[place]], return_index=True)[1]
+            values = population.X[firsts, at]
+            if not self._fresh[place]:
+                cells, table = _nearest(self._scores[firsts, place], values, self._kinds[place])
+            elif continuous[place]:
+                cells, table = _CELLS, smooth_quantiles(*marginals[place], _CELLS)
+            else:
+                cells, table = (
+                    _CELLS,
+                    step_quantiles(values, marginals[place][1], special.ndtr(_CELLS)),
+                )
+            self._tables.append(_table(place, cells, table))
+        self._tables.append(_table(len(own), _CELLS, special.ndtr(_CELLS)))
+        self.dimension, self.variates = len(self._tables), len(fresh)
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_borrower"}
@@ -82,24 +107,28 @@ class FittedLaw:
     @property
     def cost(self) -> float:
         """The rough seconds of one redraw: its search, its regression, and the sums."""
-        search = min(len(self._scores), _POOL) * 4e-11 * self._searched
+        search = len(self._pool[0]) * 4e-11 * self._searched
         return search + 8e-8 + self.dimension * (1e-8 + 2e-10 * len(self._kinds))
 
     def moving(self, drawn: BoolArray) -> BoolArray:
-        """Return coalitions of columns, in which a column is known while any copy of it is."""
-        copies = self._originals[:, None] == self._originals
-        return drawn if copies.sum() == len(copies) else ~drawn @ copies.astype(np.float32) == 0
+        """Return coalitions of columns without those that a known copy or relation determines."""
+        copied = self._copies.sum() > len(self._copies)
+        if copied:
+            drawn = ~drawn @ self._copies.astype(np.float32) == 0
+        if self._relations.found:
+            everything = np.ones((len(drawn), self._width), dtype=bool)
+            everything[:, self._columns] = drawn
+            drawn = self._relations.moving(everything)[:, self._columns]
+        return drawn
 
     def coordinates(self, variates: FloatArray, rng: np.random.Generator) -> FloatArray:
-        """Return a block of rows, given standard normal variates for the smooth columns."""
-        Z = np.zeros((BLOCK, len(self._kinds) + 1))
-        if self._latent is not None:
-            Z[:, np.flatnonzero(self._smooth)] = self._latent.draw(variates)
-        labels = np.where(self._near, -1, self._own_components)
-        for label in np.unique(labels[~self._smooth])[::-1]:
-            columns = np.flatnonzero(labels == label)
-            Z[:, -1] = rows = self._even_rows(rng)
-            Z[:, columns] = self._scores[np.ix_(rows, columns)]
+        """Return a block of rows, given standard normal variates for those drawn anew."""
+        Z = np.zeros((BLOCK, len(self._kinds) + 2))
+        Z[:, np.flatnonzero(np.r_[self._fresh, True])] = self._latent.draw(variates)
+        labels = np.where(self._near, -1, self._labels)
+        for label in np.unique(labels[~self._fresh])[::-1]:
+            columns, rows = np.flatnonzero(labels == label), self._even_rows(rng)
+            Z[:, columns], Z[:, -1] = self._scores[np.ix_(rows, columns)], self._pool[1][rows]
         return Z
 
     def redraw(
@@ -116,7 +145,7 @@ class FittedLaw:
 
         Row i borrows from the rows ``donors[i]`` of ``lent``, but where it needs neighbours.
         """
-        drawn = np.ascontiguousarray(self.moving(drawn)[:, self._places])
+        drawn = np.ascontiguousarray(np.pad(self.moving(drawn)[:, self._places], ((0, 0), (0, 1))))
         loans = Z, lent, donors.astype(np.uintp), places.astype(np.uintp)
         nanoseconds = 1e9 * self.cost * len(places) * donors.shape[1]
         values = self._borrower.redraw(loans, drawn, counts.tolist(), nanoseconds, work)
@@ -124,16 +153,57 @@ class FittedLaw:
 
     @cached_property
     def _borrower(self) -> _core.Borrower:
-        labels = np.unique(self._own_components[self._near])
-        clusters = [np.flatnonzero(self._own_components == label).tolist() for label in labels]
-        pool = np.ascontiguousarray(self._scores[:_POOL])
-        return _core.Borrower(pool, self._covariance, self._kinds.tolist(), clusters, self._tables)
+        labels = np.unique(self._labels[self._near])
+        clusters = [np.flatnonzero(self._labels == label).tolist() for label in labels]
+        pool, kinds = (
+            np.pad(self._scores[self._pool[0]], ((0, 0), (0, 1))),
+            [*self._kinds.tolist(), False],
+        )
+        return _core.Borrower(
+            np.ascontiguousarray(pool), self._covariance, kinds, clusters, self._tables
+        )
+
+    @cached_property
+    def _totals(self) -> FloatArray:
+        return np.cumsum(self._weights)[:-1] / self._weights.sum()
 
     def _even_rows(self, rng: np.random.Generator) -> IntArray:
-        """Return a block of the table's rows. Each replicate has them all about equally often."""
-        count, size = len(self._scores), BLOCK // REPLICATES
-        steps = (np.arange(size)[:, None] + rng.random(REPLICATES)) * count / size
-        return rng.permuted(steps.astype(np.intp), axis=0).ravel()
+        """Return a block of the table's rows, by systematic resampling in each replicate."""
+        size = BLOCK // REPLICATES
+        steps = (np.arange(size)[:, None] + rng.random(REPLICATES)) / size
+        return rng.permuted(self._totals.searchsorted(steps), axis=0).ravel()
+
+
+def _pool(population: Population, repeated: BoolArray) -> tuple[IntArray, IntArray]:
+    """Return the rows that may be neighbours, and a place among or beyond them for every row.
+
+    A row is not its own neighbour. Where several ``repeated`` columns are searched, nor are the
+    others of its cluster, which would make those columns seem to determine each other.
+    """
+    rows = Evidence(population.scores, population.weights, population.structure).typical_rows()
+    units = population.structure.clusters
+    if units is None or repeated.sum() < 2:
+        units = np.arange(len(population))
+    rows = rows[np.sort(np.unique(units[rows], return_index=True)[1])][:_POOL]
+    places = len(rows) + np.arange(len(population))
+    places[units[rows]] = np.arange(len(rows))
+    return rows, places[units]
+
+
+def _nearest(
+    scores: FloatArray, values: FloatArray, categorical: bool
+) -> tuple[FloatArray, FloatArray]:
+    """Return even cells over sorted scores, and the value whose score is nearest to each."""
+    cells = np.linspace(
+        scores[0], scores[-1], int(np.ptp(scores)) + 1 if categorical else len(_CELLS)
+    )
+    return cells, values[np.searchsorted((scores[1:] + scores[:-1]) / 2, cells)]
+
+
+def _table(
+    column: int, cells: FloatArray, values: FloatArray
+) -> tuple[int, float, float, FloatArray]:
+    return column, cells[0], (len(cells) - 1) / (np.ptp(cells) or 1), values
 
 
 class FittedDraws:
@@ -142,7 +212,7 @@ class FittedDraws:
     def __init__(self, law: FittedLaw, key: tuple[int, ...]) -> None:
         self._law, self.key, self.dimension = law, key, law.dimension
         # The first half of a row's variates draws it, and the second half its donor.
-        self._variates = Replicates(max(2 * law.variates, 1), key)
+        self._variates = Replicates(2 * law.variates, key)
         self._donors: BlockCache[FloatArray] = BlockCache()
 
     def another(self, number: int) -> "FittedDraws":

@@ -1,31 +1,64 @@
 """The rows of a table's inputs, with their normal scores and the form of their dependence."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import special
 
-from pme._laws.dependence import Dependence
+from pme._input.structure import Structure
+from pme._laws.dependence import Dependence, Evidence, originals_of
+from pme._laws.relations import Relations
 from pme._support.scaling import mid_ranks
 from pme._support.types import BoolArray, FloatArray, IntArray
 
 
 class Population:
-    """Rows of inputs in random order. A category's score is its code."""
+    """Rows of inputs in random order, with any weights. A category's score is its code.
+
+    Copies and exact relations are facts of the whole table, which a part of it takes from there.
+    """
 
     def __init__(
-        self, X: FloatArray, categorical: BoolArray, dependence: Dependence | None = None
+        self,
+        X: FloatArray,
+        categorical: BoolArray,
+        weights: FloatArray | None = None,
+        structure: Structure | None = None,
+        whole: "Population | None" = None,
     ) -> None:
         self.X, self.categorical = X, categorical
-        self.scores = np.empty_like(X)
-        for at, column in enumerate(X.T):
-            self.scores[:, at] = (
-                column if categorical[at] else special.ndtri(mid_ranks(column) / len(X))
-            )
-        self.dependence = dependence or Dependence.of(self.scores, categorical)
-        self.distinct = self.dependence.originals == np.arange(X.shape[1])
+        self.weights = np.ones(len(X)) if weights is None else weights / weights.mean()
+        self.structure = structure or Structure(np.zeros_like(categorical))
+        self.scores = X.copy()
+        for at in np.flatnonzero(~categorical):
+            ranks = mid_ranks(X[:, at], self.weights) / len(X)
+            self.scores[:, at] = special.ndtri(np.clip(ranks, 0.25 / len(X), 1 - 0.25 / len(X)))
+        self.originals: IntArray = whole.originals if whole else originals_of(X, categorical)
+        self.distinct = self.originals == np.arange(X.shape[1])
+        free = self.distinct & ~categorical & ~self.structure.repeated & (not self.structure.design)
+        self.relations: Relations = whole.relations if whole else Relations.of(X, free)
 
     def __len__(self) -> int:
         return len(self.X)
 
+    @cached_property
+    def dependence(self) -> Dependence:
+        """The form of the dependence among the columns."""
+        if self.structure.design:
+            return Dependence.none(self.originals)
+        evidence = Evidence(self.scores, self.weights, self.structure)
+        return Dependence.of(evidence, self.categorical, self.originals, self.relations.links)
+
+    def marginal(self, column: int) -> tuple[FloatArray, FloatArray, float]:
+        """Return a column's distinct values, their probabilities, and the draws they are worth."""
+        values, codes = np.unique(self.X[:, column], return_inverse=True)
+        masses, found = np.bincount(codes, self.weights), self.structure
+        if found.design == "sweep" or (found.design and found.repeated[column]):
+            masses = np.ones(len(values))
+        draws = masses if found.repeated[column] else self.weights
+        return values, masses / masses.sum(), float(draws.sum() ** 2 / (draws @ draws))
+
     def take(self, rows: IntArray) -> "Population":
         """Return the population of some rows."""
-        return Population(self.X[rows], self.categorical, self.dependence)
+        structure = self.structure.take(rows)
+        return Population(self.X[rows], self.categorical, self.weights[rows], structure, self)

@@ -1,9 +1,11 @@
-"""What the games need of a fitted model."""
+"""What the estimator needs of a fitted model."""
 
+import copy
 from typing import Protocol
 
 import numpy as np
 
+from pme._laws.population import Population
 from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
 
@@ -25,30 +27,54 @@ class Fit(Protocol):
     def predict(self, points: FloatArray, work: Work) -> FloatArray:
         """Return the predictions at points that hold just `columns`."""
 
-    def refit(self, X: FloatArray, y: FloatArray, work: Work) -> "Fit":
-        """Return the model with the same columns and settings, fitted to another sample."""
+    def predict_at_random(self, points: FloatArray, uniform: FloatArray, work: Work) -> FloatArray:
+        """Return the value at each point of the posterior draw that its uniform variable picks.
+
+        A game of these is the posterior mean of the game. That of the mean prediction would
+        understate the inputs whose effects are unsure.
+        """
+        return self.predict(points, work)
+
+    def draw(self, rng: np.random.Generator) -> "Fit":
+        """Return one posterior draw, which may use inputs that were removed."""
+        return self
+
+    def replicate(
+        self, population: Population, y: FloatArray, rows: IntArray, seed: int, work: Work
+    ) -> "Fit":
+        """Return a model that might as well have been fitted, with its errors on some ``rows``.
+
+        A draw's own errors are about the noise. Validation finds larger ones, so the truth lies
+        between the two, and the replicate takes a random point there.
+        """
+        rng = np.random.default_rng(seed)
+        drawn = copy.copy(self.draw(rng))
+        rows = rows[: len(self.residuals)]
+        seen = np.union1d(rows, np.arange(len(self.residuals)))
+        errors = np.zeros(len(y))
+        errors[seen] = y[seen] - drawn.predict(population.X[np.ix_(seen, drawn.columns)], work)
+        ratio = (self.residuals**2).mean() / max(
+            (errors[: len(self.residuals)] ** 2).mean(), 1e-300
+        )
+        drawn.residuals = errors[rows] * np.sqrt(1 + rng.random() * max(ratio - 1, 0))
+        return drawn
 
 
-class Constant:
+class Constant(Fit):
     """The model of an output that no input predicts."""
 
-    columns = np.zeros(0, dtype=np.intp)
-    cost = 0.0
     name = "a constant"
 
     def __init__(self, y: FloatArray) -> None:
-        self.residuals = y - y.mean()
+        self.columns, self.residuals, self.cost = np.zeros(0, dtype=np.intp), y - y.mean(), 0.0
 
     def predict(self, points: FloatArray, work: Work) -> FloatArray:
         """Return zeros."""
         return np.zeros(len(points))
 
-    def refit(self, X: FloatArray, y: FloatArray, work: Work) -> Fit:
-        """Return the constant for another sample."""
-        return Constant(y)
 
-
-def q_squared(residuals: FloatArray, y: FloatArray) -> float:
+def q_squared(residuals: FloatArray, y: FloatArray, weights: FloatArray | None = None) -> float:
     """Return the share of variance that is predicted, on the first rows, which have residuals."""
-    variance = y[: len(residuals)].var()
-    return float(1 - (residuals**2).mean() / variance) if variance > 0 else 0.0
+    seen, weights = y[: len(residuals)], None if weights is None else weights[: len(residuals)]
+    variance = np.average((seen - np.average(seen, weights=weights)) ** 2, weights=weights)
+    return float(1 - np.average(residuals**2, weights=weights) / variance) if variance > 0 else 0.0

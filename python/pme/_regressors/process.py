@@ -1,11 +1,14 @@
 """A tuned Gaussian process, conditioned on the sample through a few hundred inducing points."""
 
+import copy
+
 import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
 from pme import _core
 from pme._regressors.features import Features
+from pme._regressors.fit import Fit
 from pme._regressors.likelihood import Tuning, matern
 from pme._support.types import FloatArray
 from pme._support.work import Work
@@ -19,7 +22,7 @@ _TOLERATED = 1.1
 _MOST_ROWS, _MOST_WORK = 200_000, 2e10
 
 
-class Process:
+class Process(Fit):
     """The posterior mean, in the span of the linear terms and of kernels at inducing points.
 
     This is the Nyström approximation. The points come from a pivoted Cholesky factorisation, each
@@ -65,10 +68,11 @@ class Process:
         if rows > len(F):
             self.residuals = self._left_out(gram, moments, design[:, :size], y[: len(F)])[-1].copy()
 
-        solution = linalg.cho_solve((self._root(gram), True), moments)
-        self._constant = solution[0]
-        self._slopes = solution[1:head] * np.sqrt(tuning.trend)
-        self._weights = linalg.solve_triangular(self._factor.T, solution[head:])
+        self._precision_root = self._root(gram)
+        self._solution = linalg.cho_solve((self._precision_root, True), moments)
+        seen = y[: max(rows, len(F))]
+        self._noise = max(seen @ seen - self._solution @ moments, 0) / len(seen)
+        self._set(self._solution)
         self.cost = 1e-9 * (8 * head + count * (3.5 + 0.15 * head))
 
     def predict(self, points: FloatArray, work: Work) -> FloatArray:
@@ -82,9 +86,23 @@ class Process:
             trend + _core.matern(scaled, np.ascontiguousarray(self._inducing), self._weights, work)
         )
 
-    def refit(self, X: FloatArray, y: FloatArray, work: Work) -> "Process":
+    def refit(self, X: FloatArray, y: FloatArray) -> "Process":
         """Return the process with the same tuning, conditioned on another sample."""
         return Process(self._features, self._tuning, X, y, self._slack)
+
+    def draw(self, rng: np.random.Generator) -> "Process":
+        """Return a path from the posterior, given the tuning."""
+        drawn, variates = copy.copy(self), rng.normal(size=len(self._solution))
+        steps = linalg.solve_triangular(self._precision_root.T, variates)
+        drawn._set(self._solution + np.sqrt(self._noise) * steps)
+        return drawn
+
+    def _set(self, coefficients: FloatArray) -> None:
+        """Take the coefficients of the regressors that `_design` gives."""
+        head = len(coefficients) - len(self._inducing)
+        self._constant = coefficients[0]
+        self._slopes = coefficients[1:head] * np.sqrt(self._tuning.trend)
+        self._weights = linalg.solve_triangular(self._factor.T, coefficients[head:])
 
     def _design(self, F: FloatArray) -> FloatArray:
         """Return the regressors, scaled so that their coefficients are independent a priori."""

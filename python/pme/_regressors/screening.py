@@ -1,13 +1,13 @@
-"""Choosing and fitting the default surrogate of one output."""
+"""Fitting a Gaussian process to the inputs that it needs, and validating that choice."""
 
 import numpy as np
 
 from pme._laws.population import Population
-from pme._regressors.fit import Constant, Fit, q_squared
+from pme._regressors.fit import Constant, Fit
+from pme._regressors.process import Process
 from pme._regressors.selection import Stepwise
-from pme._regressors.trees import Booster
 from pme._regressors.tuning import Tuner
-from pme._regressors.validation import folds
+from pme._regressors.validation import cross_validate
 from pme._support.scaling import mid_ranks
 from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
@@ -18,39 +18,32 @@ _WIDE = 20
 _SCREENING_LEVEL, _RECALL_LEVEL = 0.02, 1e-4
 #: With fewer rows than this for each column, leaving one out flatters the tuned process.
 _ROWS_PER_COLUMN = 25
-#: Trees are not tried where the process leaves less than this unexplained.
-_NEARLY_EXACT = 0.005
-#: They are not grown further if their first rounds leave this many times the process's error.
-_OUTCLASSED = 2.0
+#: With more, it flatters it by about this many rows' errors for each tuned parameter: the two of
+#: Akaike's criterion, and one for the choice of inputs.
+_OPTIMISM = 3
 
 
-def fit_default(population: Population, y: FloatArray, work: Work) -> Fit:
-    """Return a Gaussian process or boosted trees, whichever predicts unseen rows better."""
-    X, kinds, columns = population.X, population.categorical, np.flatnonzero(population.distinct)
-    process = _fit_process(population, y, columns, work)
-    if len(y) < _ROWS_PER_COLUMN * len(columns) and len(process.columns):
-        process.residuals = np.concatenate(
-            [
-                _errors(population.take(train), y[train], X[held], y[held], work)
-                for train, held in folds(len(y))
-            ]
+def validate_process(fit: Fit, population: Population, y: FloatArray, work: Work) -> FloatArray:
+    """Return errors that allow for the tuning, and that leave out whole clusters."""
+    X, clusters, width = population.X, population.structure.clusters, population.distinct.sum()
+    few = len(y) < _ROWS_PER_COLUMN * width
+    if not isinstance(fit, Process) or (clusters is None and not few):
+        return np.asarray(fit.residuals * np.sqrt(1 + _OPTIMISM * (width + 2) / len(y)))
+
+    def errors(train: IntArray, held: IntArray) -> FloatArray:
+        part = (
+            fit_process(population.take(train), y[train], work)
+            if few
+            else fit.refit(X[train], y[train])
         )
-    if q_squared(process.residuals, y) > 1 - _NEARLY_EXACT:
-        return process
+        return y[held] - part.predict(X[np.ix_(held, part.columns)], work)
 
-    booster = Booster(X, kinds, y, columns, work)
-    if _error_ratio(booster.residuals, process.residuals) > _OUTCLASSED:
-        return process
-    booster.grow()
-    if _error_ratio(booster.residuals, process.residuals) > 1.15:
-        return process
-    booster.remove_unneeded()
-    if not len(booster.columns):
-        return process if len(process.columns) else Constant(y)
-    return booster.fit() if _error_ratio(booster.residuals, process.residuals) < 0.97 else process
+    return cross_validate(errors, len(y), clusters)
 
 
-def _fit_process(population: Population, y: FloatArray, columns: IntArray, work: Work) -> Fit:
+def fit_process(population: Population, y: FloatArray, work: Work) -> Fit:
+    """Return a process of the inputs that it needs, with its leave-one-out errors."""
+    columns = np.flatnonzero(population.distinct)
     X, kinds = population.X, population.categorical
     stepwise = Stepwise(population.scores, kinds, columns)
     chosen = _screen(stepwise, y) if len(columns) > _WIDE else columns
@@ -76,13 +69,6 @@ def _screen(stepwise: Stepwise, y: FloatArray) -> IntArray:
     by_mean = stepwise.additions(y, np.zeros(0, dtype=np.intp), _SCREENING_LEVEL)
     spread = mid_ranks(np.abs(y[: stepwise.rows] - np.median(y)))
     return np.union1d(by_mean, stepwise.additions(spread, by_mean, _SCREENING_LEVEL / 4))
-
-
-def _errors(
-    population: Population, y: FloatArray, X_new: FloatArray, y_new: FloatArray, work: Work
-) -> FloatArray:
-    fit = _fit_process(population, y, np.flatnonzero(population.distinct), work)
-    return y_new - fit.predict(X_new[:, fit.columns], work)
 
 
 def _error_ratio(one: FloatArray, other: FloatArray) -> float:

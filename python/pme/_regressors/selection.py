@@ -62,16 +62,16 @@ def _clearly_worse(errors: FloatArray, best: FloatArray) -> bool:
     )
 
 
-def by_importance(
-    predict: Callable[[FloatArray], FloatArray], points: FloatArray, columns: IntArray
-) -> IntArray:
-    """Sort the columns of some points by how much shuffling each one changes the predictions."""
+def shuffling_changes(
+    predict: Callable[[FloatArray], FloatArray], points: FloatArray
+) -> FloatArray:
+    """Return half the mean squared change in the predictions when each column is shuffled."""
     plain, changes = predict(points), []
-    for at in range(len(columns)):
+    for at in range(points.shape[1]):
         shuffled = points.copy()
         shuffled[:, at] = np.roll(points[:, at], 1)
         changes.append(((predict(shuffled) - plain) ** 2).mean())
-    return columns[np.argsort(changes, kind="stable")]
+    return np.array(changes) / 2
 
 
 class Stepwise:

@@ -9,8 +9,10 @@ import numpy as np
 
 from pme._input.players import column_names
 from pme._input.table import Table
-from pme._regressors.selection import by_importance, prune_by_validation
-from pme._regressors.validation import folds
+from pme._laws.population import Population
+from pme._regressors.fit import Fit
+from pme._regressors.selection import prune_by_validation, shuffling_changes
+from pme._regressors.validation import cross_validate
 from pme._support import checks
 from pme._support.scaling import Standardizer
 from pme._support.types import FloatArray, IntArray
@@ -112,7 +114,7 @@ class Adapter:
 
 
 @dataclass
-class Regressor:
+class Regressor(Fit):
     """A fitted regressor, and the one it was cloned from unless the user fitted it."""
 
     adapter: Adapter
@@ -132,9 +134,23 @@ class Regressor:
         rows = self.adapter.present(self.model, points, self.columns, fitted=self.template is None)
         return self.adapter.predict(self.model, rows, fitted=self.template is None)
 
-    def refit(self, X: FloatArray, y: FloatArray, work: Work) -> "Regressor":
-        """Return the regressor for another sample. One that the user fitted stays as it is."""
-        return replace(self._trained(X, y), residuals=self._errors(X, y, work, most_folds=1))
+    def replicate(
+        self, population: Population, y: FloatArray, rows: IntArray, seed: int, work: Work
+    ) -> "Regressor":
+        """Return the regressor on all inputs, fitted to some rows unless the user fitted it.
+
+        Its errors are those on the other rows, in units of these rows' spread.
+        """
+        X, everything = population.X, np.arange(population.X.shape[1])
+        others = np.setdiff1d(np.arange(len(y)), rows)[: min(len(rows), _VALIDATION_ROWS)]
+        if self.template is None:
+            whole, seen = replace(self, columns=everything), rows[:_VALIDATION_ROWS]
+            return replace(whole, residuals=y[seen] - whole.predict(X[seen], work))
+        trained = replace(self, columns=everything)._trained(X[rows], y[rows])
+        errors = y[others] - trained.predict(X[others], work)
+        return replace(
+            trained, residuals=errors * y[rows[: len(others)]].std() / (y[others].std() or 1)
+        )
 
     def _trained(self, X: FloatArray, y: FloatArray) -> "Regressor":
         if self.template is None:
@@ -149,37 +165,39 @@ class Regressor:
         model.fit(rows, self.adapter.original(y))
         return replace(self, model=model)
 
-    def _errors(
-        self, X: FloatArray, y: FloatArray, work: Work, most_folds: int | None = None
-    ) -> FloatArray:
+    def _errors(self, population: Population, y: FloatArray, work: Work) -> FloatArray:
+        X = population.X
         if not len(self.columns):
             return y[: len(self.residuals)]
         if self.template is None:
             return y[:_VALIDATION_ROWS] - self.predict(X[:_VALIDATION_ROWS, self.columns], work)
-        errors = []
-        for train, held in list(folds(len(y)))[:most_folds]:
-            try:
-                trained = self._trained(X[train], y[train])
-                errors.append(y[held] - trained.predict(X[np.ix_(held, self.columns)], work))
-            except ValueError as error:
-                raise ValueError(
-                    "regressor must bear cross-validation, in which a rare category may be unseen "
-                    f'(for an encoder, handle_unknown="ignore"); got: {error}'
-                ) from error
-        return np.concatenate(errors)
+
+        def errors(train: IntArray, held: IntArray) -> FloatArray:
+            trained = self._trained(X[train], y[train])
+            return y[held] - trained.predict(X[np.ix_(held, self.columns)], work)
+
+        try:
+            return cross_validate(errors, len(y), population.structure.clusters)
+        except ValueError as error:
+            raise ValueError(
+                "regressor must bear cross-validation, in which a rare category may be unseen "
+                f'(for an encoder, handle_unknown="ignore"); got: {error}'
+            ) from error
 
 
 def fit_regressor(
-    regressor: Any, adapter: Adapter, X: FloatArray, y: FloatArray, work: Work
+    regressor: Any, adapter: Adapter, population: Population, y: FloatArray, work: Work
 ) -> Regressor:
     """Fit the regressor unless it is fitted, and hold constant the inputs that it does not need."""
-    columns = np.arange(X.shape[1])
+    X, columns = population.X, np.arange(population.X.shape[1])
     template = None if is_fitted(regressor, adapter) else regressor
     full = Regressor(adapter, regressor, template, columns, y)._trained(X, y)
-    full = replace(full, residuals=full._errors(X, y, work))
-    order = by_importance(lambda points: full.predict(points, work), X[:1000], columns)
+    full = replace(full, residuals=full._errors(population, y, work))
+    order = np.argsort(
+        shuffling_changes(lambda points: full.predict(points, work), X[:1000]), kind="stable"
+    )
     columns, residuals = prune_by_validation(
-        order, full.residuals, lambda kept: replace(full, columns=kept)._errors(X, y, work)
+        order, full.residuals, lambda kept: replace(full, columns=kept)._errors(population, y, work)
     )
     pruned = replace(full, columns=columns, residuals=residuals)
     return pruned._trained(X, y) if 0 < len(columns) < X.shape[1] else pruned

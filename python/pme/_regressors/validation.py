@@ -1,21 +1,35 @@
 """Out-of-sample errors of models that must be refitted for them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 
-from pme._support.types import IntArray
+from pme._support.types import FloatArray, IntArray
 
 _FOLDS = 5
 #: Folds are held out until they have this many rows together. None has more than the second.
 _ENOUGH, _LARGEST = 800, 20_000
 
 
-def folds(rows: int) -> Iterator[tuple[IntArray, IntArray]]:
-    """Yield the rows to train on and the rows to validate on. The latter follow on from row 0."""
-    size, everything = min(-(-rows // _FOLDS), _LARGEST), np.arange(rows)
-    for start in range(0, min(rows, _ENOUGH), size):
-        yield (
-            np.r_[everything[:start], everything[start + size :]],
-            everything[start : start + size],
-        )
+def fold_numbers(rows: int, clusters: IntArray | None, count: int) -> IntArray:
+    """Deal rows in random order out to folds, keeping any clusters whole."""
+    if clusters is None:
+        return np.arange(rows) % count
+    firsts = np.unique(clusters, return_index=True)[1]
+    return np.asarray(np.argsort(np.argsort(firsts))[clusters] % count)
+
+
+def cross_validate(
+    errors: Callable[[IntArray, IntArray], FloatArray], rows: int, clusters: IntArray | None
+) -> FloatArray:
+    """Return the errors on the first rows, given ``errors(rows to train on, rows held out)``."""
+    if clusters is None:
+        size = min(-(-rows // _FOLDS), _LARGEST)
+        folds, count = np.arange(rows) // size, -(-min(rows, _ENOUGH) // size)
+    else:
+        folds, count = fold_numbers(rows, clusters, _FOLDS), min(_FOLDS, clusters.max() + 1)
+    residuals = np.zeros(np.count_nonzero(folds < count))
+    for fold in range(count):
+        held = np.flatnonzero(folds == fold)
+        residuals[held] = errors(np.flatnonzero(folds != fold), held)
+    return residuals

@@ -14,9 +14,10 @@ from pme._estimators.surrogate import SurrogateEstimator
 from pme._games.driver import Coalitions, check_coalitions, enumerates
 from pme._games.shares import add_diagnostics, fill_constant, restore_players
 from pme._input.event import Event, check_event, read_targets
+from pme._input.structure import warn_of_dependent_rows
 from pme._input.table import read_table
-from pme._intervals.resampling import by_halves
-from pme._regressors.surrogates import Surrogates
+from pme._input.wild import flag_wild_runs
+from pme._regressors.surrogates import fit_surrogates
 from pme._results.result import Result
 from pme._results.study import Study
 from pme._support import checks
@@ -124,6 +125,8 @@ def from_data(
             clusters=clusters,
         )
         targets, varying = read_targets(table.Y, event, table.outputs, notes)
+        if event is None:
+            flag_wild_runs(table, notes)
         responses = targets if isinstance(method, Neighbors) else table.Y
         sample, active = (
             replace(table, Y=responses[:, varying]).shuffled(generator).without_constants()
@@ -139,20 +142,21 @@ def from_data(
             )
             estimator = NeighborEstimator(method, sample, event, coalitions, seed)
             title = repr(method)
+            warn_of_dependent_rows(sample, notes)
         else:
             with work.stage("fitting"):
-                fitted = Surrogates(method, table, sample, np.flatnonzero(varying), work, notes)
+                places = np.flatnonzero(varying)
+                population, outputs = fit_surrogates(method, table, sample, places, work, notes)
             estimator = SurrogateEstimator(
-                fitted.population, fitted.outputs, sample.players, event, coalitions, seed
+                population, outputs, sample.players, event, coalitions, seed
             )
-            title, diagnostics = str(fitted), {"q2": fitted.q2}
+            title, diagnostics = str(estimator), {"q2": [output.q2 for output in outputs]}
 
         with work.stage("coalitions"):
             shares = estimator.shares(work, notes)
         if confidence is not None:
             with work.stage("intervals"):
-                biased = isinstance(method, Surrogate)
-                shares = by_halves(shares, estimator, confidence, work, bias=biased)
+                shares = estimator.with_intervals(shares, confidence, work)
 
     shares = [restore_players(each, active) for each in add_diagnostics(shares, diagnostics)]
     shares = fill_constant(shares, varying)

@@ -1,0 +1,80 @@
+"""The runs of a fitted model, which cost time alone."""
+
+from dataclasses import dataclass, replace
+
+from pme._estimators.pick_freeze.budget import TUNING, Budget, Plan
+from pme._games.driver import chain_values, order_values, sampling_of
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    """The cost model. Seconds are those of one core, and follow from sizes, not from a clock."""
+
+    #: The Monte Carlo error to aim at, and the seconds that it is worth, for a table of up to this
+    #: many rows. The rows' own error falls with their square root, and so both follow that.
+    error: float = 0.003
+    seconds: float = 0.7
+    rows: int = 2000
+    #: Beyond this factor, the rows' error is below what anyone reads off a share.
+    most_growth: float = 3.0
+    #: The first attempt has this many runs for each coalition, within bounds.
+    first_each: int = 2**11
+    first_runs: tuple[int, int] = 2**16, 2**18
+    #: A second attempt takes at most this many times the seconds.
+    most_overrun: float = 12.0
+    #: An event spends up to half of its runs on finding failures.
+    event_factor: float = 2.0
+    #: The rows that a value gets at least: in a lattice, along an order, and in a chain.
+    lattice_rows: int = 16
+    order_rows: int = 32
+    chain_rows: int = 512
+
+
+_TUNING = _Tuning()
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """Sets the runs, given the seconds of one, the table's rows and a share of the usual effort."""
+
+    cost: float
+    rows: int
+    effort: float
+
+    @property
+    def _growth(self) -> float:
+        return float(min(max(self.rows / _TUNING.rows, 1) ** 0.5, _TUNING.most_growth))
+
+    def first(self, plan: Plan, outputs: int, used: int) -> tuple[Plan, Budget]:
+        """Choose between the lattice and sampling, and return the runs of a first attempt."""
+        count, affordable = len(plan.players), self._growth * _TUNING.seconds / self.cost
+        fewest, most = _TUNING.first_runs
+        factor = _TUNING.event_factor if plan.event else 1
+        if plan.enumerates(int(max(self.effort * affordable, fewest)), outputs):
+            runs = (
+                min(_TUNING.first_each << count, most) * min(2 * self.effort, 1) * self._growth**2
+            )
+            least = _TUNING.lattice_rows * plan.draw_count << count
+            return plan, Budget(int(factor * max(min(runs, affordable), fewest, least)), True)
+
+        asked = sampling_of(plan.coalitions).budget or 0
+        orders = max(order_values(count), asked) * _TUNING.order_rows * max(self.effort, 1 / 3)
+        for_pme = TUNING.ample_rows * 2.0 ** min(used, 60)
+        if used > TUNING.widest_sublattice or plan.coalitions != "auto":
+            for_pme = max(chain_values(count), asked) * _TUNING.chain_rows * self.effort
+        least = int(max(self.effort * affordable, fewest))
+        orders, for_pme = (max(each * plan.draw_count, least) for each in (orders, for_pme))
+        plan = replace(plan, order_share=orders / (orders + for_pme), chain_rows=_TUNING.chain_rows)
+        # The rest is for single players, the pilot and the base rows.
+        return plan, Budget(int(factor * (orders + for_pme) / (1 - 2 * TUNING.edges)), False)
+
+    def second(self, runs: int, error: float) -> int | None:
+        """Return the runs of a second attempt, if the first one's error calls for it.
+
+        The larger the error that the usual time would leave, the more time is spent.
+        """
+        needed = runs * (error / _TUNING.error * self._growth) ** 2
+        affordable = self._growth * _TUNING.seconds / self.cost
+        overrun = min(max((needed / affordable) ** 0.5, 1), _TUNING.most_overrun)
+        wanted = min(1.5 * needed, overrun * affordable)
+        return int(wanted) if needed > 1.5 * runs and wanted > 2 * runs else None

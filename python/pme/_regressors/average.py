@@ -1,0 +1,114 @@
+"""The default surrogate: splines and a Gaussian process, averaged by how well each validates."""
+
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from pme._laws.population import Population
+from pme._regressors.fit import Fit, q_squared
+from pme._regressors.screening import fit_process, validate_process
+from pme._regressors.selection import shuffling_changes
+from pme._regressors.splines import Splines, fit_splines
+from pme._support.types import FloatArray
+from pme._support.work import Work
+
+#: Splines are not tried where the process leaves less than this unexplained.
+_NEARLY_EXACT = 0.005
+#: The process must lead by this many standard errors for half of the weight. The splines' errors
+#: come from single chains on fewer rows, so they overstate those of the whole.
+_HANDICAP = 1.0
+#: A model with less weight than this is not worth its cost.
+_NEGLIGIBLE_WEIGHT = 0.1
+#: An input is removed if it is probably unused, and its expected importance is below this share
+#: of all inputs': a tenth of a share that would matter.
+_NEGLIGIBLE_SHARE = 0.006
+
+
+def fit_default(population: Population, y: FloatArray, work: Work) -> Fit:
+    """Return the average, or one of the two if it has nearly all the weight."""
+    with work.part(0, 0.5):
+        process = fit_process(population, y, work)
+        unchecked = process.residuals
+        if q_squared(unchecked, y) > 1 - _NEARLY_EXACT:
+            process.residuals = validate_process(process, population, y, work)
+            if q_squared(process.residuals, y) > 1 - _NEARLY_EXACT:
+                return process
+    with work.part(0.5, 0.5):
+        splines = fit_splines(population, y, work)
+    # Leaving one row out flatters the process, so it needs a closer look only where it counts.
+    if process.residuals is unchecked and _weight(process, splines):
+        process.residuals = validate_process(process, population, y, work)
+    weight = _weight(process, splines)
+    return process if weight == 1 else Average(splines, process, weight, population, work)
+
+
+def _weight(process: Fit, splines: Splines) -> float:
+    """Return the probability that the process predicts better, as in pseudo-BMA (Yao et al. 2018).
+
+    Absolute errors are compared, for a few rows would rule the squares.
+    """
+    rows = min(len(process.residuals), len(splines.residuals))
+    gains = np.abs(splines.residuals[:rows]) - np.abs(process.residuals[:rows])
+    lead = gains.mean() / max(gains.std(), 1e-300) * np.sqrt(rows)
+    weight = (special.ndtr(lead - _HANDICAP) - _NEGLIGIBLE_WEIGHT) / (1 - 2 * _NEGLIGIBLE_WEIGHT)
+    return float(np.clip(weight, 0, 1)) * bool(len(process.columns))
+
+
+class Average(Fit):
+    """Draws of splines and, with some weight, a process. Negligible inputs are held constant."""
+
+    def __init__(
+        self, splines: Splines, process: Fit, weight: float, population: Population, work: Work
+    ) -> None:
+        self._whole, self._process, self._weight = splines, process, weight
+        X = population.X
+        typical = np.quantile(X[:20_000], 0.5, axis=0, method="lower")
+        importances, used, expected = splines.importances(X, work), *np.zeros((2, X.shape[1]))
+        used[splines.columns] = (1 - weight) * (importances > 0).mean(axis=0)
+        expected[splines.columns] = (1 - weight) * importances.mean(axis=0)
+        if weight:
+            used[process.columns] += weight
+            expected[process.columns] += weight * shuffling_changes(
+                partial(process.predict, work=work), X[:1000, process.columns]
+            )
+        self.columns = np.flatnonzero(
+            (used >= 0.5) | (expected > _NEGLIGIBLE_SHARE * expected.sum())
+        )
+        self._splines = splines.only(self.columns, typical[splines.columns])
+        self._held = typical[process.columns]
+
+        rows = min(len(splines.residuals), len(process.residuals) if weight else len(X))
+        self.residuals = splines.residuals[:rows]
+        if weight:
+            self.residuals = (1 - weight) * self.residuals + weight * process.residuals[:rows]
+        self.cost = (1 - weight) * self._splines.cost + weight * process.cost
+
+    @property
+    def name(self) -> str:
+        """The kinds of model that have weight."""
+        return (
+            f"{self._splines.name} and {self._process.name}" if self._weight else self._splines.name
+        )
+
+    def predict(self, points: FloatArray, work: Work) -> FloatArray:
+        """Return the mean predictions at points that hold just the columns in use."""
+        mean = (1 - self._weight) * self._splines.predict(points, work)
+        return mean + self._weight * self._by_process(points, work) if self._weight else mean
+
+    def predict_at_random(self, points: FloatArray, uniform: FloatArray, work: Work) -> FloatArray:
+        """Return the value at each point of the draw that its uniform variable picks."""
+        values = self._splines.predict_at_random(points, uniform / (1 - self._weight), work)
+        if (chosen := uniform > 1 - self._weight).any():
+            values[chosen] = self._by_process(points[chosen], work)
+        return values
+
+    def draw(self, rng: np.random.Generator) -> Fit:
+        """Return a draw of either model, with all its inputs."""
+        return (self._process if rng.random() < self._weight else self._whole).draw(rng)
+
+    def _by_process(self, points: FloatArray, work: Work) -> FloatArray:
+        wanted = self._process.columns
+        places = np.minimum(np.searchsorted(self.columns, wanted), len(self.columns) - 1)
+        known = self.columns[places] == wanted
+        return self._process.predict(np.where(known, points[:, places], self._held), work)
