@@ -86,7 +86,7 @@ def sample_splines(
     views: list[list[int]],
     groupings: list[tuple[list[int], float]],
     rows: list[list[int]],
-    effort: tuple[int, int, int],
+    effort: tuple[int, int, int, int],
     work: Work,
 ) -> FloatArray: ...
 def predict_splines(

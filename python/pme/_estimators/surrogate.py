@@ -141,7 +141,7 @@ class SurrogateEstimator:
                 shares = self._of(output, law, campaign, work)
         if shares and (error := _monte_carlo_error(shares)) > _NOTICEABLE:
             campaign.notes.add(
-                f"the indices keep a Monte Carlo standard error of up to {error:.2g}, after "
+                f"the shares keep a Monte Carlo standard error of about {error:.2g}, after "
                 f"{campaign.budget.runs:,} runs of the surrogate; another rng moves them by that much"
             )
         return shares and replace(shares, intervals={})
@@ -170,8 +170,14 @@ class SurrogateEstimator:
 
 
 def _monte_carlo_error(shares: Shares) -> float:
-    """Return the largest standard error of any index, from intervals of one such error."""
-    return max(float((high - low).max()) / 2 for low, high in shares.intervals.values())
+    """Return the largest standard error of a share, from intervals of one such error.
+
+    An allocation averages many values. A first-order or total index is one, and counts for half.
+    """
+    return max(
+        float((high - low).max()) / (2 if name in ("pme", "shapley") else 4)
+        for name, (low, high) in shares.intervals.items()
+    )
 
 
 def _zeros(names: tuple[str, ...], *, enumerated: bool) -> Shares:

@@ -98,7 +98,8 @@ class Dependence:
         rows = evidence.typical_rows()[:_ROWS]
         Z, kinds = evidence.scores[np.ix_(rows, tested)], categorical[tested]
         efficiency = evidence.efficiency(rows, tested)
-        own, left = _bases(Z, kinds), _bases(_residuals(Z, kinds), kinds)
+        untied = _untied(Z, ~kinds & ~evidence.structure.repeated[tested])
+        own, left = _bases(Z, kinds), _bases(_residuals(untied, kinds), kinds)
         odd = _dependent(left, own, efficiency)
         if len(tested) <= _WIDEST_FOR_PRODUCTS:
             odd |= _depends_on_products(left, Z, kinds, efficiency)
@@ -146,6 +147,20 @@ def originals_of(X: FloatArray, categorical: BoolArray) -> IntArray:
             seen.setdefault((unordered, min(hash(form.tobytes()) for form in forms)), at)
         )
     return np.array(originals)
+
+
+def _untied(Z: FloatArray, columns: BoolArray) -> FloatArray:
+    """Break the ties of some columns at random.
+
+    Among tied rows, a residual would show nothing but the other columns, and so seem to depend on
+    them.
+    """
+    untied, rng = Z.copy(), np.random.default_rng(0)
+    for at in np.flatnonzero(columns):
+        if len(np.unique(Z[:, at])) < len(Z):
+            order = np.lexsort([rng.random(len(Z)), Z[:, at]])
+            untied[order, at] = special.ndtri((np.arange(len(Z)) + 0.5) / len(Z))
+    return untied
 
 
 def _residuals(Z: FloatArray, categorical: BoolArray) -> FloatArray:

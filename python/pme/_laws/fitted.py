@@ -30,6 +30,8 @@ _NEIGHBOURS = 4
 #: Scores are resolved to this many cells, a few thousandths of a deviation each, so that the tables
 #: of all columns stay in cache. Those that are drawn anew reach to one row in 300,000.
 _CELLS = np.linspace(-4.5, 4.5, 2048)
+#: The blocks of random numbers that a design keeps: those of the usual base rows.
+_KEPT_BLOCKS = 16
 #: A column is continuous if two rows tie less often than this.
 _TIES = 0.02
 
@@ -108,7 +110,7 @@ class FittedLaw:
     def cost(self) -> float:
         """The rough seconds of one redraw: its search, its regression, and the sums."""
         search = len(self._pool[0]) * 4e-11 * self._searched
-        return search + 8e-8 + self.dimension * (1e-8 + 2e-10 * len(self._kinds))
+        return search + 1.5e-7 + self.dimension * (2e-8 + 3e-10 * len(self._kinds))
 
     def moving(self, drawn: BoolArray) -> BoolArray:
         """Return coalitions of columns without those that a known copy or relation determines."""
@@ -212,8 +214,8 @@ class FittedDraws:
     def __init__(self, law: FittedLaw, key: tuple[int, ...]) -> None:
         self._law, self.key, self.dimension = law, key, law.dimension
         # The first half of a row's variates draws it, and the second half its donor.
-        self._variates = Replicates(2 * law.variates, key)
-        self._donors: BlockCache[FloatArray] = BlockCache()
+        self._variates = Replicates(2 * law.variates, key, _KEPT_BLOCKS)
+        self._donors: BlockCache[FloatArray] = BlockCache(_KEPT_BLOCKS)
 
     def another(self, number: int) -> "FittedDraws":
         """Return an independent design for the same law."""

@@ -16,8 +16,8 @@ from pme._support.work import Work
 #: Splines are not tried where the process leaves less than this unexplained.
 _NEARLY_EXACT = 0.005
 #: The process must lead by this many standard errors for half of the weight. The splines' errors
-#: come from single chains on fewer rows, so they overstate those of the whole.
-_HANDICAP = 1.0
+#: come from single chains on fewer rows, and the process's from a tuning that saw them all.
+_HANDICAP = 3.0
 #: A model with less weight than this is not worth its cost.
 _NEGLIGIBLE_WEIGHT = 0.1
 #: An input is removed if it is probably unused, and its expected importance is below this share
@@ -28,26 +28,31 @@ _NEGLIGIBLE_SHARE = 0.006
 def fit_default(population: Population, y: FloatArray, work: Work) -> Fit:
     """Return the average, or one of the two if it has nearly all the weight."""
     with work.part(0, 0.5):
-        process = fit_process(population, y, work)
-        unchecked = process.residuals
-        if q_squared(unchecked, y) > 1 - _NEARLY_EXACT:
-            process.residuals = validate_process(process, population, y, work)
-            if q_squared(process.residuals, y) > 1 - _NEARLY_EXACT:
-                return process
-    with work.part(0.5, 0.5):
-        splines = fit_splines(population, y, work)
-    # Leaving one row out flatters the process, so it needs a closer look only where it counts.
-    if process.residuals is unchecked and _weight(process, splines):
-        process.residuals = validate_process(process, population, y, work)
-    weight = _weight(process, splines)
-    return process if weight == 1 else Average(splines, process, weight, population, work)
+        process, validated = fit_process(population, y, work), False
+
+    def weight(splines: Splines | None) -> float:
+        """Leaving one row out flatters the process, so look closer wherever it seems to count."""
+        nonlocal validated
+        if not validated and _weight(process, splines, y):
+            process.residuals, validated = validate_process(process, population, y, work), True
+        return _weight(process, splines, y)
+
+    if weight(None) < 1:
+        with work.part(0.5, 0.5):
+            splines = fit_splines(population, y, work, lambda first: weight(first) < 1)
+        if weight(splines) < 1:
+            return Average(splines, process, weight(splines), population, work)
+    return process
 
 
-def _weight(process: Fit, splines: Splines) -> float:
+def _weight(process: Fit, splines: Splines | None, y: FloatArray) -> float:
     """Return the probability that the process predicts better, as in pseudo-BMA (Yao et al. 2018).
 
-    Absolute errors are compared, for a few rows would rule the squares.
+    Absolute errors are compared, for a few rows would rule the squares. Without splines, a process
+    has all the weight if it is nearly exact, and otherwise none.
     """
+    if splines is None:
+        return float(q_squared(process.residuals, y) > 1 - _NEARLY_EXACT)
     rows = min(len(process.residuals), len(splines.residuals))
     gains = np.abs(splines.residuals[:rows]) - np.abs(process.residuals[:rows])
     lead = gains.mean() / max(gains.std(), 1e-300) * np.sqrt(rows)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from pme._support.types import BoolArray, FloatArray, IntArray
 
@@ -11,7 +10,8 @@ from pme._support.types import BoolArray, FloatArray, IntArray
 _LEVELS = 40
 #: A row that the features were not scaled on may be an outlier of any size.
 _FARTHEST = 1e6
-_KNOTS = np.linspace(-4, 4, 161)
+#: A column with fewer values than this is not warped, for the kernel can tell them apart as it is.
+_FEWEST_TO_WARP = 20
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,15 @@ class Features:
     levels : tuple
         For each column, the levels that have an indicator; None for a number.
     warps : tuple
-        For each column, the knots of a map to normal scores, or None.
+        For each column, None, or the origin and unit of an inverse hyperbolic sine, which is
+        like a logarithm, and the mean and deviation of the result.
     """
 
     columns: IntArray
     offsets: FloatArray
     scales: FloatArray
     levels: tuple[FloatArray | None, ...]
-    warps: tuple[tuple[FloatArray, FloatArray] | None, ...]
+    warps: tuple[tuple[float, float, float, float] | None, ...]
 
     @classmethod
     def of(cls, X: FloatArray, categorical: BoolArray, columns: IntArray) -> "Features":
@@ -53,16 +54,17 @@ class Features:
         return cls(columns, unit.mean(axis=0) * size, scales, tuple(levels), (None,) * len(columns))
 
     def warped(self, X: FloatArray) -> "Features | None":
-        """Return these features with skewed or long-tailed columns as normal scores, if any are."""
+        """Return these features with skewed or long-tailed columns warped, if any are."""
         standard = (X[:, self.columns] - self.offsets) / self.scales
         odd = (np.abs((standard**3).mean(axis=0)) > 1.5) | ((standard**4).mean(axis=0) > 8)
         warps = list(self.warps)
         for at in np.flatnonzero(odd):
-            knots, first = np.unique(
-                np.quantile(standard[:, at], special.ndtr(_KNOTS)), return_index=True
-            )
-            if self.levels[at] is None and len(knots) > len(_KNOTS) / 2:
-                warps[at] = knots, _KNOTS[first]
+            x, skew = standard[:, at], (standard[:, at] ** 3).mean()
+            origin = x.min() if skew > 1.5 else x.max() if skew < -1.5 else np.median(x)
+            if self.levels[at] is None and len(np.unique(x)) > _FEWEST_TO_WARP:
+                unit = np.quantile(np.abs(x - origin)[x != origin], 0.1)
+                warped = np.arcsinh((x - origin) / unit)
+                warps[at] = origin, unit, warped.mean(), warped.std()
         return replace(self, warps=tuple(warps)) if any(warps) else None
 
     def only(self, kept: BoolArray) -> "Features":
@@ -86,7 +88,8 @@ class Features:
         np.clip(standard, -_FARTHEST, _FARTHEST, out=standard)
         for at, warp in enumerate(self.warps):
             if warp is not None:
-                standard[:, at] = np.interp(standard[:, at], *warp)
+                origin, unit, mean, deviation = warp
+                standard[:, at] = (np.arcsinh((standard[:, at] - origin) / unit) - mean) / deviation
         if all(levels is None for levels in self.levels):
             return standard
         return np.hstack(

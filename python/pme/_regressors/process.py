@@ -10,7 +10,7 @@ from pme import _core
 from pme._regressors.features import Features
 from pme._regressors.fit import Fit
 from pme._regressors.likelihood import Tuning, matern
-from pme._support.types import FloatArray
+from pme._support.types import BoolArray, FloatArray
 from pme._support.work import Work
 
 #: Inducing points are chosen among this many rows, and their number is validated on as many.
@@ -86,9 +86,10 @@ class Process(Fit):
             trend + _core.matern(scaled, np.ascontiguousarray(self._inducing), self._weights, work)
         )
 
-    def refit(self, X: FloatArray, y: FloatArray) -> "Process":
-        """Return the process with the same tuning, conditioned on another sample."""
-        return Process(self._features, self._tuning, X, y, self._slack)
+    def refit(self, X: FloatArray, y: FloatArray, kept: BoolArray | None = None) -> "Process":
+        """Return the process with the same tuning, on another sample or on fewer columns."""
+        kept = np.ones(len(self.columns), dtype=bool) if kept is None else kept
+        return Process(self._features.only(kept), self._tuning.only(kept), X, y, self._slack)
 
     def draw(self, rng: np.random.Generator) -> "Process":
         """Return a path from the posterior, given the tuning."""

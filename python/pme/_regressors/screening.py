@@ -5,7 +5,7 @@ import numpy as np
 from pme._laws.population import Population
 from pme._regressors.fit import Constant, Fit
 from pme._regressors.process import Process
-from pme._regressors.selection import Stepwise
+from pme._regressors.selection import Stepwise, shuffling_changes
 from pme._regressors.tuning import Tuner
 from pme._regressors.validation import cross_validate
 from pme._support.scaling import mid_ranks
@@ -16,6 +16,8 @@ from pme._support.work import Work
 _WIDE = 20
 #: The probability that screening lets a column without effect through, and that one is taken back.
 _SCREENING_LEVEL, _RECALL_LEVEL = 0.02, 1e-4
+#: An input is a mere trace if it moves less than this share of the variance, and of the error.
+_TRACE, _TRACE_OF_ERROR = 1e-4, 0.1
 #: With fewer rows than this for each column, leaving one out flatters the tuned process.
 _ROWS_PER_COLUMN = 25
 #: With more, it flatters it by about this many rows' errors for each tuned parameter: the two of
@@ -51,7 +53,7 @@ def fit_process(population: Population, y: FloatArray, work: Work) -> Fit:
     if len(chosen):
         tuner = Tuner(X, kinds, y, chosen)
         tuner.remove_unneeded()
-        fit = tuner.fit()
+        fit = _without_traces(tuner.fit(), X, y, work)
     if len(fit.columns) == len(columns):
         return fit
 
@@ -62,6 +64,15 @@ def fit_process(population: Population, y: FloatArray, work: Work) -> Fit:
         return fit
     wider = Tuner(X, kinds, y, np.union1d(fit.columns, missed)).fit()
     return wider if _error_ratio(wider.residuals, fit.residuals) < 1 else fit
+
+
+def _without_traces(fit: Fit, X: FloatArray, y: FloatArray, work: Work) -> Fit:
+    """Remove inputs that only polish an interpolant: the likelihood keeps them, by chance."""
+    if not isinstance(fit, Process):
+        return fit
+    changes = shuffling_changes(lambda points: fit.predict(points, work), X[:500, fit.columns])
+    kept = changes > min((fit.residuals**2).mean() * _TRACE_OF_ERROR, _TRACE)
+    return fit if kept.all() or not kept.any() else fit.refit(X, y, kept)
 
 
 def _screen(stepwise: Stepwise, y: FloatArray) -> IntArray:

@@ -4,6 +4,7 @@ Each of several Markov chains leaves out one fold of the rows, which validates i
 chains choose inputs, shapes and interactions, so their draws show what the rows leave unsure.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,6 @@ from pme import _core
 from pme._laws.population import Population
 from pme._regressors.features import Features
 from pme._regressors.fit import Fit
-from pme._regressors.validation import fold_numbers
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
 
@@ -29,13 +29,20 @@ class _Tuning:
     #: A chain sees at most this many rows, and coefficients are fitted to at most the second.
     chain_rows: int = 4000
     rows: int = 32_000
-    #: The moves of a chain, times its rows plus an overhead, for ten inputs: 0.1 s or so. Small
-    #: tables need the most moves, for they leave the most unsure.
-    work: float = 2.4e7
-    overhead: int = 500
-    fewest_moves: int = 10_000
+    #: A chain ends after these moves or seconds, whichever come first. They are for ten inputs and
+    #: a thousand rows: more inputs need more moves, and more of both bring more terms.
+    moves: int = 12_000
+    seconds: float = 0.07
+    #: More rounds of chains are run until those agree on the inputs' importances, to this share of
+    #: the variance misplaced. Then the draws are thinned, for prediction groups rows by draw.
+    error: float = 0.006
+    most_rounds: int = 8
+    most_draws: int = 192
     #: The mean prediction averages this many draws, for it costs as much as all of them.
     averaged: int = 16
+    #: Predictions stay within this share of the outputs' range beyond it. Where no rows hold them
+    #: down, products of terms can grow without limit.
+    beyond: float = 0.25
     #: An input's importance in a draw is judged on this many rows.
     judged_rows: int = 128
 
@@ -48,7 +55,7 @@ _FACTORS = 3, 10
 
 @dataclass(frozen=True)
 class _Views:
-    """Each column as it is, and skewed ones as normal scores too."""
+    """Each column as it is, and skewed ones warped too."""
 
     plain: Features
     warped: Features | None
@@ -79,12 +86,13 @@ class _Views:
 
 @dataclass
 class Splines(Fit):
-    """Posterior draws, and their mean. For a yes/no output, ``levels`` are its two values."""
+    """Posterior draws and their mean, within ``bounds``. A ``probit`` runs from one to the other."""
 
     views: _Views
     draws: FloatArray
     mean: FloatArray
-    levels: FloatArray | None
+    bounds: FloatArray
+    probit: bool
     residuals: FloatArray
 
     name = "adaptive splines"
@@ -113,12 +121,14 @@ class Splines(Fit):
             np.unique(self.views.owners[features[features >= 0]]), np.zeros(len(self.columns))
         )
 
-    def importances(self, X: FloatArray, work: Work) -> FloatArray:
-        """Return each draw's mean squared change when a column is shuffled, ``(draws, columns)``."""
-        points = X[np.resize(np.arange(min(len(X), 4096)), self.count * _TUNING.judged_rows)][
-            :, self.columns
-        ]
-        which = np.repeat(np.arange(self.count), _TUNING.judged_rows)
+    def importances(self, X: FloatArray, work: Work, period: int = 16) -> FloatArray:
+        """Return each draw's mean squared change when a column is shuffled, ``(draws, columns)``.
+
+        Draws that are a ``period`` apart are judged on the same rows.
+        """
+        size = _TUNING.judged_rows
+        rows = np.arange(self.count * size) % (period * size) % len(X)
+        points, which = X[np.ix_(rows, self.columns)], np.repeat(np.arange(self.count), size)
         plain, changes = self._values(self.draws, points, which, work), []
         for at in range(len(self.columns)):
             own = points[:, at].copy()
@@ -137,69 +147,105 @@ class Splines(Fit):
         self, terms: FloatArray, points: FloatArray, which: FloatArray | IntArray, work: Work
     ) -> FloatArray:
         sums = _core.predict_splines(self.views(points), terms, which.astype(np.uintp), work)
-        if self.levels is None:
-            return sums
-        return np.asarray(self.levels[0] + (self.levels[1] - self.levels[0]) * special.ndtr(sums))
+        low, high = self.bounds
+        return np.asarray(
+            low + (high - low) * special.ndtr(sums) if self.probit else sums.clip(low, high)
+        )
 
 
-def fit_splines(population: Population, y: FloatArray, work: Work) -> Splines:
-    """Run the chains. With clusters, a short first run tells how much those differ by chance."""
+def fit_splines(
+    population: Population, y: FloatArray, work: Work, wanted: Callable[[Splines], bool]
+) -> Splines:
+    """Run a round of chains, and more at need if the first shows that the splines are ``wanted``.
+
+    With clusters, an earlier round tells how much those differ by chance.
+    """
     columns, X = np.flatnonzero(population.distinct), population.X[: _TUNING.rows]
     views = _Views.of(Features.of(X, population.categorical, columns), X)
-    structure, y = population.structure.take(np.arange(len(X))), y[: len(X)]
-    folds = fold_numbers(len(X), structure.clusters, _TUNING.chains)
-    rows = min(len(X), _TUNING.chain_rows)
-    moves = max(_TUNING.work / (rows + _TUNING.overhead), _TUNING.fewest_moves) * max(
-        len(columns) / 10, 1
+    groups = population.structure.take(np.arange(len(X))).groupings
+    chains = _Chains(views, X[:, columns], y[: len(X)], [(each, 1.0) for each in groups])
+    if groups:
+        errors = chains.run(0, work).residuals
+        chains = replace(
+            chains, groupings=[(each, _variance_ratio(errors, each)) for each in groups]
+        )
+    rounds = [chains.run(0, work)]
+    by_chain = (
+        rounds[0]
+        .importances(X, work, chains.draws)
+        .reshape(-1, chains.draws, len(columns))
+        .mean(axis=1)
     )
-    groupings = [(groups, 1.0) for groups in structure.groupings]
-    if groupings:
-        errors = _sample(views, X[:, columns], y, folds, groupings, int(moves / 3), work).residuals
-        groupings = [(groups, _variance_ratio(errors, groups)) for groups in structure.groupings]
-    return _sample(views, X[:, columns], y, folds, groupings, int(moves), work)
+    shares = by_chain / np.maximum(by_chain.sum(axis=1, keepdims=True), 1e-300)
+    error = shares.std(axis=0, ddof=1).sum() / 2 / np.sqrt(len(shares))
+    count = min(round((error / _TUNING.error) ** 2), max(_TUNING.most_rounds / chains.size, 1))
+    count = count if wanted(rounds[0]) else 1
+    rounds += [chains.run(number + 1, work) for number in work.steps(max(int(count) - 1, 0))]
+
+    draws = _joined([each.draws for each in rounds], _TUNING.most_draws)
+    mean = _joined([each.mean for each in rounds], _TUNING.averaged)
+    mean[:, 0], mean[:, 1] = 0, mean[:, 1] / (mean[-1, 0] + 1)
+    residuals = np.mean([each.residuals for each in rounds], axis=0)
+    return replace(rounds[0], draws=draws, mean=mean, residuals=residuals)
 
 
-def _sample(
-    views: _Views,
-    points: FloatArray,
-    y: FloatArray,
-    folds: IntArray,
-    groupings: list[tuple[IntArray, float]],
-    moves: int,
-    work: Work,
-) -> Splines:
-    levels, chains = np.unique(y), int(folds.max()) + 1
-    probit = len(levels) == 2 and not groupings
-    draws = _TUNING.draws if len(y) <= _TUNING.chain_rows else _TUNING.draws_if_large
-    rows = [
-        np.roll(np.flatnonzero(folds != fold), -fold * _TUNING.chain_rows)[
-            : _TUNING.chain_rows
-        ].tolist()
-        for fold in range(chains)
-    ]
-    found = _core.sample_splines(
-        views(points),
-        (y - levels.mean() if probit else np.ascontiguousarray(y), probit),
-        [np.flatnonzero(views.owners == column).tolist() for column in views.plain.columns],
-        [(groups.tolist(), ratio) for groups, ratio in groupings],
-        rows,
-        (moves, draws, 0),
-        work,
-    ).reshape(-1, 4 + np.prod(_FACTORS))
-    numbers, own, mean, drawn, factors = found[:, 0], *found[:, 1:4].T, found[:, 4:]
-    step = max(chains * draws // _TUNING.averaged, 1)
-    averaged = np.c_[0 * numbers, mean / -(-chains * draws // step), factors][
-        (chains * draws - 1 - numbers) % step == 0
-    ]
-    splines = Splines(
-        views, np.c_[numbers, drawn, factors], averaged, levels if probit else None, y
-    )
-    by_chain = np.c_[numbers, own, factors]
-    held_out = [
-        splines._values(by_chain, points, folds * draws + draw, work) for draw in range(draws)
-    ]
-    splines.residuals = y - np.mean(held_out, axis=0)
-    return splines
+@dataclass(frozen=True)
+class _Chains:
+    """The data of the chains. Each of the ``groupings`` has its variance over that of the noise."""
+
+    views: _Views
+    points: FloatArray
+    y: FloatArray
+    groupings: list[tuple[IntArray, float]]
+
+    @property
+    def draws(self) -> int:
+        return _TUNING.draws if len(self.y) <= _TUNING.chain_rows else _TUNING.draws_if_large
+
+    @property
+    def size(self) -> float:
+        """How many times larger than ten inputs by a thousand rows a chain's table is."""
+        return max(self.points.shape[1] / 10, 1) * max(
+            min(len(self.y), _TUNING.chain_rows) / 1000, 1
+        )
+
+    def run(self, number: int, work: Work) -> Splines:
+        """Run one round, with folds of its own. Its ``mean`` holds the mean of every draw."""
+        y, views, levels = self.y, self.views, np.unique(self.y)
+        units = self.groupings[0][0] if self.groupings else np.arange(len(y))
+        folds = np.random.default_rng(number).permutation(units.max() + 1)[units] % _TUNING.chains
+        most, width = _TUNING.chain_rows, max(self.points.shape[1] / 10, 1)
+        rows = [
+            np.roll(np.flatnonzero(folds != at), -at * most)[:most] for at in range(folds.max() + 1)
+        ]
+        probit = len(levels) == 2 and not self.groupings
+        moves, nanoseconds = _TUNING.moves * width, 1e9 * _TUNING.seconds * width * self.size
+        found = _core.sample_splines(
+            views(self.points),
+            (y - levels.mean() if probit else np.ascontiguousarray(y), probit),
+            [np.flatnonzero(views.owners == column).tolist() for column in views.plain.columns],
+            [(groups.tolist(), ratio) for groups, ratio in self.groupings],
+            [each.tolist() for each in rows],
+            (int(moves), int(nanoseconds), self.draws, number * _TUNING.chains),
+            work,
+        ).reshape(-1, 4 + np.prod(_FACTORS))
+        own, mean, drawn = (np.c_[found[:, 0], found[:, at], found[:, 4:]] for at in (1, 2, 3))
+        margin = 0 if len(levels) == 2 else _TUNING.beyond * np.ptp(levels)
+        splines = Splines(views, drawn, mean, levels[[0, -1]] + [-margin, margin], probit, y)
+        held_out = [
+            splines._values(own, self.points, folds * self.draws + draw, work)
+            for draw in range(self.draws)
+        ]
+        return replace(splines, residuals=y - np.mean(held_out, axis=0))
+
+
+def _joined(rounds: list[FloatArray], most: int) -> FloatArray:
+    """Return at most so many of the rounds' draws, at even steps, and numbered anew."""
+    terms, each = np.concatenate(rounds), int(rounds[0][-1, 0]) + 1
+    numbers = np.concatenate([part[:, 0] + at * each for at, part in enumerate(rounds)])
+    total = len(rounds) * each
+    kept = np.isin(numbers, total - 1 - np.arange(min(most, total)) * total // min(most, total))
+    return np.c_[np.unique(numbers[kept], return_inverse=True)[1], terms[kept, 1:]]
 
 
 def _variance_ratio(errors: FloatArray, groups: IntArray) -> float:

@@ -11,14 +11,6 @@ _FOLDS = 5
 _ENOUGH, _LARGEST = 800, 20_000
 
 
-def fold_numbers(rows: int, clusters: IntArray | None, count: int) -> IntArray:
-    """Deal rows in random order out to folds, keeping any clusters whole."""
-    if clusters is None:
-        return np.arange(rows) % count
-    firsts = np.unique(clusters, return_index=True)[1]
-    return np.asarray(np.argsort(np.argsort(firsts))[clusters] % count)
-
-
 def cross_validate(
     errors: Callable[[IntArray, IntArray], FloatArray], rows: int, clusters: IntArray | None
 ) -> FloatArray:
@@ -27,7 +19,9 @@ def cross_validate(
         size = min(-(-rows // _FOLDS), _LARGEST)
         folds, count = np.arange(rows) // size, -(-min(rows, _ENOUGH) // size)
     else:
-        folds, count = fold_numbers(rows, clusters, _FOLDS), min(_FOLDS, clusters.max() + 1)
+        # The rows are in random order, and so are the clusters' first rows.
+        ranks = np.argsort(np.argsort(np.unique(clusters, return_index=True)[1]))
+        folds, count = ranks[clusters] % _FOLDS, min(_FOLDS, len(ranks))
     residuals = np.zeros(np.count_nonzero(folds < count))
     for fold in range(count):
         held = np.flatnonzero(folds == fold)

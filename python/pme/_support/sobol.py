@@ -46,14 +46,14 @@ def _normal(uniform: FloatArray) -> FloatArray:
 class Replicates:
     """Blocks of normal rows that take turns among independently scrambled sequences."""
 
-    def __init__(self, dimension: int, key: tuple[int, ...]) -> None:
-        self._dimension, self._key = dimension, key
+    def __init__(self, dimension: int, key: tuple[int, ...], kept: int = 4) -> None:
+        self._dimension, self._key, self._kept = dimension, key, kept
         self._sequences: list[NormalSequence] = []
-        self._blocks: BlockCache[FloatArray] = BlockCache()
+        self._blocks: BlockCache[FloatArray] = BlockCache(kept)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker makes the sequences again, for they are large.
-        return Replicates, (self._dimension, self._key)
+        return Replicates, (self._dimension, self._key, self._kept)
 
     def block(self, number: int) -> FloatArray:
         """Return one block."""

@@ -1,7 +1,9 @@
 //! Bayesian adaptive regression splines.
 
 use numpy::{PyArray1, PyReadonlyArray1, PyUntypedArrayMethods};
-use pme_core::estimator::splines::{self, FACTOR_SIZE, Grouping, MOST_FACTORS, Polynomial, Table};
+use pme_core::estimator::splines::{
+    self, Effort, FACTOR_SIZE, Grouping, MOST_FACTORS, Polynomial, Table,
+};
 use pyo3::prelude::*;
 
 use crate::convert::{Floats, Matrix, NewArray, require_shape, row_major};
@@ -12,7 +14,7 @@ const TERM_SIZE: usize = MOST_FACTORS * FACTOR_SIZE;
 
 /// Returns a row for each term of each draw: the draw's number, the term's three coefficients, and
 /// its factors. The `output` is its values, and whether it is a probit. The `effort`
-/// is the moves and the draws of each chain, and the seed.
+/// is the fields of [`Effort`].
 #[pyfunction]
 fn sample_splines<'py>(
     features: Matrix<'py>,
@@ -20,16 +22,17 @@ fn sample_splines<'py>(
     views: Vec<Vec<usize>>,
     groupings: Vec<(Vec<usize>, f64)>,
     rows: Vec<Vec<usize>>,
-    effort: (usize, usize, u64),
+    effort: (usize, usize, usize, u64),
     work: Work,
 ) -> NewArray<'py> {
     let groupings =
         groupings.into_iter().map(|(groups, ratio)| Grouping { groups, ratio }).collect();
-    let (y, probit) = output;
+    let ((y, probit), (moves, nanoseconds, draws, seed)) = (output, effort);
     let table =
         Table { features: row_major(&features)?, y: row_major(&y)?, views, groupings, probit };
     work.array(y.py(), |run| {
-        let chains = splines::sample(&table, &rows, (effort.0, effort.1), effort.2, run)?;
+        let chains =
+            splines::sample(&table, &rows, Effort { moves, nanoseconds, draws, seed }, run)?;
         let mut numbers = vec![];
         for (number, draw) in chains.iter().flatten().enumerate() {
             for (at, factors) in draw.terms.iter().enumerate() {

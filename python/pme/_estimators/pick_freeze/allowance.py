@@ -12,16 +12,22 @@ class _Tuning:
 
     #: The Monte Carlo error to aim at, and the seconds that it is worth, for a table of up to this
     #: many rows. The rows' own error falls with their square root, and so both follow that.
-    error: float = 0.003
-    seconds: float = 0.7
+    error: float = 0.004
+    seconds: float = 0.6
     rows: int = 2000
     #: Beyond this factor, the rows' error is below what anyone reads off a share.
     most_growth: float = 3.0
     #: The first attempt has this many runs for each coalition, within bounds.
     first_each: int = 2**11
     first_runs: tuple[int, int] = 2**16, 2**18
+    #: A base row costs several redraws. This many, evenly spread, pin down even a skewed variance.
+    base_rows: int = 2**16
+    #: A first-order index is one value's distance from 1, and no allocation averages its error.
+    edge_weight: float = 4.0
     #: A second attempt takes at most this many times the seconds.
-    most_overrun: float = 12.0
+    most_overrun: float = 8.0
+    #: It overruns only so as to come within this many times the error aimed at.
+    tolerated: float = 2.0
     #: An event spends up to half of its runs on finding failures.
     event_factor: float = 2.0
     #: The rows that a value gets at least: in a lattice, along an order, and in a chain.
@@ -49,6 +55,7 @@ class Allowance:
         """Choose between the lattice and sampling, and return the runs of a first attempt."""
         count, affordable = len(plan.players), self._growth * _TUNING.seconds / self.cost
         fewest, most = _TUNING.first_runs
+        plan = replace(plan, most_base_rows=_TUNING.base_rows, edge_weight=_TUNING.edge_weight)
         factor = _TUNING.event_factor if plan.event else 1
         if plan.enumerates(int(max(self.effort * affordable, fewest)), outputs):
             runs = (
@@ -69,12 +76,9 @@ class Allowance:
         return plan, Budget(int(factor * (orders + for_pme) / (1 - 2 * TUNING.edges)), False)
 
     def second(self, runs: int, error: float) -> int | None:
-        """Return the runs of a second attempt, if the first one's error calls for it.
-
-        The larger the error that the usual time would leave, the more time is spent.
-        """
+        """Return the runs of a second attempt, if the first one's error calls for it."""
         needed = runs * (error / _TUNING.error * self._growth) ** 2
         affordable = self._growth * _TUNING.seconds / self.cost
-        overrun = min(max((needed / affordable) ** 0.5, 1), _TUNING.most_overrun)
+        overrun = min(max(needed / affordable / _TUNING.tolerated**2, 1), _TUNING.most_overrun)
         wanted = min(1.5 * needed, overrun * affordable)
         return int(wanted) if needed > 1.5 * runs and wanted > 2 * runs else None

@@ -13,7 +13,7 @@ from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
 
 #: Base rows are kept up to this many numbers. Others are made again at need.
-_KEPT = 2**19
+_KEPT = 2**20
 
 _Data = TypeVar("_Data")
 _Task = TypeVar("_Task")

@@ -84,6 +84,10 @@ class Plan:
         As in `PickFreeze`.
     order_share, chain_rows
         Where coalitions are sampled: the orders' share of the runs, and a chain's most rows.
+    most_base_rows : int
+        A limit for laws whose base rows cost more than their redraws.
+    edge_weight : float
+        A factor on the rows of a lattice's coalitions that give first-order indices.
     """
 
     players: Players
@@ -97,6 +101,8 @@ class Plan:
     proposal: Any = None
     order_share: float = TUNING.orders
     chain_rows: int = TUNING.chain_rows
+    most_base_rows: int = 2**62
+    edge_weight: float = 1.0
 
     @classmethod
     def of(

@@ -130,6 +130,7 @@ class PickFreezeGames:
         due = masks[(masks & inert == inert) & (masks & ~unused != 0)][:-1]
         members = membership(due, self._count)
         weights = shapley_weights(members[:, ~pilot.inert]) / 2
+        weights[members.sum(axis=1) == self._count - 1] *= self._plan.edge_weight
         weights[due & unused == unused] += self._pme_weights()
         self._target.prepare(max(len(self._target.base), REPLICATES))
         values = full_lattice(np.zeros((len(masks) - 2, ESTIMATES, self._outputs)))
@@ -168,7 +169,8 @@ class PickFreezeGames:
             weights = np.bincount(places, weights).astype(np.float64)
         if target.base_cost:
             everything = np.r_[TUNING.base_weight * weights.max(), weights]
-            target.prepare(max(allot(everything, runs // target.cost + have)[0], have))
+            wanted = allot(everything, runs // target.cost + have)[0]
+            target.prepare(max(min(wanted, self._plan.most_base_rows), have))
         rows = (runs - (len(target.base) - have)) // target.cost
         counts = allot(weights, rows, len(target.base) if target.base_cost else 2**62)
         room = max(len(target.base), counts.max())

@@ -37,19 +37,31 @@ pub struct Draw {
     pub coefficients: [Vec<f64>; 3],
 }
 
-/// Runs one chain on each set of `rows`, and returns `draws` from the second half of each.
+/// How long each chain runs.
+#[derive(Clone, Copy, Debug)]
+pub struct Effort {
+    /// It ends after this many moves,
+    pub moves: usize,
+    /// or once their cost, which follows from sizes alone, reaches this.
+    pub nanoseconds: usize,
+    /// The draws to keep.
+    pub draws: usize,
+    /// The first chain's seed. The others count on from it.
+    pub seed: u64,
+}
+
+/// Runs one chain on each set of `rows`, and returns draws from the second half of each.
 pub fn sample(
     table: &Table,
     rows: &[Vec<usize>],
-    (moves, draws): (usize, usize),
-    seed: u64,
+    effort: Effort,
     run: &Run,
 ) -> Result<Vec<Vec<Draw>>> {
     rows.iter().try_for_each(|rows| table.check(rows))?;
-    run.plan(rows.len() * draws);
+    run.plan(rows.len() * effort.draws);
     let task = |(): &mut (), at: usize| {
-        let rng = Pcg64::seed_from_u64(seed.wrapping_add(at as u64));
-        run.level().run(Job { table, rows: &rows[at], moves, draws, rng, run })
+        let rng = Pcg64::seed_from_u64(effort.seed.wrapping_add(at as u64));
+        run.level().run(Job { table, rows: &rows[at], effort, rng, run })
     };
     run.map(rows.len(), || (), task)
 }
@@ -57,8 +69,7 @@ pub fn sample(
 struct Job<'a> {
     table: &'a Table<'a>,
     rows: &'a [usize],
-    moves: usize,
-    draws: usize,
+    effort: Effort,
     rng: Pcg64,
     run: &'a Run,
 }
@@ -68,22 +79,28 @@ impl Kernel for Job<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(self, _: L) -> Self::Output {
-        let Self { table, rows, moves, draws, rng, run } = self;
+        let Self { table, rows, effort, rng, run } = self;
         let everything = Rows::new::<L>(table, &(0..table.y.len()).collect::<Vec<_>>());
         let signs = rows.iter().map(|&row| table.y[row].signum() as f32).collect();
         let (rows, fit) = (Rows::new::<L>(table, rows), Regression::new());
         let mut chain =
             Chain { table, rows, signs, fit, terms: vec![], noise: 1.0, prior: 0.1, rng };
         chain.start::<L>();
-        let (mut kept, mut made) = (vec![], 0);
-        while kept.len() < draws {
+        let (mut kept, mut moves, mut nanoseconds) = (vec![], 0, 0);
+        while kept.len() < effort.draws {
             run.check()?;
             chain.draw_variances::<L>();
-            for _ in 0..MOVES_A_SWEEP + chain.terms.len() {
+            let terms = chain.terms.len();
+            for _ in 0..MOVES_A_SWEEP + terms {
                 chain.step::<L>();
-                made += 1;
             }
-            if 2 * made * draws >= moves * (draws + kept.len() + 1) {
+            moves += MOVES_A_SWEEP + terms;
+            // A proposal, its inner products with the terms, and the inverse's upkeep.
+            let cost = 600 + chain.rows.count * (terms + 20) / 16 + terms * terms;
+            nanoseconds += (MOVES_A_SWEEP + terms) * cost;
+            let done = (moves as f64 / effort.moves as f64)
+                .max(nanoseconds as f64 / effort.nanoseconds as f64);
+            if 2.0 * done.min(1.0) >= 1.0 + (kept.len() + 1) as f64 / effort.draws as f64 {
                 kept.push(chain.keep::<L>(&everything));
                 run.advance(1);
             }
@@ -108,7 +125,7 @@ impl Chain<'_> {
     /// Starts from a line in every input if the rows allow it, for deaths are quicker than births.
     #[inline(always)]
     fn start<L: Lanes>(&mut self) {
-        if self.table.views.len() > (self.rows.y.len() / 4).min(MOST_TERMS / 2) {
+        if self.table.views.len() > (self.rows.count / 4).min(MOST_TERMS / 2) {
             return;
         }
         for (input, views) in self.table.views.iter().enumerate() {
@@ -194,7 +211,7 @@ impl Chain<'_> {
     #[inline(always)]
     fn draw_variances<L: Lanes>(&mut self) {
         let variates: Vec<_> = self.terms.iter().map(|_| normal(&mut self.rng)).collect();
-        let count = self.rows.y.len();
+        let count = self.rows.count;
         let drawn = self.fit.reset(self.noise, self.prior, count, &variates);
         let unexplained = dot::<L>(&self.rows.y, &self.rows.y) - self.fit.explained(&drawn);
         self.noise = (unexplained / chi_squared(count - 1, &mut self.rng)).max(LEAST_NOISE);
@@ -211,7 +228,7 @@ impl Chain<'_> {
         let deviation = self.noise.sqrt();
         let level =
             self.rows.level + deviation * normal(&mut self.rng) / (self.signs.len() as f64).sqrt();
-        let mut y = vec![level as f32; self.signs.len()];
+        let mut y = self.rows.ones.iter().map(|one| one * level as f32).collect::<Vec<_>>();
         for (column, &coefficient) in self.fit.columns.iter().zip(coefficients) {
             for (y, value) in y.iter_mut().zip(&column.values) {
                 *y += coefficient as f32 * value;
@@ -222,12 +239,12 @@ impl Chain<'_> {
             *y += sign * (deviation * normal_above(bound, &mut self.rng)) as f32;
         }
         let level = self.rows.residualise::<L>(&mut y);
-        let variance = dot::<L>(&y, &y) / y.len() as f64;
+        let variance = dot::<L>(&y, &y) / self.rows.count as f64;
         self.rows.y = y.iter().map(|y| y / variance.sqrt() as f32).collect();
         self.rows.level = level / variance.sqrt();
         self.noise = (self.noise / variance).max(LEAST_LATENT_NOISE);
         self.fit.observe::<L>(&self.rows.y);
-        self.fit.reset(self.noise, self.prior, y.len(), coefficients);
+        self.fit.reset(self.noise, self.prior, self.rows.count, coefficients);
     }
 
     /// The present terms, with their coefficients on the chain's rows and on `everything`.
@@ -242,7 +259,7 @@ impl Chain<'_> {
             whole.push(whole.candidate::<L>(column, &everything.y));
         }
         let variates: Vec<_> = self.terms.iter().map(|_| normal(&mut self.rng)).collect();
-        let drawn = whole.reset(self.noise, self.prior, everything.y.len(), &variates);
+        let drawn = whole.reset(self.noise, self.prior, everything.count, &variates);
         let plain = |fit: &Regression, coefficients: &[f64], level: f64| {
             let pairs = || fit.columns.iter().zip(coefficients);
             let constant = level - pairs().map(|(column, each)| column.level * each).sum::<f64>();

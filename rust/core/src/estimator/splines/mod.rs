@@ -13,6 +13,6 @@ mod rows;
 mod term;
 mod variates;
 
-pub use chain::{Draw, sample};
+pub use chain::{Draw, Effort, sample};
 pub use rows::{Grouping, Table};
 pub use term::{FACTOR_SIZE, MOST_FACTORS, Polynomial, Term, predict};

@@ -77,7 +77,12 @@ pub(super) struct Rows {
     sorted: Vec<Vec<f32>>,
     /// For each grouping: each row's group, and the share of each group's sum that a row loses.
     whitening: Vec<(Vec<usize>, Vec<f32>)>,
+    /// A 1 for each row. Like all values on the rows, it is padded with zeros.
+    pub ones: Vec<f32>,
+    /// The same, whitened, and its sum of squares.
     intercept: Vec<f32>,
+    intercept_square: f64,
+    pub count: usize,
     /// The output, or a probit's latent one, less `level` times the intercept.
     pub y: Vec<f32>,
     pub level: f64,
@@ -99,12 +104,24 @@ impl Rows {
             (groups, sizes.iter().map(|size| share(size) as f32).collect())
         };
         let whitening = table.groupings.iter().map(whitening).collect();
-        let mut made =
-            Self { features, sorted, whitening, intercept: vec![], y: vec![], level: 0.0 };
-        let mut intercept = vec![1.0; rows.len()];
+        let mut ones = vec![0.0; rows.len().next_multiple_of(LANES)];
+        let mut y = ones.clone();
+        ones[..rows.len()].fill(1.0);
+        y.iter_mut().zip(rows).for_each(|(y, &row)| *y = table.y[row] as f32);
+        let (mut intercept, count) = (ones.clone(), rows.len());
+        let mut made = Self {
+            features,
+            sorted,
+            whitening,
+            ones,
+            intercept: vec![],
+            intercept_square: 0.0,
+            count,
+            y: vec![],
+            level: 0.0,
+        };
         made.whiten(&mut intercept);
-        made.intercept = intercept;
-        let mut y: Vec<_> = rows.iter().map(|&row| table.y[row] as f32).collect();
+        (made.intercept_square, made.intercept) = (dot::<L>(&intercept, &intercept), intercept);
         made.level = made.residualise::<L>(&mut y);
         Self { y, ..made }
     }
@@ -112,24 +129,24 @@ impl Rows {
     /// The column of a proposed term with a variance of 1, unless it rests on too few rows.
     #[inline(always)]
     pub fn propose<L: Lanes>(&self, factors: &[Factor]) -> Option<Column> {
-        let count = self.y.len();
-        let (mut polynomials, mut values) = (vec![], vec![1.0; count]);
+        let count = self.count;
+        let (mut polynomials, mut values) = (vec![], self.ones.clone());
         for factor in factors {
             let mut polynomial = factor.polynomial(&self.sorted[factor.feature]);
             if factor.centred && factors.len() > 1 {
-                let mut alone = vec![1.0; count];
+                let mut alone = self.ones.clone();
                 polynomial.multiply::<L>(&self.features[factor.feature], &mut alone);
-                polynomial.coefficients[0] -= (sum(&alone) / count as f64) as f32;
+                polynomial.coefficients[0] -= (dot::<L>(&alone, &self.ones) / count as f64) as f32;
             }
             polynomial.multiply::<L>(&self.features[factor.feature], &mut values);
             polynomials.push(polynomial);
         }
-        let mean = (sum(&values) / count as f64) as f32;
-        let mut squares = vec![0.0; count];
-        for at in 0..count {
-            squares[at] = (values[at] - mean) * (values[at] - mean);
+        let mean = (dot::<L>(&values, &self.ones) / count as f64) as f32;
+        let mut squares = self.ones.clone();
+        for (square, value) in squares.iter_mut().zip(&values) {
+            *square *= (value - mean) * (value - mean);
         }
-        let total = sum(&squares);
+        let total = dot::<L>(&squares, &self.ones);
         let support = total * total / dot::<L>(&squares, &squares);
         let lines = factors.iter().all(|factor| factor.shape == Shape::Line);
         let varies = total / count as f64 > 1e-8 * f64::from(mean * mean) + 1e-20;
@@ -142,7 +159,7 @@ impl Rows {
     /// The column, on these rows, of a term that was proposed on others.
     #[inline(always)]
     pub fn repeat<L: Lanes>(&self, column: &Column) -> Column {
-        let mut values = vec![1.0; self.y.len()];
+        let mut values = self.ones.clone();
         for polynomial in &column.polynomials {
             polynomial.multiply::<L>(&self.features[polynomial.feature], &mut values);
         }
@@ -167,7 +184,7 @@ impl Rows {
     #[inline(always)]
     pub fn residualise<L: Lanes>(&self, values: &mut [f32]) -> f64 {
         self.whiten(values);
-        let level = dot::<L>(values, &self.intercept) / dot::<L>(&self.intercept, &self.intercept);
+        let level = dot::<L>(values, &self.intercept) / self.intercept_square;
         for (value, intercept) in values.iter_mut().zip(&self.intercept) {
             *value -= level as f32 * intercept;
         }
@@ -185,43 +202,21 @@ impl Rows {
     }
 }
 
+/// The inner product of values whose lengths are padded with zeros to whole [`LANES`].
 #[inline(always)]
 pub(super) fn dot<L: Lanes>(one: &[f32], other: &[f32]) -> f64 {
-    let ((ones, one), (others, other)) = (one.as_chunks::<LANES>(), other.as_chunks::<LANES>());
     let mut sums = [0.0; LANES];
-    for (one, other) in ones.iter().zip(others) {
+    for (one, other) in one.as_chunks::<LANES>().0.iter().zip(other.as_chunks::<LANES>().0) {
         for at in 0..LANES {
             sums[at] = fused::<L>(one[at], other[at], sums[at]);
         }
     }
-    for ((sum, one), other) in sums.iter_mut().zip(one).zip(other) {
-        *sum += one * other;
-    }
-    total(sums)
-}
-
-#[inline(always)]
-fn sum(values: &[f32]) -> f64 {
-    let (chunks, rest) = values.as_chunks::<LANES>();
-    let mut sums = [0.0; LANES];
-    for chunk in chunks {
-        for at in 0..LANES {
-            sums[at] += chunk[at];
+    let mut width = LANES;
+    while width > 4 {
+        width /= 2;
+        for at in 0..width {
+            sums[at] += sums[at + width];
         }
     }
-    for (sum, value) in sums.iter_mut().zip(rest) {
-        *sum += value;
-    }
-    total(sums)
-}
-
-#[inline(always)]
-fn total(sums: [f32; LANES]) -> f64 {
-    let mut eight = [0.0; 8];
-    for part in sums.as_chunks::<8>().0 {
-        for at in 0..8 {
-            eight[at] += f64::from(part[at]);
-        }
-    }
-    eight.iter().sum()
+    f64::from((sums[0] + sums[2]) + (sums[1] + sums[3]))
 }
