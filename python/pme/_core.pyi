@@ -17,7 +17,6 @@ __all__ = [
     "calibrate",
     "count_players",
     "dividends",
-    "forest",
     "interactions",
     "matern",
     "matern_gradient",
@@ -91,13 +90,6 @@ def sample_splines(
 ) -> FloatArray: ...
 def predict_splines(
     features: FloatArray, terms: FloatArray, which: NDArray[np.uintp], work: Work
-) -> FloatArray: ...
-def forest(
-    features: FloatArray,
-    links: NDArray[np.uint32],
-    values: FloatArray,
-    trees: list[tuple[int, int]],
-    work: Work,
 ) -> FloatArray: ...
 
 @final

@@ -22,6 +22,8 @@ _PAIRS = 8
 _HALF_EFFORT = 1 / 3
 #: Posterior draws, which give a standard error to an eighth, and the effort that each gets.
 _DRAWS, _DRAW_EFFORT = 32, 1 / 8
+#: The variance of a share rests on fourth moments, so this many rows give a degree of freedom.
+_ROWS_A_DF = 8
 #: The bootstrap takes as many resamples as fit in this many seconds, within these bounds.
 _SECONDS, _FEWEST, _MOST = 60.0, 100, 1000
 #: Bootstrap resamples are cheap, so a task holds several.
@@ -75,10 +77,10 @@ def by_posterior(
     ``floor`` is a standard error that no share has less of.
     """
     by_output = _resampled(estimator, _half, _DRAWS, 1, _DRAW_EFFORT, work)
-    df: float = _DRAWS - 1
-    if estimator.clusters is not None:
-        # The variance errs through the few draws and through the few clusters (Satterthwaite).
-        df = max(1 / (1 / df + 1 / max(_count(estimator.clusters) - 1, 1)), 1)
+    # The variance errs through the few draws, and through the few rows or clusters (Satterthwaite).
+    clusters = estimator.clusters
+    units = estimator.rows / _ROWS_A_DF if clusters is None else _count(clusters) - 1
+    df = max(1 / (1 / (_DRAWS - 1) + 1 / max(units, 1)), 2)
     results = []
     for shares, draws, floor in zip(outputs, by_output, floors, strict=True):
         intervals = {

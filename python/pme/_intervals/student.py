@@ -40,11 +40,13 @@ def on_root_scale(
     """Return intervals about the mean of some draws, which also hold the estimate.
 
     A share is the square of an effect, so its root is closer to normal, and an input that few draws
-    use gets a fair upper bound. The ``floor`` is added to the root's standard error.
+    use gets a fair upper bound. The root's standard error takes in the draws' distance from the
+    estimate, which reveals a bias, and a ``floor``.
     """
     roots = np.sqrt(np.maximum(draws, 0))
     quantile = special.stdtrit(df, (1 + level) / 2)
-    half_width = quantile * np.hypot(roots.std(axis=0, ddof=1), floor)
+    bias = roots.mean(axis=0) - np.sqrt(np.maximum(estimate, 0))
+    half_width = quantile * np.sqrt(roots.var(axis=0, ddof=1) + bias**2 + floor**2)
     low, high = np.clip(roots.mean(axis=0) + np.array([-half_width, half_width]), 0, 1) ** 2
     return np.minimum(low, estimate), np.maximum(high, estimate)
 

@@ -80,21 +80,11 @@ class FittedLaw:
         )
         self._latent = Latent(self._covariance[np.ix_(fresh, fresh)])
 
-        self._tables = []
-        for at, place in zip(wanted, np.searchsorted(own, originals[wanted]).tolist(), strict=True):
-            # Each value of the original goes with one of the column, which may be a copy.
-            firsts = np.unique(population.X[:, own[place]], return_index=True)[1]
-            values = population.X[firsts, at]
-            if not self._fresh[place]:
-                cells, table = _nearest(self._scores[firsts, place], values, self._kinds[place])
-            elif continuous[place]:
-                cells, table = _CELLS, smooth_quantiles(*marginals[place], _CELLS)
-            else:
-                cells, table = (
-                    _CELLS,
-                    step_quantiles(values, marginals[place][1], special.ndtr(_CELLS)),
-                )
-            self._tables.append(_table(place, cells, table))
+        places = np.searchsorted(own, originals[wanted]).tolist()
+        self._tables = [
+            _table(at, *_values(population, column, self._fresh[at], continuous[at]))
+            for column, at in zip(wanted, places, strict=True)
+        ]
         self._tables.append(_table(len(own), _CELLS, special.ndtr(_CELLS)))
         self.dimension, self.variates = len(self._tables), len(fresh)
 
@@ -167,7 +157,7 @@ class FittedLaw:
 
     @cached_property
     def _totals(self) -> FloatArray:
-        return np.cumsum(self._weights)[:-1] / self._weights.sum()
+        return np.asarray(np.cumsum(self._weights)[:-1] / self._weights.sum())
 
     def _even_rows(self, rng: np.random.Generator) -> IntArray:
         """Return a block of the table's rows, by systematic resampling in each replicate."""
@@ -192,13 +182,21 @@ def _pool(population: Population, repeated: BoolArray) -> tuple[IntArray, IntArr
     return rows, places[units]
 
 
-def _nearest(
-    scores: FloatArray, values: FloatArray, categorical: bool
+def _values(
+    population: Population, column: int, fresh: bool, continuous: bool
 ) -> tuple[FloatArray, FloatArray]:
-    """Return even cells over sorted scores, and the value whose score is nearest to each."""
-    cells = np.linspace(
-        scores[0], scores[-1], int(np.ptp(scores)) + 1 if categorical else len(_CELLS)
-    )
+    """Return even cells of a score, and a column's value in each. A copy has its original's score."""
+    original = population.originals[column]
+    if fresh and continuous:
+        return _CELLS, smooth_quantiles(*population.marginal(original), _CELLS)
+    firsts = np.unique(population.X[:, original], return_index=True)[1]
+    values, scores = population.X[firsts, column], population.scores[firsts, original]
+    if fresh:
+        return _CELLS, step_quantiles(
+            values, population.marginal(original)[1], special.ndtr(_CELLS)
+        )
+    count = int(np.ptp(scores)) + 1 if population.categorical[original] else len(_CELLS)
+    cells = np.linspace(scores[0], scores[-1], count)
     return cells, values[np.searchsorted((scores[1:] + scores[:-1]) / 2, cells)]
 
 

@@ -52,7 +52,7 @@ class Population:
     def marginal(self, column: int) -> tuple[FloatArray, FloatArray, float]:
         """Return a column's distinct values, their probabilities, and the draws they are worth."""
         values, codes = np.unique(self.X[:, column], return_inverse=True)
-        masses, found = np.bincount(codes, self.weights), self.structure
+        masses, found = np.bincount(codes, self.weights).astype(np.float64), self.structure
         if found.design == "sweep" or (found.design and found.repeated[column]):
             masses = np.ones(len(values))
         draws = masses if found.repeated[column] else self.weights

@@ -28,6 +28,8 @@ def smooth_quantiles(
     values: FloatArray, probabilities: FloatArray, draws: float, z: FloatArray
 ) -> FloatArray:
     """Return the quantiles at normal scores z, given sorted values that are worth some draws."""
+    if len(values) < 2:
+        return np.full(len(z), values[0])
     middles, count = np.cumsum(probabilities) - probabilities / 2, max(round(draws), 2)
     units = Standardizer.of(values)
     standard = units.forward(values)

@@ -1,1 +1,1 @@
-"""Models that are fitted to rows: a Gaussian process, trees, or the user's regressor."""
+"""Models that are fitted to rows: splines, a Gaussian process, or the user's regressor."""

@@ -23,6 +23,8 @@ _NEGLIGIBLE_WEIGHT = 0.1
 #: An input is removed if it is probably unused, and its expected importance is below this share
 #: of all inputs': a tenth of a share that would matter.
 _NEGLIGIBLE_SHARE = 0.006
+#: An input that is kept, but used with less than this probability, is named in a note.
+_SURE = 0.75
 
 
 def fit_default(population: Population, y: FloatArray, work: Work) -> Fit:
@@ -80,6 +82,7 @@ class Average(Fit):
         self.columns = np.flatnonzero(
             (used >= 0.5) | (expected > _NEGLIGIBLE_SHARE * expected.sum())
         )
+        self.doubtful = self.columns[used[self.columns] < _SURE]
         self._splines = splines.only(self.columns, typical[splines.columns])
         self._held = typical[process.columns]
 

@@ -71,7 +71,7 @@ def shuffling_changes(
         shuffled = points.copy()
         shuffled[:, at] = np.roll(points[:, at], 1)
         changes.append(((predict(shuffled) - plain) ** 2).mean())
-    return np.array(changes) / 2
+    return np.asarray(np.array(changes) / 2)
 
 
 class Stepwise:

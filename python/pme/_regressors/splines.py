@@ -245,7 +245,7 @@ def _joined(rounds: list[FloatArray], most: int) -> FloatArray:
     numbers = np.concatenate([part[:, 0] + at * each for at, part in enumerate(rounds)])
     total = len(rounds) * each
     kept = np.isin(numbers, total - 1 - np.arange(min(most, total)) * total // min(most, total))
-    return np.c_[np.unique(numbers[kept], return_inverse=True)[1], terms[kept, 1:]]
+    return np.column_stack([np.unique(numbers[kept], return_inverse=True)[1], terms[kept, 1:]])
 
 
 def _variance_ratio(errors: FloatArray, groups: IntArray) -> float:
@@ -272,4 +272,5 @@ def _holding(terms: FloatArray, kept: BoolArray, held: FloatArray) -> FloatArray
     r = np.clip((held[features[constant]] - knot) * slope, low, high)
     values[constant] = np.polynomial.polynomial.polyval(r, quartic, tensor=False)
     factors[:, :, 0] = np.where((features < 0) | constant, -1, np.cumsum(kept)[features] - 1)
-    return np.c_[terms[:, 0], terms[:, 1] * values.prod(axis=1), factors.reshape(len(terms), -1)]
+    weights = terms[:, 1] * values.prod(axis=1)
+    return np.column_stack([terms[:, 0], weights, factors.reshape(len(terms), -1)])

@@ -8,7 +8,7 @@ from pme._estimators.settings import Surrogate
 from pme._input.structure import merge_replicates, recognise
 from pme._input.table import Table
 from pme._laws.population import Population
-from pme._regressors.average import fit_default
+from pme._regressors.average import Average, fit_default
 from pme._regressors.fit import Fit, q_squared
 from pme._regressors.user import Adapter, fit_regressor
 from pme._support.blas import one_thread
@@ -109,7 +109,11 @@ def fit_surrogates(
                 Output(points.Y[:, at], y, units, fit, between, q2 * between, predictable)
             )
             name = None if whole.outputs is None else whole.outputs[places[at]]
-            _review(outputs[-1], "the output" if name is None else f"output {name!r}", notes)
+            title = "the output" if name is None else f"output {name!r}"
+            _review(outputs[-1], title, notes)
+            if predictable and isinstance(fit, Average) and len(fit.doubtful):
+                listed = ", ".join(sample.columns[column] for column in fit.doubtful)
+                notes.add(f"the rows cannot tell whether {title} depends on {listed}")
     return population, outputs
 
 

@@ -6,14 +6,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pme._input.players import column_names
-from pme._input.table import Table
+from pme._input.table import Table, read_outputs
 from pme._laws.population import Population
 from pme._regressors.fit import Fit
 from pme._regressors.selection import prune_by_validation, shuffling_changes
 from pme._regressors.validation import cross_validate
 from pme._support import checks
+from pme._support.notes import Notes
 from pme._support.scaling import Standardizer
 from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
@@ -92,11 +94,17 @@ class Adapter:
         numeric = all(column.dtype.kind in "biuf" for column in decoded.values())
         return np.array(list(decoded.values()), dtype=np.float64 if numeric else object).T
 
+    def _numbers(self, classes: NDArray[Any]) -> FloatArray:
+        """Return a classifier's two classes as numbers, labels as the output's own were read."""
+        if classes.dtype.kind in "biuf":
+            return classes.astype(np.float64)
+        return read_outputs(classes, 2, Notes(silent=True))[0][:, 0]
+
     def predict(self, regressor: Any, rows: Any, *, fitted: bool) -> FloatArray:
         """Return standardised predictions; for a classifier of two numbers, their mean."""
         classes = getattr(regressor, "classes_", ())
         if len(classes) == 2 and hasattr(regressor, "predict_proba"):
-            answer = regressor.predict_proba(rows) @ np.asarray(classes, dtype=np.float64)
+            answer = regressor.predict_proba(rows) @ self._numbers(np.asarray(classes))
         else:
             answer = np.asarray(regressor.predict(rows))
         if fitted and self.outputs > 1:

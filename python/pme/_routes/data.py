@@ -48,8 +48,8 @@ def from_data(
     """Estimate PME and Shapley effects from a sample of inputs and outputs.
 
     Both are allocations of the game T(A) = E[Var(Y | inputs outside A)] / Var(Y), less the part
-    that all inputs together leave unexplained. Rows should be independent draws, or come in
-    ``clusters`` that are.
+    that all inputs together leave unexplained. Replicates, clusters and common designs are
+    recognised, and named in a note.
 
     Parameters
     ----------
@@ -76,7 +76,7 @@ def from_data(
     event : Event, optional
         Share out whether this event happens, not the output's variance.
     confidence : float, optional
-        The level of confidence intervals, such as 0.95. They cost up to ten times the estimate.
+        The level of confidence intervals, such as 0.95. They cost several times the estimate.
     missing : {"raise", "drop"}, default "raise"
         What to do about rows with NaN, infinity or a missing label. Dropping warns.
     coalitions : {"auto", "all", "sampled"} or Sampling, default "auto"

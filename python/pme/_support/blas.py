@@ -1,4 +1,4 @@
-"""Keeping NumPy's and scikit-learn's own thread pools out of a computation."""
+"""Keeping the thread pools of BLAS out of a computation."""
 
 import importlib
 import threading
@@ -18,7 +18,7 @@ _open: list[Any] = []
 def one_thread() -> Iterator[None]:
     """Limit BLAS to one thread, so that results have the same bits on any machine's core count."""
     with _lock:
-        _open.append(None if _open else _pools("scipy.linalg").limit(limits=1, user_api="blas"))
+        _open.append(None if _open else _pools().limit(limits=1, user_api="blas"))
     try:
         yield
     finally:
@@ -27,13 +27,8 @@ def one_thread() -> Iterator[None]:
                 limits.restore_original_limits()
 
 
-def without_openmp() -> Any:
-    """Return a context that limits OpenMP, whose pool hangs after a fork, to one thread."""
-    return _pools("sklearn.ensemble").limit(limits=1, user_api="openmp")
-
-
 @cache
-def _pools(module: str) -> Any:
-    """Find the thread pools once this module has loaded its own. The search is slow."""
-    importlib.import_module(module)
+def _pools() -> Any:
+    """Find the thread pools once SciPy has loaded its own. The search is slow."""
+    importlib.import_module("scipy.linalg")
     return ThreadpoolController()

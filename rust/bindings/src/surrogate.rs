@@ -1,7 +1,7 @@
 //! The hot loops of the surrogate estimator.
 
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
-use pme_core::estimator::surrogate::{self, Loans, Split, ValueTable};
+use pme_core::estimator::surrogate::{self, Loans, ValueTable};
 use pyo3::prelude::*;
 
 use crate::convert::{
@@ -103,30 +103,9 @@ fn matern_nanoseconds(entries: usize, width: usize) -> f64 {
     entries as f64 * (3.0 + width as f64 / 10.0)
 }
 
-/// Each row of `links` holds a node's feature and its two children.
-#[pyfunction]
-fn forest<'py>(
-    features: Matrix<'py>,
-    links: PyReadonlyArray2<'py, u32>,
-    values: Floats<'py>,
-    trees: Vec<(u32, u32)>,
-    work: Work,
-) -> NewArray<'py> {
-    let (rows, width) = (row_major(&features)?, features.shape()[1]);
-    let nodes = row_major(&links)?.as_chunks().0.iter().zip(row_major(&values)?);
-    let split = |(&[feature, left, right], &value): (&[u32; 3], &f64)| Split {
-        feature,
-        children: [left, right],
-        value,
-    };
-    let nodes: Vec<_> = nodes.map(split).collect();
-    work.array(features.py(), |run| surrogate::forest(rows, width, &nodes, &trees, run))
-}
-
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Borrower>()?;
     module.add_function(wrap_pyfunction!(matern, module)?)?;
     module.add_function(wrap_pyfunction!(matern_matrix, module)?)?;
-    module.add_function(wrap_pyfunction!(matern_gradient, module)?)?;
-    module.add_function(wrap_pyfunction!(forest, module)?)
+    module.add_function(wrap_pyfunction!(matern_gradient, module)?)
 }
