@@ -32,14 +32,14 @@ def test_suite(name):
     assert result.unexplained == pytest.approx(1 - problem.explained, abs=0.03)
 
 
-def test_steps_are_fitted_by_trees():
+def test_steps_are_fitted_by_splines():
     def model(X):
         return 2.0 * (X[:, 0] > 0) + (X[:, 1] > 0.5)
 
     result = pme.from_data(X, model(X))
     inputs = pme.Gaussian(np.zeros(4), 0.5 + 0.5 * np.eye(4))
     truth = pme.from_model(model, inputs, method=pme.PickFreeze(control=False), rng=0)
-    assert (result.method, result.exogenous) == ("Surrogate (boosted trees)", ("X3", "X4"))
+    assert (result.method, result.exogenous) == ("Surrogate (adaptive splines)", ("X3", "X4"))
     assert misallocated(result.pme, truth.pme) < TOLERANCE
 
 

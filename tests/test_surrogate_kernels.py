@@ -1,14 +1,13 @@
-"""The core's loops for the surrogate, against plain NumPy and scikit-learn."""
+"""The core's loops for the surrogate, against plain NumPy."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, special
 
 import pme
 from helpers import normals
 from pme._regressors.likelihood import Likelihood, Tuning, matern
-from pme._regressors.trees import Forest
 from pme._support.work import Work
 
 
@@ -27,10 +26,54 @@ def test_matern_sums(centres, work):
     )
 
 
-def test_forest_predicts_as_scikit_learn_does(work):
-    X, new = normals(500, 3), normals(301, 3, seed=1)
-    forest = Forest(X, np.zeros(3, bool), np.sign(X[:, 0]) * X[:, 1]).grow(20)
-    assert_allclose(forest.predict(new, work), forest._model.predict(new), atol=1e-7)
+def naive_terms(features, factors):
+    """Return each term's values, from rows of three factors of ten numbers."""
+    columns = np.ones((len(features), len(factors)))
+    for at, term in enumerate(factors.reshape(-1, 3, 10)):
+        for feature, knot, slope, low, high, *quartic in term[term[:, 0] >= 0]:
+            r = np.clip((features[:, int(feature)] - knot) * slope, low, high)
+            columns[:, at] *= np.polynomial.polynomial.polyval(r, quartic)
+    return columns
+
+
+def sample_splines(X, y, work, *, groupings=(), probit=False, draws=4):
+    views, rows = [[at] for at in range(X.shape[1])], [list(range(len(y) - 50))]
+    effort = 2000 * draws, 10**12, draws, 0
+    found = pme._core.sample_splines(X, (y, probit), views, list(groupings), rows, effort, work)
+    return found.reshape(-1, 34)
+
+
+def test_spline_sums(work):
+    X, which = normals(700, 3), np.random.default_rng(0).integers(4, size=700)
+    found = sample_splines(X, np.sin(2 * X[:, 0]) * X[:, 1] + (X[:, 2] > 0), work)
+    terms = np.delete(found, [1, 2], axis=1).copy(order="C")
+    sums = pme._core.predict_splines(X, terms, which.astype(np.uintp), work)
+    weights = found[:, 3] * (which[:, None] == found[:, 0])
+    assert_allclose(sums, (naive_terms(X, found[:, 4:]) * weights).sum(axis=1), atol=1e-3)
+
+
+@pytest.mark.parametrize("ratio", [0.0, 4.0])
+def test_spline_coefficients_are_generalised_least_squares(ratio, work):
+    X, rng, groups = normals(600, 3), np.random.default_rng(1), np.arange(600) // 6
+    y = X[:, 0] + np.abs(X[:, 1]) + 0.2 * rng.normal(size=600)
+    y += 0.2 * np.sqrt(ratio) * rng.normal(size=100)[groups]
+    found = sample_splines(X, y, work, groupings=[(groups.tolist(), ratio)])
+    last = found[found[:, 0] == 3]
+    B = naive_terms(X, last[:, 4:])
+    for rows, coefficients in ((550, last[:, 1]), (600, last[:, 2])):
+        covariance = np.eye(rows) + ratio * (groups[:rows, None] == groups[:rows])
+        white = np.linalg.inv(np.linalg.cholesky(covariance))
+        exact = np.linalg.lstsq(white @ B[:rows], white @ y[:rows])[0]
+        # The prior's ridge moves the fit by a small part of its standard error, which is 0.02.
+        assert np.std(B @ (coefficients - exact)) < 0.005
+
+
+def test_a_probit_recovers_its_latent_slope(work):
+    X = normals(4000, 2)
+    y = np.sign(2 * X[:, 0] + np.random.default_rng(1).normal(size=4000))
+    found = sample_splines(X, y, work, probit=True, draws=8)
+    probabilities = special.ndtr(naive_terms(X, found[:, 4:]) @ found[:, 2] / 8)
+    assert np.std(probabilities - special.ndtr(2 * X[:, 0])) < 0.02
 
 
 def test_likelihood_gradient():
