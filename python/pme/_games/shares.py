@@ -36,7 +36,8 @@ class Shares:
     indices : mapping
         One ``(players,)`` array for each index.
     diagnostics : mapping
-        Single numbers, such as ``explained``.
+        Single numbers, such as ``explained``, and ``variance``, that of the output in its own
+        units squared.
     game : Game or None
         The total-index game, where it was enumerated. It may lack players that change no value.
     errors : mapping
@@ -61,7 +62,7 @@ class Shares:
             return self
         return Shares(
             indices={name: index * factor for name, index in self.indices.items()},
-            diagnostics={"explained": self.diagnostics["explained"] * factor},
+            diagnostics={**self.diagnostics, "explained": self.diagnostics["explained"] * factor},
             game=self.game and adopt(self.game.values * factor, self.game.names),
             errors={name: errors * factor for name, errors in self.errors.items()},
             intervals={name: (a * factor, b * factor) for name, (a, b) in self.intervals.items()},

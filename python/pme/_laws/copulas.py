@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from pme._input import matrices
+from pme._input.columns import Labels
 from pme._input.players import column_names, locate
 from pme._laws.latent import Latent
 from pme._laws.marginals import Affine, FromScipy, Marginal
@@ -21,6 +22,9 @@ CorrelationKind = Literal["latent", "spearman", "kendall"]
 
 class Copula:
     """Marginals joined by a latent elliptical law."""
+
+    #: The labels of each input. Pickles of version 0.1 have none.
+    _labels: tuple[Labels, ...] = ()
 
     def __init__(self, marginals: list[Marginal], latent: Latent, names: tuple[str, ...]) -> None:
         self._marginals, self._latent, self._names = marginals, latent, names

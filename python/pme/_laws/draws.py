@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from pme._input.columns import Labels
 from pme._input.players import column_names
 from pme._laws.copulas import Copula
 from pme._laws.latent import Latent
@@ -229,6 +230,11 @@ def input_names(law: Any, names: Iterable[str] | None) -> tuple[str, ...]:
             "sample must take all its randomness from rng; got other rows for the same seed"
         )
     return column_names(one.shape[1], getattr(law, "names", None) if names is None else names)
+
+
+def input_labels(law: Any, count: int) -> tuple[Labels, ...]:
+    """Return for each input None, or the labels whose codes 0, 1, ... the law's rows hold."""
+    return law._labels if isinstance(law, Copula) and law._labels else (None,) * count
 
 
 def draws_for(law: Any, dimension: int, seed: int) -> Draws:
