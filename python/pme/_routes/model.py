@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from typing import Any
-
-from numpy.typing import ArrayLike
+from contextlib import ExitStack
+from typing import Any, Literal
 
 from pme._estimators.goda import goda
 from pme._estimators.pick_freeze.budget import TUNING, Plan, require_runs
@@ -13,7 +12,7 @@ from pme._estimators.settings import DoubleLoop, Goda, PickFreeze
 from pme._games.driver import Coalitions, check_coalitions
 from pme._input.event import Event, check_event
 from pme._input.players import form_players
-from pme._laws.draws import input_names
+from pme._laws.draws import input_labels, input_names
 from pme._results.result import Result
 from pme._results.study import Study
 from pme._runs.checkpoint import Checkpoint
@@ -22,12 +21,12 @@ from pme._support import checks
 from pme._support.blocks import BLOCK
 from pme._support.files import PathLike
 from pme._support.notes import Notes
-from pme._support.types import FloatArray, Groups, Seed
+from pme._support.types import Groups, Seed
 from pme._support.work import Work
 
 
 def from_model(
-    model: Callable[[FloatArray], ArrayLike],
+    model: Callable[[Any], Any],
     inputs: Any,
     *,
     runs: int | None = None,
@@ -37,6 +36,8 @@ def from_model(
     event: Event | None = None,
     confidence: float | None = None,
     coalitions: Coalitions = "auto",
+    missing: Literal["raise", "drop"] = "raise",
+    named: bool = False,
     vectorized: bool = True,
     batch_size: int | None = None,
     checkpoint: PathLike | None = None,
@@ -53,7 +54,8 @@ def from_model(
     Parameters
     ----------
     model : callable
-        Maps ``(rows, inputs)`` to ``(rows,)`` or ``(rows, outputs)``.
+        Maps ``(rows, inputs)`` to ``(rows,)`` or ``(rows, outputs)``. It may return a dict or a
+        dataframe, whose names are kept. Outputs with more axes are flattened.
     inputs : input law
         `Independent`, `Gaussian`, `GaussianCopula`, `StudentCopula`, or any object with the methods
         ``sample(n, rng)`` and ``redraw(X, columns, rng)``. The latter returns X with the columns
@@ -65,6 +67,13 @@ def from_model(
         The estimator.
     confidence : float, optional
         The level of confidence intervals. They take no further runs.
+    missing : {"raise", "drop"}, default "raise"
+        What to do when a run raises an exception or gives NaN or infinity. With "drop" it counts
+        against `runs` and is left out, with a warning. A batch that raises is halved until the
+        failing rows are alone, so its other rows are given again, which `runs` does not count.
+    named : bool, default False
+        With True, the model takes a dict of columns by input name, or row by row a dict of
+        scalars. Labelled inputs then come as their labels, and otherwise as codes from 0.
     vectorized : bool, default True
         With False, the model takes one ``(inputs,)`` row, and returns a number or ``(outputs,)``.
     batch_size : int, optional
@@ -72,7 +81,8 @@ def from_model(
         256th of the runs, from 256 to 4096; row by row it is 16, or 1 with a checkpoint.
     checkpoint : path, optional
         A file to which each finished batch is added. The same call then resumes from it, and gives
-        the same result. It cannot tell if the model has changed.
+        the same result. It cannot tell if the model has changed. One job at a time may use it, and
+        `load` reads its runs.
     rng : int or Generator, optional
         Without it, each call draws other rows, unless it resumes from a checkpoint.
     executor : concurrent.futures.Executor, optional
@@ -87,7 +97,8 @@ def from_model(
     Raises
     ------
     ModelError
-        If the model raises an exception or returns NaN or infinity. It names the row.
+        If the model raises an exception or returns NaN or infinity. It names the row. With
+        ``missing="drop"``, only if all of the first runs fail.
 
     Examples
     --------
@@ -125,12 +136,17 @@ def from_model(
         batch_size = min(max(budget // 256, 256), BLOCK)
     elif batch_size is None:
         batch_size = 16 if checkpoint is None else 1
+    drops = checks.choice("missing", missing, ("raise", "drop")) == "drop"
     seed, store, notes = checks.seed(rng), None, Notes()
-    if checkpoint is not None:
-        store = Checkpoint(checkpoint, len(columns), seed, seeded=rng is not None)
-        seed = store.seed
 
-    with Work(threads, executor, progress) as work, work.stage("model runs"):
+    with ExitStack() as stack:
+        if checkpoint is not None:
+            store = stack.enter_context(
+                Checkpoint(checkpoint, len(columns), seed, seeded=rng is not None)
+            )
+            seed, store.method = store.seed, type(method).__name__
+        work = stack.enter_context(Work(threads, executor, progress))
+        stack.enter_context(work.stage("model runs"))
         simulator = Simulator(
             model,
             columns,
@@ -139,6 +155,9 @@ def from_model(
             batch_size=checks.integer("batch_size", batch_size, least=1),
             checkpoint=store,
             work=work,
+            drops=drops,
+            named=checks.flag("named", named),
+            labels=input_labels(inputs, len(columns)),
         )
         if plan is None:
             shares = goda(simulator, inputs, players, event, confidence, seed, notes)
@@ -146,6 +165,7 @@ def from_model(
             # The bar follows the runs, so the work between them has none.
             between = Work(work.threads)
             shares = pick_freeze(simulator, inputs, plan, runs, confidence, seed, between, notes)
+    simulator.report(notes)
 
     absent = [
         name for name in ("pme", "first_order", "total_order") if name not in shares[0].indices

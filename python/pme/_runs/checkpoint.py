@@ -27,6 +27,8 @@ class Checkpoint:
         self.shape: tuple[int, ...] | None = None
         self._numbers = self._places = np.zeros(0, dtype=np.int64)
         self._synced = 0.0
+        #: The name of the method that made the file. The route sets it before the first run.
+        self.method: str | None = None
         self._path.open("ab").close()  # A path that cannot be written fails before any run.
         with self._path.open("rb") as file:
             line = file.readline(4096)
@@ -36,12 +38,19 @@ class Checkpoint:
         if header["inputs"] != inputs or (seeded and header["seed"] != seed):
             raise self._mismatch()
         self.seed, self.shape = header["seed"], tuple(header["outputs"])
+        self.method = "PickFreeze"
         count = (self._path.stat().st_size - len(line)) // self._layout().itemsize
         # A job that was killed may have left part of a record.
         os.truncate(self._path, len(line) + count * self._layout().itemsize)
         if count:
             self._records = np.memmap(self._path, self._layout(), "r", len(line), (count,))
             self._numbers, self._places = np.unique(self._records["number"], return_index=True)
+
+    def __enter__(self) -> "Checkpoint":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        pass
 
     def recall(self, first: int, X: FloatArray) -> tuple[BoolArray, FloatArray]:
         """Return which of the runs from number ``first`` on are in the file, and their outputs."""

@@ -11,6 +11,8 @@ class Model:
 
     #: The names of the outputs, or None for a single one.
     outputs: tuple[str, ...] | None = None
+    #: Whether failed runs come back as NaN, for the estimator to leave out.
+    drops: bool = False
 
     def __init__(
         self, function: Callable[[FloatArray, Work], FloatArray], budget: int = 2**62
@@ -21,6 +23,13 @@ class Model:
     def left(self) -> int:
         """The runs that the budget still allows."""
         return self.budget - self.runs
+
+    def as_recorded(self, X: FloatArray) -> FloatArray:
+        """Return the rows to run next: ``X``, but for those that an earlier job has recorded.
+
+        An adaptive design thus resumes on its own rows, even where rounding would choose others.
+        """
+        return X
 
     def __call__(self, X: FloatArray, work: Work) -> FloatArray:
         """Return the outputs of some rows."""

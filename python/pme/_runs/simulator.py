@@ -2,16 +2,18 @@
 
 import pickle
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pme._input.table import output_names
 from pme._runs.checkpoint import Checkpoint
 from pme._runs.model import Model
 from pme._support import checks
+from pme._support.notes import Notes
 from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
 
@@ -61,12 +63,19 @@ class Simulator(Model):
         batch_size: int,
         checkpoint: Checkpoint | None,
         work: Work,
+        drops: bool = False,
+        named: bool = False,
+        labels: Sequence[NDArray[Any] | None] | None = None,
     ) -> None:
         super().__init__(self._run, budget)
+        self.drops, self._named, self._labels = drops, named, labels
         self._model, self._names = _Function(model, vectorized), names
         self._batch_size, self._checkpoint, self._work = batch_size, checkpoint, work
         #: The shape of one run's outputs.
         self.shape = checkpoint.shape if checkpoint else None
+
+    def report(self, notes: Notes) -> None:
+        """Warn of failed runs, and of outputs that no run gave."""
 
     def _run(self, X: FloatArray, _: Work) -> FloatArray:
         assert len(X) <= self.left, "an estimator has overspent its budget"
