@@ -81,12 +81,15 @@ class Goda:
 
 @dataclass(frozen=True)
 class Surrogate:
-    """The default estimator for a sample. It gives unused inputs a PME of exactly zero.
+    """The default estimator for a sample, and for a model with few runs.
 
     A model is fitted to the sample, and the inputs that it does not need are removed. The total
     index of a coalition is then half the mean squared change in the model when the coalition's
     inputs are drawn again, given the others, from a law fitted to the sample. The shares sum to the model's
-    out-of-sample Q².
+    out-of-sample Q², and unused inputs get a PME of exactly zero.
+
+    For a model, the runs start space-filling and go on where they help most. Inputs are drawn again
+    from the stated law, and the shares of a model without noise sum to 1.
 
     Parameters
     ----------

@@ -16,6 +16,7 @@ class Population:
     """Rows of inputs in random order, with any weights. A category's score is its code.
 
     Copies and exact relations are facts of the whole table, which a part of it takes from there.
+    Where the law is not that of the rows, ``stated`` is a sample of it.
     """
 
     def __init__(
@@ -25,8 +26,9 @@ class Population:
         weights: FloatArray | None = None,
         structure: Structure | None = None,
         whole: "Population | None" = None,
+        stated: FloatArray | None = None,
     ) -> None:
-        self.X, self.categorical = X, categorical
+        self.X, self.categorical, self.stated = X, categorical, stated
         self.weights = np.ones(len(X)) if weights is None else weights / weights.mean()
         self.structure = structure or Structure(np.zeros_like(categorical))
         self.scores = X.copy()

@@ -18,6 +18,8 @@ _NEARLY_EXACT = 0.005
 #: The process must lead by this many standard errors for half of the weight. The splines' errors
 #: come from single chains on fewer rows, and the process's from a tuning that saw them all.
 _HANDICAP = 3.0
+#: Without noise, a process that validates as well is the better guide between the rows.
+_EXACT_HANDICAP = 0.0
 #: A model with less weight than this is not worth its cost.
 _NEGLIGIBLE_WEIGHT = 0.1
 #: An input is removed if it is probably unused, and its expected importance is below this share
@@ -27,17 +29,21 @@ _NEGLIGIBLE_SHARE = 0.006
 _SURE = 0.75
 
 
-def fit_default(population: Population, y: FloatArray, work: Work) -> Fit:
-    """Return the average, or one of the two if it has nearly all the weight."""
+def fit_default(population: Population, y: FloatArray, work: Work, *, exact: bool) -> Fit:
+    """Return the average, or one of the two if it has nearly all the weight.
+
+    The output may be known to be an ``exact`` function of the inputs.
+    """
+    handicap = _EXACT_HANDICAP if exact else _HANDICAP
     with work.part(0, 0.5):
         process, validated = fit_process(population, y, work), False
 
     def weight(splines: Splines | None) -> float:
         """Leaving one row out flatters the process, so look closer wherever it seems to count."""
         nonlocal validated
-        if not validated and _weight(process, splines, y):
+        if not validated and _weight(process, splines, y, handicap):
             process.residuals, validated = validate_process(process, population, y, work), True
-        return _weight(process, splines, y)
+        return _weight(process, splines, y, handicap)
 
     if weight(None) < 1:
         with work.part(0.5, 0.5):
@@ -47,7 +53,7 @@ def fit_default(population: Population, y: FloatArray, work: Work) -> Fit:
     return process
 
 
-def _weight(process: Fit, splines: Splines | None, y: FloatArray) -> float:
+def _weight(process: Fit, splines: Splines | None, y: FloatArray, handicap: float) -> float:
     """Return the probability that the process predicts better, as in pseudo-BMA (Yao et al. 2018).
 
     Absolute errors are compared, for a few rows would rule the squares. Without splines, a process
@@ -58,7 +64,7 @@ def _weight(process: Fit, splines: Splines | None, y: FloatArray) -> float:
     rows = min(len(process.residuals), len(splines.residuals))
     gains = np.abs(splines.residuals[:rows]) - np.abs(process.residuals[:rows])
     lead = gains.mean() / max(gains.std(), 1e-300) * np.sqrt(rows)
-    weight = (special.ndtr(lead - _HANDICAP) - _NEGLIGIBLE_WEIGHT) / (1 - 2 * _NEGLIGIBLE_WEIGHT)
+    weight = (special.ndtr(lead - handicap) - _NEGLIGIBLE_WEIGHT) / (1 - 2 * _NEGLIGIBLE_WEIGHT)
     return float(np.clip(weight, 0, 1)) * bool(len(process.columns))
 
 
@@ -111,9 +117,11 @@ class Average(Fit):
             values[chosen] = self._by_process(points[chosen], work)
         return values
 
-    def draw(self, rng: np.random.Generator) -> Fit:
+    def draw(self, rng: np.random.Generator, population: Population, y: FloatArray) -> Fit:
         """Return a draw of either model, with all its inputs."""
-        return (self._process if rng.random() < self._weight else self._whole).draw(rng)
+        return (self._process if rng.random() < self._weight else self._whole).draw(
+            rng, population, y
+        )
 
     def _by_process(self, points: FloatArray, work: Work) -> FloatArray:
         wanted = self._process.columns

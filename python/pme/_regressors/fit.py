@@ -35,7 +35,7 @@ class Fit(Protocol):
         """
         return self.predict(points, work)
 
-    def draw(self, rng: np.random.Generator) -> "Fit":
+    def draw(self, rng: np.random.Generator, population: Population, y: FloatArray) -> "Fit":
         """Return one posterior draw, which may use inputs that were removed."""
         return self
 
@@ -48,7 +48,7 @@ class Fit(Protocol):
         between the two, and the replicate takes a random point there.
         """
         rng = np.random.default_rng(seed)
-        drawn = copy.copy(self.draw(rng))
+        drawn = copy.copy(self.draw(rng, population, y))
         rows = rows[: len(self.residuals)]
         seen = np.union1d(rows, np.arange(len(self.residuals)))
         errors = np.zeros(len(y))

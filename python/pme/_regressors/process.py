@@ -7,8 +7,10 @@ from scipy import linalg
 from scipy.linalg import lapack
 
 from pme import _core
+from pme._laws.population import Population
 from pme._regressors.features import Features
 from pme._regressors.fit import Fit
+from pme._regressors.kriging import Kriging
 from pme._regressors.likelihood import Tuning, matern
 from pme._support.types import BoolArray, FloatArray
 from pme._support.work import Work
@@ -20,6 +22,8 @@ _INDUCING_COUNTS = (0, 32, 64, 96, 128, 192, 256, 384, 512, 768)
 _TOLERATED = 1.1
 #: Further rows are used up to this count, and up to this product with the squared features.
 _MOST_ROWS, _MOST_WORK = 200_000, 2e10
+#: Up to this many runs, a path under a stated law is drawn at the second number of its rows.
+_MOST_FOR_PATHS, _PATH_ROWS = 500, 192
 
 
 class Process(Fit):
@@ -91,8 +95,19 @@ class Process(Fit):
         kept = np.ones(len(self.columns), dtype=bool) if kept is None else kept
         return Process(self._features.only(kept), self._tuning.only(kept), X, y, self._slack)
 
-    def draw(self, rng: np.random.Generator) -> "Process":
-        """Return a path from the posterior, given the tuning."""
+    def draw(self, rng: np.random.Generator, population: Population, y: FloatArray) -> "Process":
+        """Return a path from the posterior, given the tuning.
+
+        Between and beyond few runs, a stated law needs more than the inducing points can span. The
+        path is then drawn at some of its rows, and interpolated (Le Gratiet et al. 2014).
+        """
+        X = population.X
+        if population.stated is not None and len(X) <= _MOST_FOR_PATHS:
+            kriging, rows = Kriging(self._features, self._tuning, X), population.stated[:_PATH_ROWS]
+            variances, directions = np.linalg.eigh(kriging.covariance(rows, rows))
+            deviations = directions @ (np.sqrt(variances.clip(0)) * rng.normal(size=len(rows)))
+            path = kriging.mean(rows, y) + kriging.scale(y, self.residuals) * deviations
+            return self.refit(np.r_[X, rows], np.r_[y, path])
         drawn, variates = copy.copy(self), rng.normal(size=len(self._solution))
         steps = linalg.solve_triangular(self._precision_root.T, variates)
         drawn._set(self._solution + np.sqrt(self._noise) * steps)

@@ -111,7 +111,7 @@ class Splines(Fit):
             self.draws, points, np.minimum(uniform * self.count, self.count - 1), work
         )
 
-    def draw(self, rng: np.random.Generator) -> "Splines":
+    def draw(self, rng: np.random.Generator, population: Population, y: FloatArray) -> "Splines":
         """Return one of the draws."""
         terms = self.draws[self.draws[:, 0] == rng.integers(self.count)]
         terms[:, 0] = 0

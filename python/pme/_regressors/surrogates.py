@@ -5,21 +5,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pme._estimators.settings import Surrogate
-from pme._input.structure import merge_replicates, recognise
+from pme._input.replicates import merge_replicates
+from pme._input.structure import recognise
 from pme._input.table import Table
 from pme._laws.population import Population
 from pme._regressors.average import Average, fit_default
 from pme._regressors.fit import Fit, q_squared
 from pme._regressors.user import Adapter, fit_regressor
+from pme._support import checks
 from pme._support.blas import one_thread
 from pme._support.notes import Notes
 from pme._support.scaling import Standardizer, constant_columns
-from pme._support.types import FloatArray, IntArray
+from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
 
 _FEWEST_ROWS = 10
-#: Below this Q², the shares come with a warning.
-_TRUSTED = 0.7
+#: Each of several folds needs a cluster, and a variance between fewer than ten is off by half.
+_FEWEST_CLUSTERS, _FEW_CLUSTERS = 4, 10
+#: Below this Q², the shares come with a warning. Without noise, all the rest is misfit.
+_TRUSTED, _TRUSTED_EXACT = 0.7, 0.9
 #: A model must raise the log predictive density of all rows by this much, or the output counts as
 #: noise. Pure noise does so about one time in twenty.
 _EVIDENCE = 1.0
@@ -39,6 +43,8 @@ class Output:
         The share that the surrogate predicts out of sample.
     predictable : bool
         Whether that is more than chance.
+    exact : bool
+        Whether the output is known to have no noise.
     """
 
     raw: FloatArray
@@ -48,10 +54,15 @@ class Output:
     between: float
     q2: float
     predictable: bool
+    exact: bool = False
 
     def predict(self, points: FloatArray, work: Work) -> FloatArray:
         """Return the mean prediction as a model of the fitted law's rows."""
         return self.fit.predict(points[:, :-1], work)[:, None]
+
+    def predict_rows(self, X: FloatArray, work: Work) -> FloatArray:
+        """Return the mean prediction as a model of whole rows."""
+        return self.fit.predict(X[:, self.fit.columns], work)[:, None]
 
     def predict_at_random(self, points: FloatArray, work: Work) -> FloatArray:
         """Return the posterior draws as a model of the fitted law's rows."""
@@ -61,32 +72,48 @@ class Output:
         """Return the output at some points, with a surrogate that might as well have been fitted."""
         fit = self.fit.replicate(population, self.y, rows, seed, work)
         q2 = self.between * q_squared(fit.residuals, self.y[rows], population.weights[rows])
-        predictable = q2 > 0 and len(fit.columns) > 0
+        predictable = (q2 > 0 or self.exact) and len(fit.columns) > 0
         return replace(
             self, raw=self.raw[rows], y=self.y[rows], fit=fit, q2=q2, predictable=predictable
         )
 
 
 def fit_surrogates(
-    method: Surrogate, whole: Table, sample: Table, places: IntArray, work: Work, notes: Notes
+    method: Surrogate,
+    whole: Table,
+    sample: Table,
+    places: IntArray,
+    work: Work,
+    notes: Notes,
+    stated: FloatArray | None = None,
+    exact: BoolArray | None = None,
 ) -> tuple[Population, list[Output]]:
     """Return the population of a sample's points, and the surrogate of each output.
 
     The ``sample`` has the varying columns and outputs of the user's ``whole`` table, with the rows
-    in random order. Its outputs stand at ``places`` among the user's.
+    in random order. Its outputs stand at ``places`` among the user's. Under a law of which
+    ``stated`` is a sample, some may be known to be ``exact`` functions of the inputs.
     """
-    points, means = merge_replicates(sample, notes)
+    # Notes on the rows tell how their law is read, which a stated law makes beside the point.
+    on_rows = notes if stated is None else Notes(silent=True)
+    exact = np.zeros(len(places), dtype=bool) if exact is None else exact
+    points, means = merge_replicates(sample, on_rows)
+    points = points if stated is None else replace(points, weights=None)
     points.require_rows(_FEWEST_ROWS, "with distinct inputs to fit a surrogate")
+    if points.clusters is not None:
+        _review_clusters(points.clusters, notes)
     outputs = []
     with one_thread():
-        structure = recognise(points, notes)
-        population = Population(points.X, points.categorical, points.weights, structure)
+        structure = recognise(points, on_rows)
+        population = Population(
+            points.X, points.categorical, points.weights, structure, stated=stated
+        )
         for at in work.steps(len(places)):
             varies = not constant_columns(means[:, [at]])[0]
             units = Standardizer.of((means if varies else sample.Y)[:, at])
             y = units.forward(means[:, at])
             if method.regressor is None:
-                fit = fit_default(population, y, work)
+                fit = fit_default(population, y, work, exact=exact[at])
             else:
                 adapter = replace(
                     Adapter.of(whole, sample, places[at], units), levels=np.unique(means[:, at])
@@ -97,8 +124,11 @@ def fit_surrogates(
                         "the regressor was already fitted, so Q² is out of sample only if it never "
                         "saw these rows"
                     )
-            between = _variance(y, points.weights) / _variance(
-                units.forward(sample.Y[:, at]), sample.weights
+            between = (
+                1.0
+                if exact[at]
+                else _variance(y, points.weights)
+                / _variance(units.forward(sample.Y[:, at]), sample.weights)
             )
             q2 = q_squared(fit.residuals, y, population.weights)
             evidence = (
@@ -106,7 +136,9 @@ def fit_surrogates(
             )
             predictable = bool(len(fit.columns) and q2 > 0 and evidence > _EVIDENCE)
             outputs.append(
-                Output(points.Y[:, at], y, units, fit, between, q2 * between, predictable)
+                Output(
+                    points.Y[:, at], y, units, fit, between, q2 * between, predictable, exact[at]
+                )
             )
             name = None if whole.outputs is None else whole.outputs[places[at]]
             title = "the output" if name is None else f"output {name!r}"
@@ -115,6 +147,18 @@ def fit_surrogates(
                 listed = ", ".join(sample.columns[column] for column in fit.doubtful)
                 notes.add(f"the rows cannot tell whether {title} depends on {listed}")
     return population, outputs
+
+
+def _review_clusters(clusters: IntArray, notes: Notes) -> None:
+    """Refuse clusters that are too few to validate on, and warn of few."""
+    sizes = np.bincount(clusters)
+    if len(sizes) < _FEWEST_CLUSTERS:
+        rule = f"number at least {_FEWEST_CLUSTERS} to validate a surrogate (for fewer, make their label an input)"
+        raise checks.invalid("clusters", rule, len(sizes))
+    if sizes.max() > len(clusters) - _FEWEST_ROWS / 2:
+        raise checks.invalid("clusters", "leave some rows outside the largest", sizes.tolist())
+    if len(sizes) < _FEW_CLUSTERS:
+        notes.warn(f"there are only {len(sizes)} clusters, so Q² and the intervals are rough")
 
 
 def _variance(values: FloatArray, weights: FloatArray | None) -> float:
@@ -130,6 +174,12 @@ def _review(output: Output, title: str, notes: Notes) -> None:
         notes.warn(
             f"no input predicts {title} (Q² = {output.q2:.2f}): it looks like pure noise, or the "
             "rows are too few to tell, so all its shares are 0"
+        )
+    elif output.exact and output.q2 < _TRUSTED_EXACT:
+        notes.warn(
+            f"the surrogate predicts only {output.q2:.0%} of the variance of {title} (Q² = "
+            f"{output.q2:.2f}), which has no noise: the fit is too poor to trust the shares or their "
+            "zeros, so spend more runs"
         )
     elif output.q2 < _TRUSTED:
         notes.warn(

@@ -6,6 +6,7 @@ import numpy as np
 
 from pme._regressors.features import Features
 from pme._regressors.fit import Constant, Fit
+from pme._regressors.kriging import Kriging
 from pme._regressors.likelihood import Likelihood, Tuning
 from pme._regressors.process import Process
 from pme._regressors.selection import prune
@@ -53,6 +54,10 @@ class Tuner:
         if not len(self._features.columns):
             return Constant(self._y)
         return Process(self._features, self._tuning, self._X, self._y, slack)
+
+    def kriging(self, X: FloatArray) -> Kriging:
+        """Return the exact posterior given some rows."""
+        return Kriging(self._features, self._tuning, X)
 
     def _retune_without_repeats(self) -> None:
         """Tune on distinct points: exact repeats reward a small variance, whatever the fit."""

@@ -8,20 +8,25 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pme._estimators.emulator.analysis import under_law, warn_of_reach
 from pme._estimators.neighbors import NeighborEstimator, Neighbors
 from pme._estimators.settings import Surrogate
 from pme._estimators.surrogate import SurrogateEstimator
 from pme._games.driver import Coalitions, check_coalitions, enumerates
-from pme._games.shares import add_diagnostics, fill_constant, restore_players
+from pme._games.shares import Shares, add_diagnostics, fill_constant, restore_players
 from pme._input.event import Event, check_event, read_targets
+from pme._input.matching import as_law_holds_it
 from pme._input.structure import warn_of_dependent_rows
-from pme._input.table import read_table
+from pme._input.table import Table, read_table
 from pme._input.wild import flag_wild_runs
+from pme._laws.draws import input_labels, input_names
+from pme._laws.stated import StatedLaw
 from pme._regressors.surrogates import fit_surrogates
 from pme._results.result import Result
 from pme._results.study import Study
 from pme._support import checks
 from pme._support.notes import Notes
+from pme._support.scaling import variances
 from pme._support.types import Column, Groups, Seed
 from pme._support.work import Work
 
@@ -31,6 +36,7 @@ def from_data(
     y: Any,
     *,
     method: Surrogate | Neighbors | None = None,
+    inputs: Any = None,
     weights: ArrayLike | str | None = None,
     clusters: ArrayLike | str | None = None,
     names: Iterable[str] | None = None,
@@ -59,6 +65,9 @@ def from_data(
         The outputs, or the names of the columns of X that hold them.
     method : Surrogate or Neighbors, default ``Surrogate()``
         The estimator.
+    inputs : input law, optional
+        The law that matters, as `from_model` takes it. The rows may then come from any design that
+        covers it. Columns are matched by name if both have names, and otherwise by position.
     weights : (rows,) array_like or str, optional
         For rows that were drawn from another law than the one that matters: at each row, the
         density of the law that matters over that of the law it was drawn from, up to a factor. Or
@@ -102,12 +111,7 @@ def from_data(
     >>> result.pme.round(1), result.exogenous
     (array([0.5, 0.5, 0. ]), ('X3',))
     """
-    method = Surrogate() if method is None else method
-    if not isinstance(method, Surrogate | Neighbors):
-        raise checks.wrong_type("method", "be pme.Surrogate() or pme.Neighbors()", method)
-    for argument, given in (("weights", weights), ("clusters", clusters)):
-        if given is not None and isinstance(method, Neighbors):
-            raise checks.invalid("method", f"be pme.Surrogate() to go with {argument}", method)
+    method = _checked_method(method, weights=weights, clusters=clusters, inputs=inputs)
     event, confidence = check_event(event), checks.confidence(confidence)
     coalitions = check_coalitions(coalitions)
     generator = checks.generator(rng, default=0)
@@ -124,45 +128,20 @@ def from_data(
             weights=weights,
             clusters=clusters,
         )
-        targets, varying = read_targets(table.Y, event, table.outputs, notes)
         if event is None:
             flag_wild_runs(table, notes)
-        responses = targets if isinstance(method, Neighbors) else table.Y
-        sample, active = (
-            replace(table, Y=responses[:, varying]).shuffled(generator).without_constants()
-        )
-        # A forced lattice that cannot fit is refused before any fitting.
-        enumerates(coalitions, len(sample.players), int(varying.sum()), copies=4, affordable=True)
-
-        seed, diagnostics = checks.seed(generator), {}
-        estimator: NeighborEstimator | SurrogateEstimator
-        if isinstance(method, Neighbors):
-            sample.require_rows(
-                (method.k + 1) * (1 if confidence is None else 2), f"for k={method.k} neighbours"
+        if inputs is not None and isinstance(method, Surrogate):
+            seed, columns = checks.seed(generator), input_names(inputs, None)
+            table = as_law_holds_it(table, columns, input_labels(inputs, len(columns)))
+            law, exact = StatedLaw.of(inputs, len(columns), seed), np.zeros(table.Y.shape[1], bool)
+            warn_of_reach(table, law.sample, notes)
+            shares, title = under_law(
+                table, law, method, exact, event, confidence, coalitions, seed, work, notes
             )
-            estimator = NeighborEstimator(method, sample, event, coalitions, seed)
-            title = repr(method)
-            warn_of_dependent_rows(sample, notes)
         else:
-            with work.stage("fitting"):
-                places = np.flatnonzero(varying)
-                population, outputs = fit_surrogates(method, table, sample, places, work, notes)
-            estimator = SurrogateEstimator(
-                population, outputs, sample.players, event, coalitions, seed
+            shares, title = _under_own_law(
+                table, method, event, confidence, coalitions, generator, work, notes
             )
-            title, diagnostics = str(estimator), {"q2": [output.q2 for output in outputs]}
-
-        with work.stage("coalitions"):
-            shares = estimator.shares(work, notes)
-        if confidence is not None:
-            with work.stage("intervals"):
-                shares = estimator.with_intervals(shares, confidence, work)
-
-    shares = [restore_players(each, active) for each in add_diagnostics(shares, diagnostics)]
-    shares = fill_constant(shares, varying)
-    if event:
-        probability = np.average(targets, axis=0, weights=table.weights)
-        shares = add_diagnostics(shares, {"probability": probability})
     study = Study(
         names=table.players.names,
         outputs=table.outputs,
@@ -173,3 +152,63 @@ def from_data(
         notes=tuple(notes),
     )
     return Result(shares, study)
+
+
+def _checked_method(method: object, **options: object) -> Surrogate | Neighbors:
+    """Return the method, unless it cannot honour the options that are given."""
+    method = Surrogate() if method is None else method
+    if not isinstance(method, Surrogate | Neighbors):
+        raise checks.wrong_type("method", "be pme.Surrogate() or pme.Neighbors()", method)
+    given = [argument for argument, value in options.items() if value is not None]
+    if given and isinstance(method, Neighbors):
+        raise checks.invalid("method", f"be pme.Surrogate() to go with {given[0]}", method)
+    if "weights" in given and "inputs" in given:
+        rule = "be None where inputs states the law that matters"
+        raise checks.invalid("weights", rule, options["weights"])
+    return method
+
+
+def _under_own_law(
+    table: Table,
+    method: Surrogate | Neighbors,
+    event: Event | None,
+    confidence: float | None,
+    coalitions: Coalitions,
+    generator: np.random.Generator,
+    work: Work,
+    notes: Notes,
+) -> tuple[list[Shares], str]:
+    """Return the shares of each output under the law of the rows, and the method's title."""
+    targets, varying = read_targets(table.Y, event, table.outputs, notes)
+    responses = targets if isinstance(method, Neighbors) else table.Y
+    sample, active = replace(table, Y=responses[:, varying]).shuffled(generator).without_constants()
+    # A forced lattice that cannot fit is refused before any fitting.
+    enumerates(coalitions, len(sample.players), int(varying.sum()), copies=4, affordable=True)
+
+    seed, diagnostics = checks.seed(generator), {}
+    estimator: NeighborEstimator | SurrogateEstimator
+    if isinstance(method, Neighbors):
+        sample.require_rows(
+            (method.k + 1) * (1 if confidence is None else 2), f"for k={method.k} neighbours"
+        )
+        warn_of_dependent_rows(sample, notes)
+        estimator = NeighborEstimator(method, sample, event, coalitions, seed)
+        title = repr(method)
+    else:
+        with work.stage("fitting"):
+            places = np.flatnonzero(varying)
+            population, outputs = fit_surrogates(method, table, sample, places, work, notes)
+        estimator = SurrogateEstimator(population, outputs, sample.players, event, coalitions, seed)
+        title, diagnostics = str(estimator), {"q2": [output.q2 for output in outputs]}
+
+    with work.stage("coalitions"):
+        shares = estimator.shares(work, notes)
+    if confidence is not None:
+        with work.stage("intervals"):
+            shares = estimator.with_intervals(shares, confidence, work)
+
+    shares = [restore_players(each, active) for each in add_diagnostics(shares, diagnostics)]
+    of_rows = {"variance": variances(targets, table.weights)}
+    if event:
+        of_rows["probability"] = np.average(targets, axis=0, weights=table.weights)
+    return add_diagnostics(fill_constant(shares, varying), of_rows), title

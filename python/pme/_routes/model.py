@@ -3,16 +3,20 @@
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from contextlib import ExitStack
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
+from pme._estimators.emulator import planning
+from pme._estimators.emulator.analysis import is_deterministic, table_of, under_law
+from pme._estimators.emulator.planning import default_method, run_sequentially
 from pme._estimators.goda import goda
 from pme._estimators.pick_freeze.budget import TUNING, Plan, require_runs
 from pme._estimators.pick_freeze.campaign import pick_freeze
-from pme._estimators.settings import DoubleLoop, Goda, PickFreeze
+from pme._estimators.settings import DoubleLoop, Goda, PickFreeze, Surrogate
 from pme._games.driver import Coalitions, check_coalitions
 from pme._input.event import Event, check_event
-from pme._input.players import form_players
+from pme._input.players import Players, form_players
 from pme._laws.draws import input_labels, input_names
+from pme._laws.stated import StatedLaw
 from pme._results.result import Result
 from pme._results.study import Study
 from pme._runs.checkpoint import Checkpoint
@@ -24,13 +28,15 @@ from pme._support.notes import Notes
 from pme._support.types import Groups, Seed
 from pme._support.work import Work
 
+Method: TypeAlias = PickFreeze | Surrogate | DoubleLoop | Goda
+
 
 def from_model(
     model: Callable[[Any], Any],
     inputs: Any,
     *,
     runs: int | None = None,
-    method: PickFreeze | DoubleLoop | Goda | None = None,
+    method: Method | None = None,
     names: Iterable[str] | None = None,
     groups: Groups | None = None,
     event: Event | None = None,
@@ -46,7 +52,7 @@ def from_model(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Result:
-    """Estimate PME and Shapley effects by running a deterministic model.
+    """Estimate PME and Shapley effects by running a model.
 
     Both are allocations of T(A) = ½ E[(f(X) − f(X'))²] / Var f(X), where X' is X with the inputs
     in A drawn again given the others. Both come from the same runs.
@@ -63,8 +69,9 @@ def from_model(
     runs : int, optional
         The most rows that the model is given in all. The default is 65,536, or more where the
         players need it: about 500 d² for d of them, so 5 million for 100.
-    method : PickFreeze, DoubleLoop or Goda, default ``PickFreeze()``
-        The estimator.
+    method : PickFreeze, Surrogate, DoubleLoop or Goda, optional
+        The estimator. By default it is `Surrogate` where that is expected to be more accurate,
+        which is below the default runs from five inputs on, and otherwise `PickFreeze`.
     confidence : float, optional
         The level of confidence intervals. They take no further runs.
     missing : {"raise", "drop"}, default "raise"
@@ -78,7 +85,8 @@ def from_model(
         With False, the model takes one ``(inputs,)`` row, and returns a number or ``(outputs,)``.
     batch_size : int, optional
         The most rows in one call of the model or one task of the executor. By default it is a
-        256th of the runs, from 256 to 4096; row by row it is 16, or 1 with a checkpoint.
+        256th of the runs, from 256 to 4096; row by row it is 16, or 1 with a checkpoint
+        or fewer than 512 runs.
     checkpoint : path, optional
         A file to which each finished batch is added. The same call then resumes from it, and gives
         the same result. It cannot tell if the model has changed. One job at a time may use it, and
@@ -110,33 +118,19 @@ def from_model(
     """
     if not callable(model):
         raise checks.wrong_type("model", "be callable", model)
-    method = PickFreeze() if method is None else method
-    if not isinstance(method, PickFreeze | DoubleLoop | Goda):
-        raise checks.wrong_type(
-            "method", "be pme.PickFreeze(), pme.DoubleLoop() or pme.Goda()", method
-        )
+    if method is not None and not isinstance(method, Method):
+        rule = "be pme.PickFreeze(), pme.Surrogate(), pme.DoubleLoop() or pme.Goda()"
+        raise checks.wrong_type("method", rule, method)
     if event is None and getattr(method, "proposal", None) not in (None, "auto"):
         raise ValueError("proposal must go with an event, whose failures it finds; got event=None")
     columns = input_names(inputs, names)
-    players, runs = (
-        form_players(columns, groups),
-        None if runs is None else checks.integer("runs", runs, least=1),
-    )
+    players, labels = form_players(columns, groups), input_labels(inputs, len(columns))
+    runs = None if runs is None else checks.integer("runs", runs, least=1)
     event, confidence = check_event(event), checks.confidence(confidence)
-    coalitions, plan = check_coalitions(coalitions), None
-    if isinstance(method, Goda):
-        if coalitions == "all":
-            raise checks.invalid("coalitions", "not be 'all' for a method of random orders", "all")
-        require_runs(runs, 2 * (len(players) + 1), len(players))
-        budget = runs or TUNING.default_runs
-    else:
-        plan = Plan.of(method, players, event, coalitions)
-        budget = plan.budget(runs, outputs=1).runs
-    if batch_size is None and checks.flag("vectorized", vectorized):
-        batch_size = min(max(budget // 256, 256), BLOCK)
-    elif batch_size is None:
-        batch_size = 16 if checkpoint is None else 1
+    coalitions = check_coalitions(coalitions)
     drops = checks.choice("missing", missing, ("raise", "drop")) == "drop"
+    chosen = method or default_method(players, runs, event, coalitions)
+    budget = _budget(chosen, players, runs, event, coalitions)
     seed, store, notes = checks.seed(rng), None, Notes()
 
     with ExitStack() as stack:
@@ -144,28 +138,42 @@ def from_model(
             store = stack.enter_context(
                 Checkpoint(checkpoint, len(columns), seed, seeded=rng is not None)
             )
-            seed, store.method = store.seed, type(method).__name__
+            if method is None and store.method == "PickFreeze":
+                chosen = PickFreeze()
+                budget = _budget(chosen, players, runs, event, coalitions)
+            seed, store.method = store.seed, type(chosen).__name__
         work = stack.enter_context(Work(threads, executor, progress))
-        stack.enter_context(work.stage("model runs"))
         simulator = Simulator(
             model,
             columns,
             budget=budget,
             vectorized=checks.flag("vectorized", vectorized),
-            batch_size=checks.integer("batch_size", batch_size, least=1),
+            batch_size=_batch_size(batch_size, budget, vectorized=vectorized, kept=bool(store)),
             checkpoint=store,
             work=work,
             drops=drops,
             named=checks.flag("named", named),
-            labels=input_labels(inputs, len(columns)),
+            labels=labels,
         )
-        if plan is None:
-            shares = goda(simulator, inputs, players, event, confidence, seed, notes)
-        else:
-            # The bar follows the runs, so the work between them has none.
-            between = Work(work.threads)
-            shares = pick_freeze(simulator, inputs, plan, runs, confidence, seed, between, notes)
-    simulator.report(notes)
+        # The bar follows the runs, so the work between them has none.
+        title, between = type(chosen).__name__, Work(work.threads)
+        with work.stage("model runs"):
+            if isinstance(chosen, Surrogate):
+                X, Y = run_sequentially(simulator, inputs, labels, event, seed, between)
+            elif isinstance(chosen, Goda):
+                shares = goda(simulator, inputs, players, event, confidence, seed, notes)
+            else:
+                plan = Plan.of(chosen, players, event, coalitions)
+                shares = pick_freeze(
+                    simulator, inputs, plan, runs, confidence, seed, between, notes
+                )
+        simulator.report(notes)
+        if isinstance(chosen, Surrogate):
+            table = table_of(X, Y, columns, labels, players, simulator.outputs)
+            law, exact = StatedLaw.of(inputs, len(columns), seed), is_deterministic(table, notes)
+            shares, title = under_law(
+                table, law, chosen, exact, event, confidence, coalitions, seed, work, notes
+            )
 
     absent = [
         name for name in ("pme", "first_order", "total_order") if name not in shares[0].indices
@@ -174,7 +182,7 @@ def from_model(
     study = Study(
         names=players.names,
         outputs=simulator.outputs,
-        method=type(method).__name__,
+        method=title,
         runs=simulator.runs,
         event=str(event) if event else None,
         confidence=confidence,
@@ -182,3 +190,26 @@ def from_model(
         unavailable=dict.fromkeys(absent, reason),
     )
     return Result(shares, study)
+
+
+def _budget(
+    method: Method, players: Players, runs: int | None, event: Event | None, coalitions: Coalitions
+) -> int:
+    """Return the runs for one output, or refuse too few before any is spent."""
+    if isinstance(method, Surrogate):
+        return planning.budget(runs, len(players.owners))
+    if not isinstance(method, Goda):
+        return Plan.of(method, players, event, coalitions).budget(runs, outputs=1).runs
+    if coalitions == "all":
+        raise checks.invalid("coalitions", "not be 'all' for a method of random orders", "all")
+    require_runs(runs, 2 * (len(players) + 1), len(players))
+    return runs or TUNING.default_runs
+
+
+def _batch_size(given: int | None, budget: int, *, vectorized: bool, kept: bool) -> int:
+    """Return the most rows in one call. Few runs are costly ones, which executors should spread."""
+    if given is not None:
+        return checks.integer("batch_size", given, least=1)
+    if vectorized:
+        return min(max(budget // 256, 256), BLOCK)
+    return 1 if kept or budget < 512 else 16

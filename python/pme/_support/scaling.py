@@ -33,6 +33,15 @@ def standardize(values: FloatArray) -> FloatArray:
     return scaled
 
 
+def variances(values: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+    """Return each column's variance under any weights. It is infinite only if it overflows."""
+    unit = to_unit_size(values)
+    centred = unit - np.average(unit, axis=0, weights=weights)
+    with np.errstate(over="ignore"):
+        squares = np.average(centred**2, axis=0, weights=weights)
+        return np.asarray(np.ldexp(squares, 2 * size_exponents(values)))
+
+
 def mid_ranks(column: FloatArray, weights: FloatArray | None = None) -> FloatArray:
     """Rank the values from 1/2 upwards. Equal values share their mean rank; weights are counts."""
     position = np.unique(column, return_inverse=True)[1]
