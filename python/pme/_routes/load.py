@@ -5,19 +5,25 @@ from typing import Any
 from pme._results import storage
 from pme._results.result import Result
 from pme._routes.design import load_design
+from pme._runs.contents import is_checkpoint
+from pme._runs.saved import load_runs
 from pme._support import files
 
 
 def load(path: files.PathLike) -> Any:
-    """Open a file that `Result.save` or `Design.save` wrote, in this release or an earlier one.
+    """Open a saved `Result` or `Design`, or a checkpoint, from this release or an earlier one.
 
     No code in the file is run.
 
     Returns
     -------
-    Result or Design
+    Result, Design or runs
+        A checkpoint gives its runs in order, as the read-only arrays ``.X`` and ``.y``, with NaN
+        where a run failed, and the outputs' names as ``.outputs``. Its job may still be running.
     """
     path = files.as_path("path", path)
+    if is_checkpoint(path):
+        return load_runs(path)
     with path.open("rb") as file:
         is_archive = file.read(2) == b"PK"
     return load_design(path) if is_archive else Result(*storage.read(path))

@@ -1,94 +1,147 @@
-"""A file of the runs that have been paid for.
+"""A file of the runs that have been paid for, which one job at a time adds to."""
 
-It has one line of JSON, and then one record for each run, appended as it finishes: the run's number
-as an int64, then its inputs and its outputs as float64, all little-endian.
-"""
-
-import json
-import os
 import time
 
 import numpy as np
 
+from pme._runs import records
+from pme._runs.contents import Contents
+from pme._runs.lock import LockedFile
+from pme._runs.outputs import Layout
 from pme._support import files
 from pme._support.types import BoolArray, FloatArray, IntArray
 
-_KIND, _VERSION = "pme checkpoint", 1
 #: Records reach the operating system at once, and the disk at least this often, in seconds.
 _SYNC = 1.0
+#: The methods that could write version 1. The first was the default.
+_OLD_METHODS = ("PickFreeze", "DoubleLoop", "Goda")
+#: The records of version 1 that are copied at once.
+_COPIED = 4096
 
 
 class Checkpoint:
-    """The runs of one job. An existing file's seed is kept unless the user has given another."""
+    """The runs of one job. An existing file's seed is kept unless the user has given another.
+
+    The file is locked until the ``with`` block ends, and unchanged until a run is recorded.
+    """
 
     def __init__(self, path: files.PathLike, inputs: int, seed: int, *, seeded: bool) -> None:
-        self._path, self._inputs, self.seed = files.as_path("checkpoint", path), inputs, seed
-        #: The shape of one run's outputs, once it is known.
-        self.shape: tuple[int, ...] | None = None
-        self._numbers = self._places = np.zeros(0, dtype=np.int64)
-        self._synced = 0.0
-        #: The name of the method that made the file. The route sets it before the first run.
-        self.method: str | None = None
-        self._path.open("ab").close()  # A path that cannot be written fails before any run.
-        with self._path.open("rb") as file:
-            line = file.readline(4096)
-        if not line:
-            return
-        header = files.read_header(line, _KIND, _VERSION, self._path)
-        if header["inputs"] != inputs or (seeded and header["seed"] != seed):
-            raise self._mismatch()
-        self.seed, self.shape = header["seed"], tuple(header["outputs"])
-        self.method = "PickFreeze"
-        count = (self._path.stat().st_size - len(line)) // self._layout().itemsize
-        # A job that was killed may have left part of a record.
-        os.truncate(self._path, len(line) + count * self._layout().itemsize)
-        if count:
-            self._records = np.memmap(self._path, self._layout(), "r", len(line), (count,))
-            self._numbers, self._places = np.unique(self._records["number"], return_index=True)
+        self._path, self._inputs = files.as_path("checkpoint", path), inputs
+        self._file = LockedFile(self._path)  # A path that cannot be written fails before any run.
+        try:
+            self._contents = found = Contents(self._path)
+            if found.seed is not None and (
+                found.inputs != inputs or (seeded and found.seed != seed)
+            ):
+                raise self._mismatch()
+        except BaseException:
+            self._file.close()
+            raise
+        self.seed = seed if found.seed is None else found.seed
+        #: The shape and names of one run's outputs, once they are known.
+        self.layout = found.layout
+        #: Which outputs some recorded run has given. It is empty until their number is known.
+        self.given: BoolArray = found.given
+        self.locked = self._file.locked
+        self._method = _OLD_METHODS[0] if found.is_old else found.method
+        self._first_repeated = found.first_repeated
+        self._header, self._synced = b"", 0.0
 
     def __enter__(self) -> "Checkpoint":
         return self
 
     def __exit__(self, *exception: object) -> None:
-        pass
+        try:
+            if self._header:
+                # A spare copy, far from the first, keeps the outputs' names and the method.
+                self._file.write(self._header)
+                self._file.sync()
+        finally:
+            self._file.close()
+            del self._contents  # Unmaps the file, which a traceback could otherwise keep open.
+
+    @property
+    def method(self) -> str | None:
+        """The name of the method that made the file. The route sets it before the first run."""
+        return self._method
+
+    @method.setter
+    def method(self, name: str) -> None:
+        known = _OLD_METHODS if self._contents.is_old else (self._contents.method or name,)
+        if name not in known and len(self._contents.numbers):
+            raise self._mismatch(f"whose runs are those of {' or '.join(known)}, not {name}")
+        self._method = name
+
+    def as_recorded(self, first: int, X: FloatArray) -> FloatArray:
+        """Return the rows from number ``first`` on, with the file's in place of those it has."""
+        rows, places = self._find(first, len(X))
+        X = X.copy()
+        if len(rows):
+            X[rows] = self._contents.read_inputs(places)
+        return X
 
     def recall(self, first: int, X: FloatArray) -> tuple[BoolArray, FloatArray]:
         """Return which of the runs from number ``first`` on are in the file, and their outputs."""
-        start, stop = np.searchsorted(self._numbers, [first, first + len(X)])
+        rows, places = self._find(first, len(X))
         known = np.zeros(len(X), dtype=bool)
-        if start == stop:
-            return known, np.zeros((0, 0))
-        known[self._numbers[start:stop] - first] = True
-        records = self._records[self._places[start:stop]]
-        # Another machine may round the inputs differently.
-        if (np.abs(records["x"] - X[known]) > 1e-9 * np.abs(X).max(axis=0)).any():
-            raise self._mismatch()
-        return known, np.array(records["y"], dtype=np.float64).reshape(len(records), -1)
+        if len(rows):
+            # Another machine may round the inputs differently.
+            gaps = np.abs(self._contents.read_inputs(places) - X[rows])
+            same = (gaps <= 1e-9 * np.abs(X).max(axis=0)).all(axis=1)
+            # Once a failed run is mended, the same call may go on to other rows.
+            if not same.all() and first <= self._first_repeated:
+                raise self._mismatch()
+            known[rows[same]], places = True, places[same]
+        return known, self._contents.read_outputs(places)
 
-    def record(self, numbers: IntArray, X: FloatArray, Y: FloatArray) -> None:
-        """Append some runs, whose outputs have the shape that the model gave them."""
-        if self.shape is None:
-            self.shape = Y.shape[1:]
-            facts = {"seed": self.seed, "inputs": self._inputs, "outputs": self.shape}
-            with files.replacing(self._path) as file:
-                file.write(json.dumps(files.header(_KIND, _VERSION) | facts).encode() + b"\n")
-        records = np.empty(len(X), self._layout())
-        records["number"], records["x"], records["y"] = numbers, X, Y
-        with self._path.open("ab") as file:
-            file.write(records.tobytes())
-            if time.monotonic() - self._synced > _SYNC:
-                file.flush()
-                os.fsync(file.fileno())
-                self._synced = time.monotonic()
+    def repeat(self, number: int) -> None:
+        """Take note that a failed run is made again."""
+        self._first_repeated = min(self._first_repeated, number)
 
-    def _layout(self) -> np.dtype[np.void]:
-        return np.dtype(
-            [("number", "<i8"), ("x", "<f8", (self._inputs,)), ("y", "<f8", self.shape or ())]
+    def record(
+        self, numbers: IntArray, X: FloatArray, Y: FloatArray, layout: Layout | None
+    ) -> None:
+        """Append some runs. ``Y`` has no columns for runs that gave nothing."""
+        if not self._header or layout != self.layout:
+            self._write_header(layout)
+        self._file.write(records.encode(self.seed, numbers, X, Y))
+        if time.monotonic() - self._synced > _SYNC:
+            self._file.sync()
+            self._synced = time.monotonic()
+
+    def _write_header(self, layout: Layout | None) -> None:
+        is_first, self.layout, found = not self._header, layout, self._contents
+        if is_first and found.seed is None:
+            self._file.clear()  # It holds at most a piece of a header, and zeros.
+        self._header = records.encode_header(
+            {
+                "seed": self.seed,
+                "inputs": self._inputs,
+                "method": self._method,
+                "outputs": layout and layout.shape,
+                "output_names": layout and layout.names,
+            }
         )
+        self._file.write(self._header)
+        if is_first and found.version_digit is not None:
+            self._migrate(found.version_digit)
 
-    def _mismatch(self) -> ValueError:
+    def _migrate(self, digit: int) -> None:
+        """Copy the records of version 1 with checksums. The file is readable at every step."""
+        # The version changes first, so that no earlier release takes the copies for its own.
+        self._file.write(b"2", at=digit)
+        found = self._contents
+        for start in range(0, len(found.places), _COPIED):
+            places = found.places[start : start + _COPIED]
+            X, Y = found.read_inputs(places), found.read_outputs(places)
+            self._file.write(records.encode(self.seed, found.all_numbers[places], X, Y))
+
+    def _find(self, first: int, count: int) -> tuple[IntArray, IntArray]:
+        start, stop = np.searchsorted(self._contents.numbers, [first, first + count])
+        return self._contents.numbers[start:stop] - first, self._contents.places[start:stop]
+
+    def _mismatch(self, reason: str = "whose runs are other ones") -> ValueError:
         return ValueError(
             f"checkpoint must come from a call with the same inputs, method, runs and rng; got "
-            f"{str(self._path)!r}, whose runs are other ones. It is left as it is: choose another "
-            "path"
+            f"{str(self._path)!r}, {reason}. It is left as it is: choose another path"
         )

@@ -124,3 +124,33 @@ def _describe(low: float, high: float, sound: FloatArray, labels: NDArray[Any] |
     if min(below, above) <= inside / 10:
         return f"{low:.4g} or more" if above < below else f"{high:.4g} or less"
     return f"between {low:.4g} and {high:.4g}"
+
+
+class FailureLog:
+    """The numbers of failed and sound runs, and a uniform sample of each of bounded size."""
+
+    def __init__(self, inputs: int) -> None:
+        self._rng = np.random.default_rng(0)
+        self._counts = [0, 0]
+        self._samples = [(np.zeros(0), np.zeros((0, inputs)))] * 2
+
+    def add(self, X: FloatArray, failed: BoolArray) -> None:
+        """Count some runs. Each draws a key, and those with the lowest keys are kept."""
+        drawn = self._rng.random(len(X))
+        for kind, chosen in enumerate((failed, ~failed)):
+            self._counts[kind] += int(chosen.sum())
+            keys, rows = self._samples[kind]
+            new = chosen & (drawn < (keys[-1] if len(keys) == SAMPLE else 1))
+            if new.any():
+                keys = np.concatenate([keys, drawn[new]])
+                kept = np.argsort(keys)[:SAMPLE]
+                self._samples[kind] = keys[kept], np.concatenate([rows, X[new]])[kept]
+
+    def report(
+        self, names: Sequence[str], labels: Sequence[NDArray[Any] | None], notes: Notes
+    ) -> None:
+        """Warn as `report_failures` does."""
+        X = np.concatenate([rows for _, rows in self._samples])
+        failed = np.arange(len(X)) < len(self._samples[0][0])
+        counts = self._counts[0], sum(self._counts)
+        report_failures(X, failed, names, notes, counts=counts, labels=labels)

@@ -1,21 +1,24 @@
-"""Calling the user's model."""
+"""Running the user's model within its budget, and dealing with runs that fail."""
 
-import pickle
-import traceback
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pme._input.table import output_names
+from pme._runs.calling import Answer, Fault, Function, evaluate
 from pme._runs.checkpoint import Checkpoint
+from pme._runs.failures import FailureLog
 from pme._runs.model import Model
+from pme._runs.outputs import Layout
 from pme._support import checks
 from pme._support.notes import Notes
-from pme._support.types import FloatArray, IntArray
+from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
+
+#: A model whose first so many runs all fail is taken to be broken.
+_FIRST_RUNS = 32
 
 
 class ModelError(ValueError, RuntimeError):
@@ -32,30 +35,35 @@ class ModelError(ValueError, RuntimeError):
     __module__ = "pme"
 
     row: int
-    inputs: dict[str, float]
+    inputs: dict[str, Any]
 
 
-@dataclass(frozen=True)
-class _Function:
-    function: Callable[[FloatArray], Any]
-    vectorized: bool
+class _Request:
+    """The rows that an estimator has asked for, and what is known of them so far."""
 
+    def __init__(self, X: FloatArray, width: int) -> None:
+        self.X, self.Y = X, np.full((len(X), width), np.nan)
+        self.done = np.zeros(len(X), dtype=bool)
+        self.faults: list[Fault] = []
+        self.stopped = False
 
-@dataclass(frozen=True)
-class _Answer:
-    """The outputs of a batch's first rows, and the exception that stopped it, if one did."""
-
-    parts: list[FloatArray]
-    fault: str | None = None
-    error: Exception | None = None
+    def fill(self, rows: IntArray, Y: FloatArray) -> None:
+        self.done[rows] = True
+        if Y.shape[1] > self.Y.shape[1]:
+            self.Y = np.full((len(self.X), Y.shape[1]), np.nan)
+        if Y.shape[1]:
+            self.Y[rows] = Y
 
 
 class Simulator(Model):
-    """Runs the model in batches, counts the runs, and keeps those that are paid for."""
+    """Runs the model in batches, counts the runs, and keeps those that are paid for.
+
+    An output that has been NaN in every run, beside others that have not, comes back as 0.
+    """
 
     def __init__(
         self,
-        model: Callable[[FloatArray], Any],
+        model: Callable[[Any], Any],
         names: tuple[str, ...],
         *,
         budget: int,
@@ -68,117 +76,169 @@ class Simulator(Model):
         labels: Sequence[NDArray[Any] | None] | None = None,
     ) -> None:
         super().__init__(self._run, budget)
-        self.drops, self._named, self._labels = drops, named, labels
-        self._model, self._names = _Function(model, vectorized), names
+        self.drops = drops
+        self._model = Function(
+            model, names, labels or [None] * len(names), vectorized, named, drops
+        )
         self._batch_size, self._checkpoint, self._work = batch_size, checkpoint, work
-        #: The shape of one run's outputs.
-        self.shape = checkpoint.shape if checkpoint else None
+        self._layout = checkpoint.layout if checkpoint else None
+        width = len(checkpoint.given) if checkpoint else 0
+        #: For each output, whether a run has given it, and how many runs were read as 0 until then.
+        self._given, self._zeros = np.zeros(width, dtype=bool), np.zeros(width, dtype=np.int64)
+        self._first_row = np.zeros(0)
+        self._failures = FailureLog(len(names))
+
+    def as_recorded(self, X: FloatArray) -> FloatArray:
+        """Return ``X``, with the rows that the checkpoint holds under the coming run numbers."""
+        return X if self._checkpoint is None else self._checkpoint.as_recorded(self.runs, X)
 
     def report(self, notes: Notes) -> None:
         """Warn of failed runs, and of outputs that no run gave."""
+        if self._checkpoint is not None and not self._checkpoint.locked:
+            notes.add("the checkpoint's file system has no locks, so keep other jobs off the file")
+        titles = np.array(self.outputs or ["Y"], dtype=object)
+        if not self._given.all():
+            absent = titles[~self._given].tolist()
+            notes.warn(f"{_listed(absent)} missing in every run, and read as the constant 0")
+        late = self._given & (self._zeros > 0)
+        if late.any():
+            notes.warn(
+                f"{_listed(titles[late].tolist())} missing in the first {self._zeros[late].min()} "
+                "runs, and read as 0 there, but not in all later ones: do not trust those shares"
+            )
+        self._failures.report(self._model.names, self._model.labels, notes)
 
     def _run(self, X: FloatArray, _: Work) -> FloatArray:
         assert len(X) <= self.left, "an estimator has overspent its budget"
-        finished: list[tuple[IntArray, FloatArray]] = []
-        due = np.arange(len(X))
+        request = _Request(X, len(self._given))
+        if not len(X):
+            return request.Y
+        if not self.runs:
+            self._first_row = X[0].copy()
         if self._checkpoint is not None:
-            known, outputs = self._checkpoint.recall(self.runs, X)
-            finished = [(due[known], outputs)] if known.any() else []
-            due = due[~known]
+            self._recall(self._checkpoint, request)
+        due = np.flatnonzero(~request.done)
         batches = [
             due[start : start + self._batch_size] for start in range(0, len(due), self._batch_size)
         ]
-        errors: list[ModelError] = []
         with self._work.part(self.runs / self.budget, len(X) / self.budget):
             tasks = [X[rows] for rows in batches]
-            for at, reply in self._work.stream(
-                _evaluate, self._model, tasks, until=lambda: bool(errors)
+            for at, answer in self._work.stream(
+                evaluate, self._model, tasks, until=lambda: request.stopped
             ):
-                finished += self._accept(batches[at], X, reply, errors)
-        if errors:
-            raise min(errors, key=lambda error: error.row)
-        Y = np.empty((len(X), finished[0][1].shape[1]))
-        for rows, outputs in finished:
-            Y[rows] = outputs
-        self.outputs = output_names(self.shape[0]) if self.shape else None
+                self._accept(batches[at], answer, request)
+        if request.stopped:
+            raise self._error(request)
+        self.outputs = (self._layout or Layout.of_width(len(self._given))).titles
+        Y = request.Y
+        Y[np.isinf(Y)] = np.nan
+        if not self._given.all():
+            self._zeros += len(X) * ~self._given
+            Y[np.ix_(~np.isnan(Y).all(axis=1), ~self._given)] = 0
+        if self.drops:
+            self._failures.add(X, np.isnan(Y).any(axis=1))
         return Y
 
-    def _accept(
-        self, rows: IntArray, X: FloatArray, reply: _Answer, errors: list[ModelError]
-    ) -> list[tuple[IntArray, FloatArray]]:
-        """Keep a batch's sound runs, and add its first fault to ``errors``."""
-        done = sum(map(len, reply.parts))
-        if reply.fault is not None:
-            errors.append(self._error(reply.fault, rows[done % len(rows)], X, reply.error))
-        if not done:
-            return []
-        for part in reply.parts:
-            self.shape = part.shape[1:] if self.shape is None else self.shape
-            if part.shape[1:] != self.shape:
-                raise checks.invalid(
-                    "model", f"return outputs of one shape, {self.shape}", part.shape[1:]
-                )
-        rows, Y = rows[:done], np.concatenate(reply.parts)
-        flat = Y.reshape(done, -1)
-        sound = np.isfinite(flat).all(axis=1)
-        if not sound.all():
-            value = "NaN" if np.isnan(flat[sound.argmin()]).any() else "infinity"
-            errors.append(self._error(f"returned {value}", rows[sound.argmin()], X, None))
-        if self._checkpoint is not None and sound.any():
-            self._checkpoint.record(self.runs + rows[sound], X[rows[sound]], Y[sound])
-        return [(rows, flat)]
+    def _recall(self, checkpoint: Checkpoint, request: _Request) -> None:
+        """Take the runs that the checkpoint has, but for failed ones that are to be made again."""
+        known, Y = checkpoint.recall(self.runs, request.X)
+        rows = np.flatnonzero(known)
+        if not len(rows):
+            return
+        if self.drops:
+            # A job that never got a number was broken, and its model may have been mended since.
+            again = np.full(len(rows), not self.runs and not np.isfinite(Y).any())
+        else:
+            again = _failed(Y, checkpoint.given | (self._given if Y.size else False))
+        if again.any():
+            checkpoint.repeat(self.runs + int(rows[again][0]))
+        if not again.all():
+            request.fill(rows[~again], Y[~again])
+            self._judge(rows[~again], request)
 
-    def _error(self, fault: str, row: int, X: FloatArray, cause: Exception | None) -> ModelError:
-        inputs = dict(zip(self._names, X[row].tolist(), strict=True))
+    def _accept(self, rows: IntArray, answer: Answer, request: _Request) -> None:
+        """Keep a batch's runs, failed or not."""
+        start = 0
+        for layout, group in groupby(answer.parts, key=lambda part: part[0]):
+            Y = np.concatenate([outputs for _, outputs in group])
+            Y = Y if layout is None else self._aligned(layout, Y)
+            own, start = rows[start : start + len(Y)], start + len(Y)
+            if self._checkpoint is not None:
+                self._checkpoint.record(self.runs + own, request.X[own], Y, self._layout)
+            request.fill(own, Y)
+        if answer.fault is not None:
+            fault = answer.fault._replace(row=int(rows[answer.fault.row]))
+            request.faults = [min([fault, *request.faults], key=lambda each: each.row)]
+            request.stopped |= not self.drops
+        self._judge(rows[:start], request)
+
+    def _aligned(self, layout: Layout, Y: FloatArray) -> FloatArray:
+        if not len(self._given):
+            self._given, self._zeros = (
+                np.zeros(layout.width, bool),
+                np.zeros(layout.width, np.int64),
+            )
+        if layout.width != len(self._given) and self._layout is None:
+            rule = f"return as many outputs as its checkpoint has, {len(self._given)}"
+            raise checks.invalid("model", rule, layout.width)
+        known = self._layout or layout
+        Y = known.align(layout, Y)
+        self._layout = known if known.names else layout
+        return Y
+
+    def _judge(self, rows: IntArray, request: _Request) -> None:
+        """Note which outputs some new rows give, and stop if their failures demand it."""
+        Y = request.Y[rows]
+        new = ~np.isnan(Y).all(axis=0) & ~self._given
+        self._given |= new
+        if self.drops:
+            first = slice(_FIRST_RUNS)
+            if not self.runs and request.done[first].all():
+                broken = not np.isfinite(request.Y[first]).any()
+                request.stopped = broken and not np.isfinite(request.Y).any()
+        elif new.any():
+            # The earlier runs that lacked these outputs are now known to have failed.
+            request.stopped |= self.runs > 0 or _failed(request.Y[request.done], self._given).any()
+        else:
+            request.stopped |= _failed(Y, self._given).any()
+
+    def _error(self, request: _Request) -> ModelError:
+        """Return the error for the first run that failed."""
+        failed = np.flatnonzero(request.done & _failed(request.Y, self._given))
+        faults = request.faults + [
+            Fault(
+                int(row), "returned infinity" if np.isinf(request.Y[row]).any() else "returned NaN"
+            )
+            for row in failed[:1]
+        ]
+        if self._zeros[self._given].any():
+            fault, number, x = Fault(0, "returned NaN"), 0, self._first_row
+        else:
+            fault = min(faults, key=lambda each: each.row)
+            number, x = self.runs + fault.row, request.X[fault.row]
+        inputs = {name: column.item() for name, column in self._model.columns(x[None]).items()}
         listed = ", ".join(f"{name}={value!r}" for name, value in inputs.items())
-        kept = "" if self._checkpoint is None else "; the finished runs are in the checkpoint"
-        error = ModelError(f"the model {fault} in row {self.runs + row}, where {listed}{kept}")
-        error.row, error.inputs, error.__cause__ = self.runs + int(row), inputs, cause
+        message = f"the model {fault.text} in row {number}, where {listed}"
+        if self.drops:
+            message += f"; all of its first {request.done[:_FIRST_RUNS].sum()} runs failed"
+        elif self._checkpoint is not None:
+            message += "; the finished runs are in the checkpoint"
+        advice = fault.advice or (
+            "" if self.drops else 'To leave out such runs, pass missing="drop"'
+        )
+        error = ModelError(f"{message}. {advice}" if advice else message)
+        error.row, error.inputs, error.__cause__ = number, inputs, fault.cause
         return error
 
 
-def _evaluate(model: _Function, X: FloatArray, work: Work) -> _Answer:
-    """Run a batch. If the model raises, halve the batch until the first offending row is alone."""
-    parts: list[FloatArray] = []
-    first_error = None
-    pending = [X] if model.vectorized else list(X[::-1, None])
-    while pending:
-        rows = pending.pop()
-        try:
-            answer = (
-                model.function(rows.copy())
-                if model.vectorized
-                else [model.function(rows[0].copy())]
-            )
-        except Exception as error:
-            if len(rows) == 1:
-                return _failed(parts, error, "")
-            first_error = first_error or error
-            pending += [rows[len(rows) // 2 :], rows[: len(rows) // 2]]
-        else:
-            parts.append(_checked(answer, len(rows), first_error))
-    if first_error is not None:
-        return _failed(
-            parts, first_error, f" on {len(X)} rows, but on none alone (see batch_size),"
-        )
-    return _Answer(parts)
+def _failed(Y: FloatArray, given: BoolArray) -> BoolArray:
+    """Tell which rows give nothing, or lack an output that others have given."""
+    failed: BoolArray = (~np.isfinite(Y) & given).any(axis=1) | np.isnan(Y).all(axis=1)
+    return failed
 
 
-def _failed(parts: list[FloatArray], error: Exception, where: str) -> _Answer:
-    """Pass the exception on too, unless it would not survive the way back from a worker."""
-    fault = f"raised {type(error).__name__} ({error}){where}"
-    try:
-        pickle.loads(pickle.dumps(error))
-    except Exception:
-        return _Answer(parts, fault, RuntimeError("".join(traceback.format_exception(error))))
-    return _Answer(parts, fault, error)
-
-
-def _checked(answer: Any, rows: int, earlier: Exception | None) -> FloatArray:
-    shape = np.shape(answer) if checks.dimensions(answer) is not None else None
-    if shape is None or shape[:1] != (rows,) or len(shape) > 2 or 0 in shape:
-        raise ValueError(
-            f"model must map {rows} rows to shape ({rows},) or ({rows}, outputs); got shape "
-            f"{shape}. If it takes one row at a time, pass vectorized=False"
-        ) from earlier
-    return checks.floats("the model's outputs", answer, ndim=len(shape), finite=False).copy()
+def _listed(outputs: list[str]) -> str:
+    if len(outputs) == 1:
+        return f"the output {outputs[0]} is"
+    more = f" and {len(outputs) - 5} more" if len(outputs) > 5 else ""
+    return f"the outputs {', '.join(outputs[:5])}{more} are"
