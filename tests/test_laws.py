@@ -106,7 +106,7 @@ def test_what_is_no_correlation_matrix(matrix, message):
         pme.GaussianCopula(CONTINUOUS, matrix)
 
 
-@pytest.mark.parametrize("marginal", [3.0, stats.gamma, stats.norm(0, -1), stats.norm([0, 1])])
+@pytest.mark.parametrize("marginal", ["norm", stats.gamma, stats.norm(0, -1), stats.norm([0, 1])])
 def test_what_is_no_marginal(marginal):
     with pytest.raises((TypeError, ValueError), match=r"marginals\['a'\] must be one SciPy"):
         pme.Independent({"a": marginal})

@@ -16,6 +16,7 @@ from pme._games.game import Game
 from pme._games.sampled import Allocation, SampledGame, Sampling
 from pme._input.event import Event
 from pme._laws.copulas import Gaussian, GaussianCopula, Independent, StudentCopula
+from pme._laws.empirical import Empirical
 from pme._results.result import Result
 from pme._routes.covariance import from_covariance
 from pme._routes.data import from_data
@@ -36,6 +37,7 @@ __all__ = [
     "Allocation",
     "Design",
     "DoubleLoop",
+    "Empirical",
     "Event",
     "Game",
     "Gaussian",

@@ -10,21 +10,20 @@ from scipy import special
 from pme._input import matrices
 from pme._input.columns import Labels
 from pme._input.players import column_names, locate
+from pme._laws.constants import StudentWithConstants
 from pme._laws.latent import Latent
-from pme._laws.marginals import Affine, FromScipy, Marginal
+from pme._laws.marginals import Affine, Marginal, constants_among, labels_of, read_marginal
+from pme._laws.nataf import from_pearson
 from pme._support import checks
 from pme._support.types import BoolArray, Column, FloatArray, Interval, Seed
 from pme._support.work import Work
 
 Marginals = Sequence[Any] | Mapping[str, Any]
-CorrelationKind = Literal["latent", "spearman", "kendall"]
+CorrelationKind = Literal["latent", "spearman", "kendall", "pearson"]
 
 
 class Copula:
     """Marginals joined by a latent elliptical law."""
-
-    #: The labels of each input. Pickles of version 0.1 have none.
-    _labels: tuple[Labels, ...] = ()
 
     def __init__(self, marginals: list[Marginal], latent: Latent, names: tuple[str, ...]) -> None:
         self._marginals, self._latent, self._names = marginals, latent, names
@@ -33,6 +32,14 @@ class Copula:
     def names(self) -> tuple[str, ...]:
         """The names of the inputs."""
         return self._names
+
+    @property
+    def _labels(self) -> tuple[Labels, ...]:
+        return tuple(map(labels_of, self._marginals))
+
+    @property
+    def _constant(self) -> BoolArray:
+        return constants_among(self._marginals)
 
     def __repr__(self) -> str:
         return f"<pme.{type(self).__name__} of {', '.join(self._names)}>"
@@ -95,7 +102,7 @@ class Copula:
     def _dependent(self) -> BoolArray:
         """Tell which inputs are not independent of all others."""
         linked = np.count_nonzero(self._latent.correlation, axis=0) > 1
-        return np.asarray(linked | (self._latent.df is not None))
+        return np.asarray((linked | (self._latent.df is not None)) & ~self._constant)
 
     def _hides_dependence(self) -> bool:
         """Tell whether a latent value says more about the other inputs than its own input does."""
@@ -107,8 +114,19 @@ class Independent(Copula):
 
     Parameters
     ----------
-    marginals : list or dict of SciPy distributions
-        Frozen or new-style; continuous, truncated or discrete. A dict names the inputs.
+    marginals : list or dict
+        The law of each input. A dict names the inputs. Each law is one of these:
+
+        - A SciPy distribution, frozen or new-style, or an OpenTURNS one; continuous or discrete.
+        - ``{label: probability}``, or a list of equally likely labels. Rows hold the codes 0, 1,
+          ... of the labels, in the order given.
+        - ``{number: probability}``. Rows hold the numbers.
+        - A number, for a constant.
+
+    Examples
+    --------
+    >>> Independent({"soil": {"clay": 0.3, "sand": 0.7}, "g": 9.81}).sample(1, rng=0)
+    array([[1.  , 9.81]])
     """
 
     __module__ = "pme"
@@ -148,13 +166,16 @@ class GaussianCopula(Copula):
 
     Parameters
     ----------
-    marginals : list or dict of SciPy distributions
-        As for `Independent`.
+    marginals : list or dict
+        As for `Independent`. Labels rise with their normal variable, in the order given.
     correlation : (d, d) array_like
         A correlation matrix, which may be singular. A dataframe is matched by its column names.
-    kind : {"latent", "spearman", "kendall"}, default "latent"
+        A constant's correlations must be 0.
+    kind : {"latent", "spearman", "kendall", "pearson"}, default "latent"
         Whether it is the correlation of the normal variables, or their rank correlation. That is
-        also the rank correlation of continuous inputs; ties change it for discrete ones.
+        also the rank correlation of continuous inputs; ties change it for discrete ones. With
+        "pearson" it is the correlation of the inputs themselves (Nataf's model), which need finite
+        variances. Their marginals may then attain only part of the range from -1 to 1.
 
     Examples
     --------
@@ -171,7 +192,7 @@ class GaussianCopula(Copula):
         self, marginals: Marginals, correlation: ArrayLike, *, kind: CorrelationKind = "latent"
     ) -> None:
         laws, names = _read_marginals(marginals)
-        super().__init__(laws, _read_latent(correlation, kind, None, names), names)
+        super().__init__(laws, _read_latent(correlation, kind, None, laws, names), names)
 
 
 class StudentCopula(Copula):
@@ -198,17 +219,17 @@ class StudentCopula(Copula):
         laws, names = _read_marginals(marginals)
         if checks.number("df", df) < 0.5:
             raise checks.invalid("df", "be at least 0.5", df)
-        super().__init__(laws, _read_latent(correlation, kind, float(df), names), names)
+        super().__init__(laws, _read_latent(correlation, kind, float(df), laws, names), names)
 
 
 def _read_marginals(marginals: Marginals) -> tuple[list[Marginal], tuple[str, ...]]:
     if not isinstance(marginals, Mapping | list | tuple):
-        raise checks.wrong_type("marginals", "be a list or dict of SciPy distributions", marginals)
+        raise checks.wrong_type("marginals", "be a list or dict of distributions", marginals)
     if not marginals:
         raise checks.invalid("marginals", "have at least one distribution", marginals)
     named = isinstance(marginals, Mapping)
     entries = marginals.items() if isinstance(marginals, Mapping) else enumerate(marginals)
-    laws: list[Marginal] = [FromScipy(f"marginals[{key!r}]", law) for key, law in entries]
+    laws = [read_marginal(f"marginals[{key!r}]", law) for key, law in entries]
     return laws, column_names(len(laws), marginals if named else None)
 
 
@@ -221,17 +242,28 @@ def _aligned(matrix: ArrayLike, names: tuple[str, ...]) -> ArrayLike:
     return np.asarray(matrix)[np.ix_(order, order)]
 
 
-def _read_latent(value: ArrayLike, kind: str, df: float | None, names: tuple[str, ...]) -> Latent:
-    checks.choice("kind", kind, ("latent", "spearman", "kendall"))
+def _read_latent(
+    value: ArrayLike, kind: str, df: float | None, laws: list[Marginal], names: tuple[str, ...]
+) -> Latent:
+    checks.choice("kind", kind, ("latent", "spearman", "kendall", "pearson"))
     correlation = matrices.read_pairwise("correlation", _aligned(value, names), len(names))
-    if kind == "kendall":
+    constant = constants_among(laws)
+    for at, other in np.argwhere((correlation != np.eye(len(names))) & constant[:, None])[:1]:
+        rule = f"be 0 between the constant {names[at]!r} and {names[other]!r}"
+        raise checks.invalid("correlation", rule, correlation[at, other])
+    if kind == "pearson":
+        correlation = from_pearson(correlation, laws, df, names)
+    elif kind == "kendall":
         correlation = np.sin(np.pi / 2 * correlation)
     elif kind == "spearman":
         correlation = np.where(
             np.abs(correlation) == 1, correlation, _from_spearman(correlation, df)
         )
     argument = "correlation" if kind == "latent" else f"correlation, converted from {kind},"
-    return Latent(matrices.require_semidefinite(argument, correlation), df)
+    correlation = matrices.require_semidefinite(argument, correlation)
+    if df is None or constant.all() or not constant.any():
+        return Latent(correlation, None if constant.all() else df)
+    return StudentWithConstants(correlation, df, constant)
 
 
 def _from_spearman(rho: FloatArray, df: float | None) -> FloatArray:

@@ -1,6 +1,7 @@
 """Repeatable base rows of an input law, and their redraws."""
 
-from collections.abc import Iterable
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -20,24 +21,31 @@ from pme._support.work import Work
 
 @dataclass(frozen=True)
 class Points:
-    """Rows as the model takes them, X, and as the coordinates Z in which they are redrawn."""
+    """Rows as the model takes them, X, and as the coordinates Z in which they are redrawn.
+
+    A law that needs more than Z to redraw a row keeps that as its ``state``.
+    """
 
     X: FloatArray
     Z: FloatArray
+    state: FloatArray | None = None
 
     def __len__(self) -> int:
         return len(self.X)
 
     def __getitem__(self, rows: slice | IntArray) -> "Points":
-        return Points(self.X[rows], self.Z[rows])
+        return Points(self.X[rows], self.Z[rows], None if self.state is None else self.state[rows])
 
     @classmethod
     def join(cls, parts: list["Points"]) -> "Points":
         """Return the rows of all parts."""
         if len(parts) == 1:
             return parts[0]
+        states = [part.state for part in parts if part.state is not None]
         return cls(
-            np.concatenate([part.X for part in parts]), np.concatenate([part.Z for part in parts])
+            np.concatenate([part.X for part in parts]),
+            np.concatenate([part.Z for part in parts]),
+            np.concatenate(states) if len(states) == len(parts) else None,
         )
 
 
@@ -93,6 +101,17 @@ class Draws(Protocol):
     def moving(self, drawn: BoolArray) -> BoolArray:
         """Return coalitions of columns without those that the known ones determine."""
         return drawn
+
+
+class SelfDrawing(ABC):
+    """A built-in law that is no copula, and makes its own designs."""
+
+    _labels: tuple[Labels, ...]
+    _constant: BoolArray
+
+    @abstractmethod
+    def _draws(self, key: tuple[int, ...]) -> Draws:
+        """Return the design with this key."""
 
 
 class LatentDraws(Draws):
@@ -151,7 +170,12 @@ class LatentDraws(Draws):
 
     def links(self) -> BoolArray:
         """Return which pairs of columns may depend on each other."""
-        return np.asarray((self.latent.correlation != 0) | (self.latent.df is not None))
+        links = (self.latent.correlation != 0) | (self.latent.df is not None)
+        return _unlinked(links, constant_inputs(self._law, self.dimension))
+
+    def moving(self, drawn: BoolArray) -> BoolArray:
+        """Return coalitions of columns without the constants."""
+        return _without(drawn, constant_inputs(self._law, self.dimension))
 
     def _moved(
         self, before: Points, drawn: BoolArray, counts: IntArray, variates: FloatArray, work: Work
@@ -199,6 +223,14 @@ class PlainDraws(Draws):
             [self._redraw(np.tile(row, (draw_count, 1)), columns, 0, 0) for row, columns in rows]
         )
 
+    def links(self) -> BoolArray:
+        """Return which pairs of columns may depend on each other: any that are not constant."""
+        return _unlinked(super().links(), constant_inputs(self._law, self.dimension))
+
+    def moving(self, drawn: BoolArray) -> BoolArray:
+        """Return coalitions of columns without the constants."""
+        return _without(drawn, constant_inputs(self._law, self.dimension))
+
     def _redraw(self, X: FloatArray, columns: BoolArray, first: int, draw: int) -> Points:
         """Redraw some columns, and check that the law leaves the others alone."""
         rng = np.random.default_rng([*self.key, 1 + draw, first])
@@ -218,6 +250,11 @@ def input_names(law: Any, names: Iterable[str] | None) -> tuple[str, ...]:
     """Check an input law, and return the names of its inputs."""
     if not all(callable(getattr(law, method, None)) for method in ("sample", "redraw")):
         rule = "be a law such as pme.Independent(...), or have the methods sample and redraw"
+        if _is_table(law):
+            raise TypeError(
+                f"inputs must {rule}; got a table of rows ({type(law).__name__}); for the law of "
+                "posterior draws or observed inputs, pass pme.Empirical(rows)"
+            )
         raise checks.wrong_type("inputs", rule, law)
     one, again = (
         checks.floats("the result of sample", law.sample(8, np.random.default_rng(0)), ndim=2)
@@ -234,15 +271,38 @@ def input_names(law: Any, names: Iterable[str] | None) -> tuple[str, ...]:
 
 def input_labels(law: Any, count: int) -> tuple[Labels, ...]:
     """Return for each input None, or the labels whose codes 0, 1, ... the law's rows hold."""
-    return law._labels if isinstance(law, Copula) and law._labels else (None,) * count
+    return law._labels if isinstance(law, Copula | SelfDrawing) else (None,) * count
+
+
+def constant_inputs(law: Any, count: int) -> BoolArray:
+    """Tell which inputs a law is known to hold constant."""
+    return law._constant if isinstance(law, Copula | SelfDrawing) else np.zeros(count, dtype=bool)
 
 
 def draws_for(law: Any, dimension: int, seed: int) -> Draws:
     """Return the best design that the law allows."""
-    built_in = isinstance(law, Copula) and type(law).__module__ == "pme"
-    if built_in and not law._hides_dependence():
+    built_in = type(law).__module__ == "pme"
+    if built_in and isinstance(law, SelfDrawing):
+        return law._draws((seed,))
+    if built_in and isinstance(law, Copula) and not law._hides_dependence():
         return LatentDraws(law._latent, (seed,), law)
     return PlainDraws(law, (seed,), dimension)
+
+
+def _is_table(value: Any) -> bool:
+    """Tell an array, a dataframe, a dict of columns or a list of rows from other mistakes."""
+    if isinstance(value, Mapping | list | tuple):
+        parts = list(value.values() if isinstance(value, Mapping) else value)[:1]
+        return any(isinstance(part, list | tuple) or hasattr(part, "__array__") for part in parts)
+    return hasattr(value, "__array__") or hasattr(value, "columns")
+
+
+def _unlinked(links: BoolArray, constant: BoolArray) -> BoolArray:
+    return np.asarray(links & np.outer(~constant, ~constant) | np.diag(constant))
+
+
+def _without(drawn: BoolArray, constant: BoolArray) -> BoolArray:
+    return drawn & ~constant if constant.any() else drawn
 
 
 def _checked(method: str, rows: Any, shape: tuple[int, ...]) -> FloatArray:

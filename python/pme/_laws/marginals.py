@@ -1,12 +1,16 @@
 """The law of one input, as a transform of its latent variable."""
 
+from collections.abc import Mapping
 from typing import Any, Protocol
 
 import numpy as np
 
+from pme._input.columns import Labels
+from pme._laws import discrete
 from pme._laws.latent import Latent
+from pme._laws.openturns import FromOpenTurns, is_openturns
 from pme._support import checks
-from pme._support.types import FloatArray, Interval
+from pme._support.types import BoolArray, FloatArray, Interval
 
 #: Beyond this latent value, the upper tail is inverted directly, for 1 − p has lost its digits.
 _FAR = 4.0
@@ -60,7 +64,10 @@ class FromScipy:
     def __init__(self, argument: str, distribution: Any) -> None:
         new_style = hasattr(distribution, "icdf")
         methods = ("cdf", "ccdf", "icdf", "iccdf") if new_style else ("cdf", "sf", "ppf", "isf")
-        rule = "be one SciPy distribution with its parameters, such as scipy.stats.norm(0, 1)"
+        rule = (
+            "be one SciPy distribution with its parameters, such as scipy.stats.norm(0, 1), an "
+            "OpenTURNS one, a number, a list of labels, or a dict of probabilities"
+        )
         self._distribution, self._methods = distribution, methods
         try:
             with np.errstate(invalid="ignore"):
@@ -97,3 +104,29 @@ class FromScipy:
 
     def _call(self, method: int, argument: FloatArray) -> FloatArray:
         return np.array(getattr(self._distribution, self._methods[method])(argument), np.float64)
+
+
+def read_marginal(argument: str, value: Any) -> Marginal:
+    """Return the law of one input, in any form that a user may give it."""
+    if discrete.is_number(value):
+        return discrete.constant(argument, value)
+    if isinstance(value, Mapping):
+        return discrete.with_probabilities(argument, value)
+    if isinstance(value, list | tuple):
+        return discrete.equally_likely(argument, value)
+    if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "UTO":
+        return discrete.equally_likely(argument, value.tolist())
+    if is_openturns(value):
+        law = FromOpenTurns(argument, value)
+        return discrete.constant(argument, law.median) if law.constant else law
+    return FromScipy(argument, value)
+
+
+def labels_of(marginal: Marginal) -> Labels:
+    """Return the labels of an input's codes, or None if it is a number."""
+    return marginal.labels if isinstance(marginal, discrete.Discrete) else None
+
+
+def constants_among(marginals: list[Marginal]) -> BoolArray:
+    """Tell which inputs were given just one possible value."""
+    return np.array([isinstance(each, discrete.Discrete) and each.constant for each in marginals])

@@ -1,6 +1,7 @@
 """The result of every route."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from pme._games.game import widened
 from pme._games.shares import Shares
 from pme._results import frame, html, plot, storage, text
+from pme._results.aggregate import aggregate
 from pme._results.study import Study
 from pme._support import checks, files
 from pme._support.notes import Notes
@@ -24,6 +26,8 @@ _UNAVAILABLE = {
     **dict.fromkeys(("lmg", "pmvd", "johnson", "src", "pcc", "spcc", "vif", "r2"), _LINEAR),
     "q2": _SURROGATE,
     "probability": "it belongs to an event; pass event=pme.Event(...)",
+    "variance": "results saved or pickled by pme 0.1 lack it, and so does an event under another "
+    "distance than l2; in the first case, compute the result again",
     "game": 'the coalitions were not all valued; pass coalitions="all"',
 }
 
@@ -94,6 +98,11 @@ class Result:
     def unexplained(self) -> Any:
         """One minus `explained`: noise, missing inputs, or what a fitted model misses."""
         return 1 - self.explained
+
+    @property
+    def variance(self) -> Any:
+        """The output's variance, or p(1 − p) for an ℓ² event. Shares times it are in its units²."""
+        return self._diagnostic("variance")
 
     @property
     def q2(self) -> Any:
@@ -179,6 +188,8 @@ class Result:
     def interval(self, index: str = "pme") -> Interval:
         """Return the lower and upper confidence bounds of an index, each shaped like it."""
         self._require(index)
+        if "intervals" in self._study.unavailable:
+            self._refuse("intervals")
         if index not in self._shares[0].intervals:
             raise ValueError(
                 f"this result has no intervals for {index!r}"
@@ -195,6 +206,29 @@ class Result:
         self._require(index)
         zeros = np.zeros(len(self.names))
         return self._stack([shares.errors.get(index, zeros) for shares in self._shares])
+
+    def aggregate(self) -> "Result":
+        """Return one result for all outputs: the mean of their shares, weighted by `variance`.
+
+        These are shares of the sum of the variances (Lamboni et al. 2011; Gamboa et al. 2013), so
+        the outputs should be in comparable units. PME is the weighted mean of the outputs' PME.
+        The result has no `game`, no intervals, and none of `src`, `pcc`, `spcc` and `vif`. A result
+        of a single output returns itself.
+
+        Examples
+        --------
+        >>> import pme
+        >>> result = pme.linear_gaussian([[1, 0], [0, 2]], [[1, 0], [0, 1]])
+        >>> result.variance, result.aggregate().pme
+        (array([1., 4.]), array([0.2, 0.8]))
+        """
+        if self.outputs is None:
+            return self
+        if len(self.outputs) == 1:
+            return Result(self._shares, replace(self._study, outputs=None))
+        self._diagnostic("variance")
+        shares, study = aggregate(self._shares, self._study)
+        return Result([shares], study)
 
     def to_frame(self, backend: Literal["pandas", "polars", "pyarrow"] | None = None) -> Any:
         """Return a dataframe with a row for each input, and for each output if there are several.
@@ -247,7 +281,8 @@ class Result:
         return text.render(self._shares, self._study)
 
     def _require(self, index: str) -> None:
-        if isinstance(index, str) and index in {*_UNAVAILABLE, *self._study.unavailable}:
+        lacking = {*_UNAVAILABLE, *self._study.unavailable} - {*self._shares[0].diagnostics}
+        if isinstance(index, str) and index in lacking:
             self._index(index)
         checks.choice("index", index, self._shares[0].indices)
 
@@ -257,7 +292,7 @@ class Result:
         return self._stack([shares.indices[name] for shares in self._shares])
 
     def _diagnostic(self, name: str) -> Any:
-        if name not in self._shares[0].diagnostics:
+        if any(name not in shares.diagnostics for shares in self._shares):
             self._refuse(name)
         diagnostics = self._stack([shares.diagnostics[name] for shares in self._shares])
         return float(diagnostics) if self.outputs is None else diagnostics

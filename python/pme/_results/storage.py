@@ -34,6 +34,9 @@ def to_json(outputs: Sequence[Shares], study: Study) -> str:
     content |= stacked([each.indices for each in outputs]) | stacked(
         [each.diagnostics for each in outputs]
     )
+    if "variance" in content:  # JSON has no infinity, so a variance that overflowed is null.
+        variances = (each.diagnostics["variance"] for each in outputs)
+        content["variance"] = by_output([each if np.isfinite(each) else None for each in variances])
     content["intervals"] = stacked([each.intervals for each in outputs])
     content["sampling_errors"] = stacked([each.errors for each in outputs])
     games = [each.game for each in outputs if each.game]
@@ -81,17 +84,21 @@ def _shares(content: dict[str, Any], study: Study, place: int | None) -> Shares:
             names=content["game_players"],
         )
     bounds = {name: own(entry) for name, entry in content["intervals"].items()}
+    diagnostics = {
+        name: float(own(content[name]))
+        for name in _DIAGNOSTICS
+        if name == "explained" or name in content
+    }
+    if "variance" in content:
+        variance = own(content["variance"])
+        diagnostics["variance"] = np.inf if variance is None else float(variance)
     return Shares(
         indices={
             name: array(name, own(content[name]))
             for name in INDICES
             if name == "shapley" or content.get(name)
         },
-        diagnostics={
-            name: float(own(content[name]))
-            for name in _DIAGNOSTICS
-            if name == "explained" or name in content
-        },
+        diagnostics=diagnostics,
         game=game,
         errors={
             name: array(name, own(entry)) for name, entry in content["sampling_errors"].items()

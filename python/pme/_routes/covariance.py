@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pme._estimators.linear.moments import Moments
 from pme._estimators.linear.regression import Regression
 from pme._games.driver import Coalitions, check_coalitions
-from pme._games.shares import restore_players
+from pme._games.shares import add_diagnostics, restore_players
 from pme._input import matrices
 from pme._input.players import column_names, form_players, locate
 from pme._input.table import output_names
@@ -69,6 +69,7 @@ def from_covariance(
     regression, notes = Regression(moments), Notes()
     with Work(threads, None, progress) as work, work.stage("coalitions"):
         shares = regression.shares(narrowed.names, coalitions, seed, work, notes)
+    shares = add_diagnostics(shares, {"variance": np.asarray(cov, float).diagonal()[responses]})
     study = Study(
         names=players.names,
         outputs=outputs if np.ndim(output) else None,

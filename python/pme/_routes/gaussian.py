@@ -88,14 +88,20 @@ def linear_gaussian(
         Regressors(correlation[np.ix_(order, order)], players.owners[order]), standard[:, order]
     )
     source: ValueSource = variances
-    diagnostics = {}
+    with np.errstate(over="ignore"):
+        diagnostics, unavailable = {"variance": spreads**2}, {}
     if event is not None:
         events = [
             GaussianEvent(event, each @ means, spread)
             for each, spread in zip(beta, spreads, strict=True)
         ]
         source = TargetGames(variances, events)
-        diagnostics = {"probability": [each.probability for each in events]}
+        p = np.array([each.probability for each in events])
+        diagnostics = {"probability": p}
+        if event.distance == "l2":
+            diagnostics["variance"] = p * (1 - p)
+        else:
+            unavailable["variance"] = 'only an event with distance="l2" has shares of a variance'
     with Work(threads, None, progress) as work, work.stage("coalitions"):
         shares = TimedGames(source, coalitions, seed, work).shares(players.names, notes)
     study = Study(
@@ -104,5 +110,6 @@ def linear_gaussian(
         method="the linear Gaussian formulas",
         event=str(event) if event else None,
         notes=tuple(notes),
+        unavailable=unavailable,
     )
     return Result(fill_constant(add_diagnostics(shares, diagnostics), varying), study)

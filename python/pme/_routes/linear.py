@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pme._estimators.linear.measures import RANGES, johnson_weights
-from pme._estimators.linear.moments import Sample
+from pme._estimators.linear.moments import Sample, sample_variances
 from pme._estimators.linear.regression import LinearEstimator, Regression
 from pme._games.driver import Coalitions, check_coalitions
-from pme._games.shares import fill_constant, restore_players
+from pme._games.shares import add_diagnostics, fill_constant, restore_players
 from pme._input.table import read_table, varying_outputs
 from pme._input.wild import flag_wild_runs
 from pme._intervals.resampling import by_bootstrap
@@ -104,6 +104,11 @@ def from_linear(
                 estimator = LinearEstimator(sample, players, coalitions, seed)
                 cost = estimator.cost(regression, work)
                 shares = by_bootstrap(shares, estimator, confidence, cost, work, ranges=RANGES)
+    unavailable = regression.unavailable(players)
+    if ranks:
+        unavailable["variance"] = "the shares are of the output's ranks; pass ranks=False"
+    else:
+        shares = add_diagnostics(shares, {"variance": sample_variances(narrowed.Y, sample.weights)})
     study = Study(
         names=table.players.names,
         outputs=table.outputs,
@@ -111,7 +116,7 @@ def from_linear(
         runs=len(table),
         confidence=confidence,
         notes=tuple(notes),
-        unavailable=regression.unavailable(players),
+        unavailable=unavailable,
     )
     return Result(
         fill_constant([restore_players(each, active) for each in shares], varying),

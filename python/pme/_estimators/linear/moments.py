@@ -108,6 +108,18 @@ class Sample:
         )
 
 
+def sample_variances(values: FloatArray, weights: FloatArray | None) -> FloatArray:
+    """Return each column's unbiased variance, as ``numpy.cov`` does with ``aweights``."""
+    shares = np.full(len(values), 1 / len(values)) if weights is None else weights / weights.sum()
+    exponents = size_exponents(values)
+    scaled = np.ldexp(values, -exponents)
+    # This is 1 − Σ shares², in a form that keeps its digits when one row has nearly all the weight.
+    unbiased = 2 * shares[1:] @ np.cumsum(shares)[:-1]
+    with np.errstate(over="ignore"):
+        squares = shares @ (scaled - shares @ scaled) ** 2
+        return np.asarray(np.ldexp(squares / unbiased, 2 * exponents))
+
+
 def _centred(values: FloatArray, shares: FloatArray, step: int) -> Iterator[FloatArray]:
     """Yield blocks of rows whose sums of squares are the columns' variances under these shares.
 

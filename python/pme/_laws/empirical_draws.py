@@ -1,0 +1,145 @@
+"""Rows of a fitted law as a user's model takes them: with constants, and within the seen range."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pme._laws.draws import Draws, Pieces, Points
+from pme._laws.fitted import FittedDraws, FittedLaw
+from pme._laws.population import Population
+from pme._support.blocks import BLOCK
+from pme._support.types import BoolArray, FloatArray, IntArray
+from pme._support.work import Work
+
+#: A row whose scores are this near to those of a row of the sample is that row, rounded to cells.
+_SAME_ROW = 0.01
+
+
+class EmpiricalRows:
+    """The fitted ``law`` of the inputs that vary, beside the ``constant`` ones of some ``row``."""
+
+    def __init__(self, population: Population, constant: BoolArray, row: FloatArray) -> None:
+        columns = np.arange(population.X.shape[1])
+        self.law = FittedLaw(population, columns, columns)
+        self.varies, self._row = ~constant, row
+        self._range = population.X.min(axis=0), population.X.max(axis=0)
+        self._originals = np.flatnonzero(population.distinct)
+        self._observed = population.X[:, self._originals]
+
+    def widen(self, values: FloatArray) -> FloatArray:
+        """Return the inputs for the law's values, whose last column is no input."""
+        X = np.tile(self._row, (len(values), 1))
+        X[:, self.varies] = np.clip(values[:, :-1], *self._range)
+        return X
+
+    def moving(self, drawn: BoolArray) -> BoolArray:
+        """Return coalitions without constants, and without what the known columns determine."""
+        moving = np.zeros_like(drawn)
+        moving[:, self.varies] = self.law.moving(drawn[:, self.varies])
+        return moving
+
+    def draw(self, rows: int, rng: np.random.Generator) -> FloatArray:
+        """Return the coordinates of pseudo-random rows."""
+        blocks = [
+            self.law.coordinates(rng.normal(size=(BLOCK, self.law.variates)), rng)
+            for _ in range(max(-(-rows // BLOCK), 1))
+        ]
+        return np.concatenate(blocks)[:rows]
+
+    def values(self, Z: FloatArray) -> FloatArray:
+        """Return the inputs at these coordinates."""
+        return self.widen(self._borrow(Z, Z, np.zeros_like(self.varies), 1)[:, 0])
+
+    def redraw(self, X: FloatArray, drawn: BoolArray, rng: np.random.Generator) -> FloatArray:
+        """Return a copy of any rows with some columns drawn again."""
+        count = self.law.draw_count
+        values = self._borrow(self.locate(X), self.draw(len(X), rng), drawn, count)
+        chosen = values[np.arange(len(X)), rng.integers(count, size=len(X))]
+        moved = self.moving(drawn[None]) | (drawn & ~self.varies)
+        return np.where(moved, self.widen(chosen), X)
+
+    def locate(self, X: FloatArray) -> FloatArray:
+        """Return the coordinates of any rows."""
+        law, X = self.law, X[:, self.varies]
+        Z = np.zeros((len(X), len(self._originals) + 2))
+        for at, column in enumerate(self._originals):
+            if law._fresh[at]:
+                _, start, rate, table = law._tables[column]
+                cells = table.searchsorted(X[:, column]) + table.searchsorted(X[:, column], "right")
+                Z[:, at] = start + np.clip((cells - 1) / 2, 0, len(table) - 1) / rate
+            else:
+                values, firsts = np.unique(self._observed[:, at], return_index=True)
+                Z[:, at] = np.interp(X[:, column], values, law._scores[firsts, at])
+        if (near := np.flatnonzero(law._near)).size:
+            # A row of the sample must not be its own neighbour. Others get a place beyond the pool.
+            pool = KDTree(law._scores[np.ix_(law._pool[0], near)])
+            Z[:, -1] = pool.query(Z[:, near], p=np.inf, distance_upper_bound=_SAME_ROW)[1]
+        return Z
+
+    def _borrow(self, Z: FloatArray, lent: FloatArray, drawn: BoolArray, count: int) -> FloatArray:
+        """Return ``count`` redraws of each row, with the row of ``lent`` beside it as the donor."""
+        if not len(Z):
+            return np.zeros((0, count, self.law.dimension))
+        rows = np.arange(len(Z))
+        donors, counts = np.tile(rows[:, None], count), np.array([len(Z)])
+        return self.law.redraw(Z, lent, donors, rows, drawn[None, self.varies], counts, Work(1))
+
+
+class EmpiricalDraws(Draws):
+    """One design for an empirical law.
+
+    A control variate needs coordinates for redraws too, which the fitted law does not give. So the
+    inputs are the coordinates, and base rows carry the law's own as their state.
+    """
+
+    def __init__(self, rows: EmpiricalRows, key: tuple[int, ...]) -> None:
+        self._rows, self.key, self.dimension = rows, key, len(rows.varies)
+        self._fitted = FittedDraws(rows.law, key)
+
+    def another(self, number: int) -> "EmpiricalDraws":
+        """Return an independent design for the same law."""
+        return EmpiricalDraws(self._rows, (*self.key, number))
+
+    def base(self, block: int) -> Points:
+        """Return a block of rows."""
+        points = self._fitted.base(block)
+        X = self._rows.widen(points.X)
+        return Points(X, X, points.Z)
+
+    def redraw(self, block: Points, pieces: Pieces, draw_count: int, work: Work) -> list[Points]:
+        """Return redraws. Rows take turns among their few neighbours, if fewer are asked for."""
+        count, varies = max(draw_count, self._rows.law.draw_count), self._rows.varies
+        narrowed = Pieces(pieces.drawn[:, varies], pieces.firsts, pieces.counts)
+        redraws = self._fitted.redraw(self._own(block), narrowed, count, work)
+        values, rows = np.array([each.X for each in redraws]), np.arange(len(pieces.rows))
+        turns = np.zeros(BLOCK, dtype=np.intp)
+        if count > draw_count:
+            number = int(pieces.firsts[0]) // BLOCK
+            turns = np.random.default_rng([*self.key, 3, number]).integers(count, size=BLOCK)
+        first = turns[pieces.rows % BLOCK]
+        return [self._points(values[(first + draw) % count, rows]) for draw in range(draw_count)]
+
+    def redraw_alike(
+        self, points: Points, drawn: BoolArray, counts: IntArray, draw_count: int, work: Work
+    ) -> Points:
+        """Redraw each row several times, with the same evenly spread donors."""
+        own, drawn = self._own(points), drawn[:, self._rows.varies]
+        return self._points(self._fitted.redraw_alike(own, drawn, counts, draw_count, work).X)
+
+    def links(self) -> BoolArray:
+        """Return which pairs of columns may depend on each other."""
+        links, varies = np.eye(self.dimension, dtype=bool), self._rows.varies
+        links[np.ix_(varies, varies)] = self._fitted.links()
+        return links
+
+    def moving(self, drawn: BoolArray) -> BoolArray:
+        """Return coalitions of columns without those that the known ones determine."""
+        return self._rows.moving(drawn)
+
+    def _own(self, points: Points) -> Points:
+        """Return points in the fitted law's coordinates."""
+        state = self._rows.locate(points.X) if points.state is None else points.state
+        return Points(points.X, state)
+
+    def _points(self, values: FloatArray) -> Points:
+        X = self._rows.widen(values)
+        return Points(X, X)

@@ -1,0 +1,79 @@
+"""OpenTURNS distributions as marginals, known by their methods so that it is never imported."""
+
+from typing import Any
+
+import numpy as np
+
+from pme._laws.latent import Latent
+from pme._support import checks
+from pme._support.types import FloatArray, Interval
+
+#: Some distributions invert 1 − p, and are infinite for tail probabilities below this.
+_RESOLVED = 2.0**-52
+#: A computed quantile may miss an atom by this share of the distribution's width.
+_MISS = 1e-10
+
+
+def is_openturns(distribution: object) -> bool:
+    """Tell whether an object has the methods of an OpenTURNS distribution."""
+    methods = ("computeQuantile", "computeCDF", "getDimension")
+    return not isinstance(distribution, type) and all(hasattr(distribution, m) for m in methods)
+
+
+class FromOpenTurns:
+    """An input with an OpenTURNS distribution. One with any atom counts as discrete."""
+
+    def __init__(self, argument: str, distribution: Any) -> None:
+        if (dimension := distribution.getDimension()) != 1:
+            raise ValueError(
+                f"{argument} must be a distribution of one variable; got one of {dimension}; pass "
+                "each getMarginal(i) as an input, and their dependence as a copula's correlation"
+            )
+        self._distribution, self.discrete = distribution, not distribution.isContinuous()
+        try:
+            least, self.median, most = self._quantiles(np.array([_RESOLVED, 0.5, 1 - _RESOLVED]))
+        except (TypeError, ValueError):
+            rule = "compute many quantiles in one call; wrap it in openturns.Distribution(...)"
+            raise checks.wrong_type(argument, rule, distribution) from None
+        self.constant = bool(least == most)
+        self._miss = _MISS * float(np.ptp(self._quantiles(np.array([1e-6, 1 - 1e-6]))))
+
+    def values(self, z: FloatArray, latent: Latent) -> FloatArray:
+        """Return the inputs for these latent values, each from its nearer tail."""
+        if self.discrete:  # Upper quantiles of discrete distributions are off by one step.
+            return self._quantiles(np.clip(latent.cdf(z), _RESOLVED, 1 - _RESOLVED))
+        x, tails = np.empty(len(z)), np.maximum(latent.cdf(-np.abs(z)), 1e-300)
+        for upper in (False, True):
+            rows = np.flatnonzero((z > 0) == upper)
+            x[rows] = self._quantiles(tails[rows], upper=upper)
+            lost = rows[~np.isfinite(x[rows])]
+            x[lost] = self._quantiles(np.maximum(tails[lost], _RESOLVED), upper=upper)
+        return x
+
+    def bounds(self, x: FloatArray, latent: Latent) -> Interval:
+        """Return the range of latent values behind each input."""
+        if self.discrete:
+            miss = self._miss + checks.ROUNDING * np.abs(x)
+            low, high = (self._at("computeCDF", end) for end in (x - miss, x + miss))
+            return latent.quantile(low), latent.quantile(high)
+        z = latent.quantile(self._at("computeCDF", x))
+        z[z > 0] = -latent.quantile(self._at("computeComplementaryCDF", x[z > 0]))
+        return z, z
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        """Return the logarithm of the density, or of the probability of a discrete input."""
+        logarithms = self._at("computeLogPDF", x)
+        # Some versions write the logarithm of 0 as the lowest finite number.
+        return np.where(logarithms < -1e308, -np.inf, logarithms)
+
+    def _quantiles(self, p: FloatArray, *, upper: bool = False) -> FloatArray:
+        if not len(p):
+            return p
+        quantiles = self._distribution.computeQuantile(p.tolist(), upper)
+        return np.array(quantiles, np.float64).reshape(len(p))
+
+    def _at(self, method: str, x: FloatArray) -> FloatArray:
+        if not len(x):
+            return x
+        rows = np.ascontiguousarray(x).reshape(-1, 1)
+        return np.array(getattr(self._distribution, method)(rows), np.float64).reshape(len(x))
