@@ -95,7 +95,8 @@ def _header_checksum(content: dict[str, Any]) -> int:
 
 def _checksums(words: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """Sum SplitMix64's hashes of each row's words and places. One changed word always shows."""
-    z = words + np.arange(1, words.shape[1] + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    places = np.arange(1, words.shape[1] + 1, dtype=np.uint64)
+    z = np.asarray(words + places * np.uint64(0x9E3779B97F4A7C15), dtype=np.uint64)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         z ^= z >> np.uint64(shift)
         z *= np.uint64(factor)

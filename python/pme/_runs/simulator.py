@@ -198,9 +198,10 @@ class Simulator(Model):
                 request.stopped = broken and not np.isfinite(request.Y).any()
         elif new.any():
             # The earlier runs that lacked these outputs are now known to have failed.
-            request.stopped |= self.runs > 0 or _failed(request.Y[request.done], self._given).any()
+            earlier = _failed(request.Y[request.done], self._given)
+            request.stopped |= self.runs > 0 or bool(earlier.any())
         else:
-            request.stopped |= _failed(Y, self._given).any()
+            request.stopped |= bool(_failed(Y, self._given).any())
 
     def _error(self, request: _Request) -> ModelError:
         """Return the error for the first run that failed."""
@@ -233,8 +234,7 @@ class Simulator(Model):
 
 def _failed(Y: FloatArray, given: BoolArray) -> BoolArray:
     """Tell which rows give nothing, or lack an output that others have given."""
-    failed: BoolArray = (~np.isfinite(Y) & given).any(axis=1) | np.isnan(Y).all(axis=1)
-    return failed
+    return np.asarray((~np.isfinite(Y) & given).any(axis=1) | np.isnan(Y).all(axis=1))
 
 
 def _listed(outputs: list[str]) -> str:

@@ -45,7 +45,7 @@ def read(data: Data) -> Original | None:
     raw = np.frombuffer(data, np.uint8, count * size, start).reshape(count, size)
     numbers, Y = raw[:, :8].view("<i8")[:, 0], raw[:, 8 + 8 * inputs :].view("<f8")
 
-    zeroed = ~raw.any(axis=1)
+    zeroed = raw.max(axis=1) == 0
     zeroed[np.flatnonzero((numbers == 0) & ~zeroed)[1:]] = True  # Only one run has the number 0.
     suspect = zeroed | (numbers < 0) | (numbers > _MOST_RUNS) | ~np.isfinite(Y).all(axis=1)
     # Zeros may reach into the records beside them, or into the last one.
