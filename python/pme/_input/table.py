@@ -275,8 +275,13 @@ def output_titles(outputs: tuple[str, ...] | None) -> list[str]:
     return ["y"] if outputs is None else [f"column {name!r} of y" for name in outputs]
 
 
-def read_outputs(y: Any, rows: int, notes: Notes) -> tuple[FloatArray, tuple[str, ...] | None]:
-    """Return the finite ``(rows, outputs)`` outputs of a design, and their names."""
+def read_outputs(
+    y: Any, rows: int, notes: Notes, missing: str = "raise"
+) -> tuple[FloatArray, tuple[str, ...] | None]:
+    """Return the ``(rows, outputs)`` outputs of a design, and their names.
+
+    What is not finite becomes NaN, under ``missing="drop"`` or in an output that has nothing else.
+    """
     outputs, responses = _split_outputs(y)
     for title, column in zip(output_titles(outputs), responses, strict=True):
         if len(column.values) != rows:
@@ -284,12 +289,21 @@ def read_outputs(y: Any, rows: int, notes: Notes) -> tuple[FloatArray, tuple[str
                 title, f"have one row for each of the design's {rows} runs", len(column.values)
             )
     Y = _stack_outputs(outputs, responses, notes)
-    for row, at in np.argwhere(~np.isfinite(Y))[:1]:
+    lost = ~np.isfinite(Y)
+    refused = lost if lost.all() else lost & ~lost.all(axis=0)
+    for row, at in np.argwhere(refused)[: int(missing == "raise")]:
         raise ValueError(
             f"{output_titles(outputs)[at]} must be finite; got {Y[row, at]} in row {row} "
-            "(counting from 0)"
+            '(counting from 0). Pass missing="drop" to leave out the runs that failed'
         )
-    return Y, outputs
+    index, positions = np.asarray(getattr(y, "index", None)), np.arange(rows)
+    numbered = index.shape == (rows,) and index.dtype.kind in "iu"
+    if numbered and (index != positions).any() and (np.sort(index) == positions).all():
+        notes.warn(
+            "the index of y has the design's row numbers in another order, but outputs are "
+            "paired with rows by position; if it tells each output's row, pass y.sort_index()"
+        )
+    return np.where(lost, np.nan, Y), outputs
 
 
 def output_names(count: int) -> tuple[str, ...]:

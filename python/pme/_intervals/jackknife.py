@@ -28,8 +28,30 @@ def jackknife_means(means: FloatArray) -> FloatArray:
     return np.concatenate([total / REPLICATES, (total - means) / (REPLICATES - 1)], axis=1)
 
 
+def jackknife_ratios(sums: FloatArray, counts: FloatArray) -> FloatArray:
+    """Return the same from the groups' sums and counts. It is NaN where all counts are 0."""
+    sums, counts = jackknife_means(sums), jackknife_means(counts)
+    means = np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0)
+    return np.where(counts > 0, means, means[:, :1])
+
+
+def jackknife_rows(values: FloatArray) -> FloatArray:
+    """Return the ``(estimates, ...)`` means of rows that take turns among the groups, less NaN."""
+    groups = values.reshape(1, -1, REPLICATES, *values.shape[1:])
+    return np.asarray(
+        jackknife_ratios(np.nansum(groups, axis=1), (~np.isnan(groups)).sum(axis=1))[0]
+    )
+
+
 def jackknife_variances(outputs: FloatArray) -> FloatArray:
-    """Return the ``(estimates, outputs)`` variances of rows that take turns among the groups."""
+    """Return the ``(estimates, outputs)`` variances of rows that take turns among the groups.
+
+    NaN is left out, and an output that has nothing else gets 0.
+    """
+    if np.isnan(outputs).any():
+        centred = outputs - jackknife_rows(outputs)[0]
+        means, squares = jackknife_rows(centred), jackknife_rows(centred**2)
+        return np.asarray(np.nan_to_num(squares - means**2 + standard_errors(means[1:]) ** 2))
     centred = (outputs - outputs.mean(axis=0)).reshape(-1, REPLICATES, outputs.shape[1])
     means, squares = jackknife_means(np.array([centred.mean(axis=0), (centred**2).mean(axis=0)]))
     # The variance of the mean itself, from the spread of the groups, makes this unbiased.

@@ -9,6 +9,7 @@ that score gives q. If the score ranks rows imperfectly, the error is of second 
 import numpy as np
 
 from pme import _core
+from pme._estimators.pick_freeze import gaps
 from pme._estimators.pick_freeze.base import Base, Chosen
 from pme._estimators.pick_freeze.pairs import Scale, batches
 from pme._estimators.pick_freeze.requests import Requests
@@ -16,7 +17,7 @@ from pme._input.event import distance, full_distance, margin
 from pme._laws.draws import Pieces
 from pme._support.blocks import BLOCK, ranges
 from pme._support.sobol import REPLICATES
-from pme._support.types import FloatArray, IntArray
+from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
 from pme._targets.split import CHOSEN, UNSEEN, Split, systematic
 
@@ -79,9 +80,14 @@ class CalibratedEvent:
             )
             outputs.append(self.base.run(after.X, work))
         Y = np.concatenate(outputs).reshape(len(rows), self.cost)
+        sound = ~np.asarray(np.isnan(Y).all(axis=1))
+        if np.isnan(Y).any():
+            # A row is scored by its other draws. One without any gets no weight.
+            others = np.where(sound, gaps.mean(Y.T), self.base.outputs[rows, 0])
+            Y = np.where(np.isnan(Y), others[:, None], Y)
         movement = (((Y - self.base.outputs[rows]) / self._scale.size) ** 2).mean(axis=1)
         moved = self._scale.moved(np.bincount(owners, movement) / counts)
-        shares = self._unexplained(Y, rows, counts, work) - self._blur(rows, counts, work)
+        shares = self._unexplained(Y, rows, counts, work, sound) - self._blur(rows, counts, work)
         return np.asarray(
             (moved * np.maximum(shares / max(self.explained, 1e-300), UNSEEN / counts)).T
         )
@@ -93,17 +99,28 @@ class CalibratedEvent:
         return self._unexplained(self.base.outputs[rows], rows, counts, work)
 
     def _unexplained(
-        self, Y: FloatArray, rows: IntArray, counts: IntArray, work: Work
+        self,
+        Y: FloatArray,
+        rows: IntArray,
+        counts: IntArray,
+        work: Work,
+        sound: BoolArray | bool = True,
     ) -> FloatArray:
         """Return 1 minus the closed target index of each piece, ``(estimates, pieces)``."""
         event, p, failed = self._failure.event, self._probability, self._failed[rows]
         edges = np.cumsum(counts) - counts
         weights = self._weights[rows] * (rows % REPLICATES != np.arange(-1, REPLICATES)[:, None])
+        weights *= sound
         # In each piece and estimate, the two outcomes weigh p and 1 − p.
         failing, others = (
             np.repeat(np.add.reduceat(weights * side, edges, axis=1), counts, axis=1)
             for side in (failed, ~failed)
         )
+        if not (both := (failing > 0) & (others > 0)).all():
+            gaps.require_pairs(np.where(both[0], 0, np.nan), np.array([True]))
+            weights, failing, others = (
+                np.where(both, each, each[0]) for each in (weights, failing, others)
+            )
         weights *= np.where(failed, p / failing, (1 - p) / others)
         margins, noise = margin(event, Y), self._failure.noise
         q = _core.calibrate(margins, failed, weights, counts.tolist(), noise, work)

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pme._estimators.linear.model import LinearGames, Regressors
+from pme._estimators.pick_freeze import gaps
 from pme._estimators.pick_freeze.base import Base, Redrawn
+from pme._estimators.pick_freeze.noise import Noise
 from pme._estimators.pick_freeze.pairs import Pairs, Scale, inner_variance
 from pme._estimators.pick_freeze.requests import Requests, power_below
 from pme._games.timed import Precision
@@ -43,6 +45,8 @@ class _Tuning:
     most_outputs: int = 4
     #: The linear control needs this many base rows for each input, or its slopes add noise.
     linear_rows: int = 20
+    #: With more noise than this share of the variance, the process never leaves little enough.
+    most_noise: float = 0.02
 
 
 _TUNING = _Tuning()
@@ -56,6 +60,11 @@ def training_rows(draws: Draws, runs: int, spare: int, outputs: int) -> Points |
         return None
     points = draws.another(1).base(0)[:count]
     return draws.points(points.Z * _TUNING.spread) if isinstance(draws, LatentDraws) else points
+
+
+def quiet_enough(noise: Noise | None) -> bool:
+    """Tell whether a `ProcessControl` can help despite the noise."""
+    return noise is None or noise.rough_share.min() < _TUNING.most_noise
 
 
 def _ratio(runs: int) -> int:
@@ -72,13 +81,17 @@ class ProcessControl(Variance):
     def __init__(self, base: Base, Z: FloatArray, Y: FloatArray, runs: int) -> None:
         super().__init__(base, 1)
         self._ratio, size = _ratio(runs), Scale(Y).size
-        spreads = np.maximum((Y / size).std(axis=0), 1e-300)
-        standard = (Y / size - (Y / size).mean(axis=0)) / spreads
+        spreads = np.maximum(np.sqrt(gaps.variance(Y / size)), 1e-300)
+        standard = (Y / size - gaps.mean(Y / size)) / spreads
+        # An output that has mostly failed gets a flat control, which is never chosen.
+        standard[:, np.isnan(Y).mean(axis=0) > 0.5] = 0
         self._units, columns = spreads * size, np.arange(Z.shape[1])
         with one_thread():
             self._fits = [
-                Tuner(Z, np.zeros(len(columns), bool), y, columns, rows=256).fit(slack=1e-4)
-                for y in standard.T
+                Tuner(Z[rows], np.zeros(len(columns), bool), y[rows], columns, rows=256).fit(
+                    slack=1e-4
+                )
+                for y, rows in zip(standard.T, ~np.isnan(standard.T), strict=True)
             ]
         draws = base.draws.another(2)
         if isinstance(draws, LatentDraws):
@@ -91,7 +104,8 @@ class ProcessControl(Variance):
         self._large.extend(self._ratio * len(self.base))
         size, Z = self._scale.size, self.base.pick(np.arange(len(self.base))).Z
         predicted = self._predict(Z, self.base.work) / size
-        remainder = (self.base.outputs / size - predicted).var(axis=0)
+        predicted[np.isnan(self.base.outputs)] = np.nan
+        remainder = gaps.variance(self.base.outputs / size - predicted)
         good = remainder < _TUNING.worthwhile / 4 * self._variance[0]
         corrected = self._variance + (
             jackknife_variances(self._large.outputs / size) - jackknife_variances(predicted)
@@ -147,9 +161,13 @@ class LinearControl(Variance):
         super().prepare(rows)
         Z, Y = self.base.pick(np.arange(len(self.base))).Z, self.base.outputs / self._scale.size
         self._slopes = np.zeros((Z.shape[1], Y.shape[1]))
-        self._slopes[self._used] = np.linalg.lstsq(
-            Z[:, self._used] - Z[:, self._used].mean(axis=0), Y - Y.mean(axis=0)
-        )[0]
+        sound = ~np.isnan(Y)
+        for outputs in [np.arange(Y.shape[1])] if sound.all() else np.argwhere(sound.any(axis=0)):
+            rows = sound[:, outputs[0]]
+            inputs, values = Z[np.ix_(rows, self._used)], Y[np.ix_(rows, outputs)]
+            self._slopes[np.ix_(self._used, outputs)] = np.linalg.lstsq(
+                inputs - inputs.mean(axis=0), values - values.mean(axis=0)
+            )[0]
         self._games = LinearGames(
             Regressors(self._correlation, np.arange(Z.shape[1])), self._slopes.T
         )

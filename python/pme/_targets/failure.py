@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy import optimize
 
+from pme._estimators.pick_freeze import gaps
 from pme._input.event import Event, margin, occurs
 from pme._support.scaling import Standardizer
 from pme._support.types import FloatArray, IntArray
@@ -25,8 +26,8 @@ class Failure:
         self.event = event
 
     def probability(self, outputs: FloatArray) -> FloatArray:
-        """Return the probability of the event at each output."""
-        return occurs(self.event, outputs).astype(np.float64)
+        """Return the probability of the event at each output; NaN for a run that failed."""
+        return gaps.indicator(self.event, outputs)
 
 
 class FittedFailure(Failure):

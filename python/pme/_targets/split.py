@@ -21,8 +21,12 @@ class Split:
         self.base, self.failure, self.output = base, failure, output
         self.weights = base.weights / len(base)
         failing = failure.probability(base.outputs[:, output])
+        if (lost := np.isnan(failing)).any():
+            # Probabilities are then those among the runs that gave an output.
+            self.weights = self.weights * ~lost / max(1 - self.weights @ lost, 1 / len(base))
+            failing = np.where(lost, 0, failing)
         self.rare_is_failure = bool(self.weights @ failing <= self.weights @ (1 - failing))
-        self.rare = failing if self.rare_is_failure else 1 - failing
+        self.rare = failing if self.rare_is_failure else ~lost - failing
         #: The overall probabilities of the rarer outcome, and of the event.
         self.rarity = min(float(self.weights @ self.rare), 0.5)
         self.probability = self.rarity if self.rare_is_failure else 1 - self.rarity

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from pme._estimators.pick_freeze import gaps
 from pme._estimators.pick_freeze.base import Base, Chosen, Redrawn
 from pme._estimators.pick_freeze.pairs import Pairs, Scale
 from pme._estimators.pick_freeze.requests import Requests
-from pme._intervals.jackknife import jackknife_variances
+from pme._intervals.jackknife import jackknife_rows, jackknife_variances, standard_errors
 from pme._support.blocks import BLOCK
 from pme._support.sobol import REPLICATES
 from pme._support.types import FloatArray
@@ -32,12 +33,28 @@ class SquaredEvent:
 
     def measure(self, requests: Requests) -> FloatArray:
         """Return total indices, ``(requests, estimates, outputs)``."""
-        changes, movement = np.moveaxis(self._pairs.means(requests), 2, 0)
+        means = gaps.require_pairs(self._pairs.means(requests), self._variance[0] > 0)
+        changes, movement = np.moveaxis(means, 2, 0)
         floors = self._scale.moved(movement[:, :1]) * UNSEEN / requests.counts[:, None, None]
         return np.asarray(np.maximum(changes, floors) / np.maximum(self._variance, 1e-300))
 
+    def index_of(self, Y: FloatArray) -> FloatArray:
+        """Return the ``(estimates, outputs)`` total index of pairs that have been run."""
+        changes = jackknife_rows(self._changes(self._failure.probability(Y))[0])
+        return np.asarray(np.nan_to_num(changes) / np.maximum(self._variance, 1e-300))
+
+    def base_errors(self) -> FloatArray:
+        """Return the relative error of each event's variance."""
+        return np.asarray(
+            standard_errors(self._variance[1:]) / np.maximum(self._variance[0], 1e-300)
+        )
+
+    def degrees_of_freedom(self) -> FloatArray:
+        """Return the replicates' own, for outcomes have no tails."""
+        return np.full(self._variance.shape[1], REPLICATES - 1.0)
+
     def _statistic(self, redrawn: Redrawn) -> FloatArray:
-        changes = self._changes(self._failure.probability(redrawn.Y)).mean(axis=0)
+        changes = gaps.mean(self._changes(self._failure.probability(redrawn.Y)), np.nan)
         return np.stack([changes, self._scale.inner_variance(redrawn)], axis=1)
 
     def _changes(self, h: FloatArray) -> FloatArray:
@@ -68,10 +85,6 @@ class OnRareRows(SquaredEvent):
     def base_errors(self) -> FloatArray:
         """Return the relative error that comes of having only so many rare rows."""
         return np.array([self._rare_rows**-0.5])
-
-    def degrees_of_freedom(self) -> FloatArray:
-        """Return the replicates' own, for outcomes have no tails."""
-        return np.array([REPLICATES - 1.0])
 
     def _changes(self, h: FloatArray) -> FloatArray:
         h = h if self._rare_is_failure else 1 - h

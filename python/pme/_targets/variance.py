@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from pme._estimators.pick_freeze import gaps
 from pme._estimators.pick_freeze.base import Base, Redrawn
-from pme._estimators.pick_freeze.pairs import Pairs, Scale
+from pme._estimators.pick_freeze.pairs import Pairs, Scale, inner_variance
 from pme._estimators.pick_freeze.requests import Requests
 from pme._intervals import jackknife
 from pme._support.scaling import constant_columns
@@ -27,19 +28,28 @@ class Variance:
         """Make sure of this many base rows."""
         self.base.extend(rows)
         self._scale = Scale(self.base.outputs)
-        self._varying = ~constant_columns(self.base.outputs)
-        self._mean = (self.base.outputs / self._scale.size).mean(axis=0)
+        self._varying = ~constant_columns(gaps.filled(self.base.outputs))
+        self._mean = gaps.mean(self.base.outputs / self._scale.size)
         self._variance = jackknife.jackknife_variances(self.base.outputs / self._scale.size)
         self._pairs = Pairs(self.base, self.cost, self._statistic)
 
     def measure(self, requests: Requests) -> FloatArray:
         """Return total indices, ``(requests, estimates, outputs)``."""
-        means = self._pairs.means(requests)
+        means = gaps.require_pairs(self._pairs.means(requests), self._varying)
         self._rows += int(requests.counts.sum())
         self._tails = self._tails + np.einsum("r,rpo->po", requests.counts, means[:, 0, :2])
         moved = self._scale.moved(means[:, :1, 2]) & self._varying
         sums = self._estimate(requests, means[:, :, 2:])
         return np.where(moved, sums / np.maximum(self._variance, 1e-300), 0.0)
+
+    def index_of(self, Y: FloatArray) -> FloatArray:
+        """Return the ``(estimates, outputs)`` total index of pairs that have been run."""
+        changes = jackknife.jackknife_rows(inner_variance(Y / self._scale.size))
+        return np.asarray(np.nan_to_num(changes) / np.maximum(self._variance, 1e-300))
+
+    def in_own_units(self) -> FloatArray:
+        """Return each output's variance, in its own units squared."""
+        return self._scale.in_own_units(self._variance[0] * self._varying)
 
     def base_errors(self) -> FloatArray:
         """Return the relative error of each output's variance."""

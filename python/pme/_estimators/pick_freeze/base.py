@@ -1,5 +1,6 @@
 """The base rows of a pick-freeze design, and their redraws."""
 
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -32,6 +33,10 @@ class Base:
 
     With an executor, the model runs wherever the ``work`` sends its tasks.
     """
+
+    #: Whether redraws are run in a random order. A model that seeds itself at each call would
+    #: otherwise give a row and its redraw the same noise.
+    shuffles = False
 
     def __init__(self, draws: Draws, model: Model, work: Work) -> None:
         self.draws, self.model, self.work = draws, model, work
@@ -73,6 +78,8 @@ class Base:
 
     def redraw(self, pieces: Pieces, draw_count: int, work: Work) -> list[Points]:
         """Return redraws of pieces that are in the order of their rows."""
+        if not pieces.drawn.any():
+            return [self.pick(pieces.rows)] * draw_count
         blocks = pieces.firsts // BLOCK
         groups = np.split(np.arange(len(pieces)), np.flatnonzero(np.diff(blocks)) + 1)
         parts = [
@@ -84,9 +91,15 @@ class Base:
     def redrawn(self, pieces: Pieces, requests: IntArray, draw_count: int, work: Work) -> Redrawn:
         """Redraw and run some pieces, which belong to these ``requests``."""
         after, own = self.redraw(pieces, draw_count, work), self.outputs[pieces.rows % len(self)]
-        Y = self.run(Points.join(after).X, work).reshape(draw_count, *own.shape)
+        X = Points.join(after).X
+        if self.shuffles:
+            key = [zlib.crc32(pieces.drawn.tobytes()), int(pieces.firsts[0])]
+            order = np.random.default_rng(key).permutation(len(X))
+            Y = self.run(X[order], work)[np.argsort(order)]
+        else:
+            Y = self.run(X, work)
         return Redrawn(
-            np.concatenate([own[None], Y]),
+            np.concatenate([own[None], Y.reshape(draw_count, *own.shape)]),
             lambda: np.array([points.Z for points in (self.pick(pieces.rows), *after)]),
         )
 

@@ -4,16 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pme._estimators.pick_freeze import gaps
 from pme._estimators.pick_freeze.base import Base
 from pme._estimators.pick_freeze.budget import TUNING, Budget, Plan
 from pme._estimators.pick_freeze.failures import find_failures
 from pme._estimators.pick_freeze.games import PickFreezeGames
+from pme._estimators.pick_freeze.noise import NEGLIGIBLE, Noise
 from pme._estimators.pick_freeze.pilot import Pilot, run_pilot
+from pme._estimators.pick_freeze.precision import AMPLE_RUNS, misplaced, warn_if_few_runs
+from pme._estimators.pick_freeze.repeats import measure_noise, probe
 from pme._estimators.pick_freeze.requests import power_below
 from pme._games.driver import share_out
 from pme._games.shares import Shares, add_diagnostics, fill_constant
-from pme._input.event import read_targets
-from pme._input.table import varying_outputs
 from pme._intervals.jackknife import by_jackknife
 from pme._laws.draws import draws_for
 from pme._runs.model import Model
@@ -23,12 +25,32 @@ from pme._support.sobol import REPLICATES
 from pme._support.types import BoolArray
 from pme._support.work import Work
 from pme._targets.calibrated import CalibratedEvent
-from pme._targets.controls import LinearControl, ProcessControl, training_rows
+from pme._targets.controls import LinearControl, ProcessControl, quiet_enough, training_rows
+from pme._targets.denoised import Denoised
 from pme._targets.failure import Failure
 from pme._targets.split import Split
 from pme._targets.squared import OnRareRows
 from pme._targets.target import Target
 from pme._targets.variance import Variance
+
+
+@dataclass
+class Findings:
+    """What is learnt of the user's own model along the way. A fitted model has none of it.
+
+    Attributes
+    ----------
+    noise : float
+        Roughly the noise's share of the variance of the outputs at hand; 0 if none was seen.
+    outputs : tuple of str or None
+        Their names.
+    errors : list of float or None
+        The `misplaced` share of each output so far, if those are wanted.
+    """
+
+    noise: float = 0.0
+    outputs: tuple[str, ...] | None = None
+    errors: list[float] | None = None
 
 
 @dataclass(frozen=True)
@@ -41,6 +63,8 @@ class Campaign:
         The level of the intervals for the Monte Carlo error.
     used : (players,) array of bool, optional
         The players that the model uses, where that is known.
+    findings : Findings, optional
+        Given for the user's own model.
     """
 
     plan: Plan
@@ -49,37 +73,73 @@ class Campaign:
     rng: np.random.Generator
     notes: Notes
     used: BoolArray | None = None
+    findings: Findings | None = None
 
     def start(self, base: Base) -> None:
         """Run the first base rows for the variance."""
         runs, spare = self.budget.runs, self.budget.runs - self.budget.fewest
         first = power_below(min(runs / TUNING.base_share, spare / 2, TUNING.most_first_rows))
         base.extend(self.plan.rows if self.plan.rows and self.budget.enumerates else first)
-        if constant_columns(base.outputs).all():
+        if constant_columns(gaps.filled(base.outputs)).all():
             # Look further for a rare change, but do not spend everything on a constant.
             base.extend(power_below(min(8 * len(base), spare)))
 
     def of_variance(self, base: Base) -> list[Shares]:
         """Return the shares of each output's variance, with all runs that are left."""
-        pilot = self._pilot(base, base.model.left)
-        target = self._controlled(base, pilot) or Variance(base, self.plan.draw_count)
-        return self._shares(target, pilot, base.model.left)
+        noise = self._noise(base, base.model.left)
+        pilot = self._pilot(base, base.model.left, noise)
+        target = self._controlled(base, pilot, noise) or Variance(base, self.plan.draw_count)
+        shares = self._shares(self._denoised(target, noise), pilot, base.model.left, noise)
+        if self.findings is None:
+            return shares
+        return add_diagnostics(shares, {"variance": target.in_own_units()})
 
     def of_event(self, split: Split, runs: int) -> Shares:
         """Return the shares of one output's event."""
-        kind = OnRareRows if split.failure.event.distance == "l2" else CalibratedEvent
-        target, model = kind(split, self.plan.draw_count, self.rng), split.base.model
+        model, noise = split.base.model, None
+        target: Target
         last = model.runs + runs
-        pilot = self._pilot(target.base, runs)
-        shares = self._shares(target, pilot, min(last - model.runs, model.left))[0]
-        return shares.scaled(target.explained)
+        if split.failure.event.distance == "l2":
+            squared = OnRareRows(split, self.plan.draw_count, self.rng)
+            noise, explained = self._noise(squared.base, runs), squared.explained
+            target = self._denoised(squared, noise)
+        else:
+            target = CalibratedEvent(split, self.plan.draw_count, self.rng)
+            explained = target.explained
+            self._warn_of_noise("only the l2 distance can take it out")
+        pilot = self._pilot(target.base, last - model.runs, noise)
+        shares = self._shares(target, pilot, min(last - model.runs, model.left), noise)[0]
+        return shares.scaled(explained)
 
-    def _pilot(self, base: Base, runs: int) -> Pilot:
+    def _noise(self, base: Base, runs: int) -> Noise | None:
+        """Measure the noise, if some has been seen and the runs allow it."""
+        if self.findings is None or not self.findings.noise:
+            return None
+        spare = runs - self.budget.fewest
+        noise = measure_noise(base, self.plan.players, self.plan.event, self.findings.noise, spare)
+        if noise is None:
+            self._warn_of_noise("more runs are needed to take it out")
+        return noise
+
+    def _warn_of_noise(self, remedy: str) -> None:
+        if self.findings is not None and self.findings.noise > NEGLIGIBLE:
+            self.notes.warn(
+                "the model is stochastic, or returns its outputs in another order than its rows: "
+                "repeated runs differ. That noise is shared among the inputs, unused ones too; "
+                f"{remedy}"
+            )
+
+    def _denoised(self, target: Variance | OnRareRows, noise: Noise | None) -> Target:
+        return target if noise is None else Denoised(target, noise, self.plan.players.owners)
+
+    def _pilot(self, base: Base, runs: int, noise: Noise | None) -> Pilot:
+        if noise is not None:
+            return Pilot.under_noise(noise, base, self.plan.players)
         if not self.plan.adaptive:
             return Pilot.skipped(len(self.plan.players))
         return run_pilot(base, self.plan.players, runs, self.budget.fewest, self.used)
 
-    def _controlled(self, base: Base, pilot: Pilot) -> Target | None:
+    def _controlled(self, base: Base, pilot: Pilot, noise: Noise | None) -> Variance | None:
         """Return the variance with whichever control variate suits the sizes, if one does."""
         if not self.plan.control or (~pilot.inert).sum() < 2:
             return None
@@ -87,19 +147,30 @@ class Campaign:
             return LinearControl.of(base, ~pilot.unused[self.plan.players.owners])
         runs, outputs = base.model.left, base.outputs.shape[1]
         training = training_rows(base.draws, runs, runs - self.budget.fewest, outputs)
-        if training is None:
+        if training is None or not quiet_enough(noise):
             return None
         return ProcessControl(base, training.Z, base.run(training.X, base.work), runs)
 
-    def _shares(self, target: Target, pilot: Pilot, runs: int) -> list[Shares]:
-        plan, level = self.plan, self.confidence
+    def _shares(self, target: Target, pilot: Pilot, runs: int, noise: Noise | None) -> list[Shares]:
+        plan, level, findings = self.plan, self.confidence, self.findings or Findings()
+        doubtful = findings.errors is not None and runs < AMPLE_RUNS << len(plan.players)
         games = PickFreezeGames(
             plan, target, pilot, runs, self.rng, self.notes, enumerates=self.budget.enumerates
         )
         work = Work(target.base.work.threads)
         by_output = share_out(
-            games, plan.players.names, plan.coalitions, work, self.notes, replicates=bool(level)
+            games,
+            plan.players.names,
+            plan.coalitions,
+            work,
+            self.notes,
+            replicates=bool(level) or doubtful,
         )
+        if noise is not None and isinstance(target, Denoised):
+            by_output = [target.of_whole(each, at) for at, each in enumerate(by_output)]
+            noise.report(target.noise_shares[0], findings.outputs, self.notes)
+        if doubtful and findings.errors is not None and not (noise and noise.unrelated.any()):
+            findings.errors += map(misplaced, by_output)
         pairs = zip(by_output, target.degrees_of_freedom(), strict=True)
         return [by_jackknife(estimates, level, df) for estimates, df in pairs]
 
@@ -113,27 +184,44 @@ def pick_freeze(
     seed: int,
     work: Work,
     notes: Notes,
+    *,
+    repeats: bool = False,
 ) -> list[Shares]:
-    """Return the shares of a stated model. Its first runs tell how many outputs it has."""
+    """Return the shares of a stated model. Its first runs tell how many outputs it has.
+
+    Without ``repeats`` no run is spent on noise, and the rows and notes are those of version 0.1.
+    """
     base = Base(draws_for(law, len(plan.players.owners), seed), model, work)
     base.extend(REPLICATES)
     budget = plan.budget(runs, outputs=base.outputs.shape[1])
     model.budget = budget.runs
-    campaign = Campaign(plan, budget, confidence, np.random.default_rng([seed, 1]), notes)
+    rng, findings = np.random.default_rng([seed, 1]), Findings()
+    if repeats and not plan.rows:
+        findings.errors = []
+    campaign = Campaign(plan, budget, confidence, rng, notes, findings=findings)
     if plan.event is None:
         campaign.start(base)
-        varying_outputs(base.outputs, None, notes)
+        gaps.varying_targets(base.outputs, None, None, notes)
+        findings.noise = probe(base, model.left - budget.fewest).max() if repeats else 0.0
+        findings.outputs = model.outputs
         shares = campaign.of_variance(base)
-        varying = varying_outputs(base.outputs, model.outputs, notes)
-        return fill_constant([shares[at] for at in np.flatnonzero(varying)], varying)
-
-    # Half of the runs find failures, and the outputs split the rest for their redraws.
-    failure = Failure(plan.event)
-    base = find_failures(base, law, failure, plan.proposal, notes)
-    _, varying = read_targets(base.outputs, plan.event, model.outputs, notes)
-    splits, each = [Split(base, failure, at) for at in range(len(varying))], model.left
-    shares = [
-        campaign.of_event(splits[at], each // int(varying.sum())) for at in np.flatnonzero(varying)
-    ]
-    probabilities = [split.probability for split in splits]
-    return add_diagnostics(fill_constant(shares, varying), {"probability": probabilities})
+        varying = gaps.varying_targets(base.outputs, None, model.outputs, notes)
+        shares = fill_constant([shares[at] for at in np.flatnonzero(varying)], varying)
+    else:
+        # Half of the runs find failures, and the outputs split the rest for their redraws.
+        failure = Failure(plan.event)
+        base = find_failures(base, law, failure, plan.proposal, notes)
+        varying = gaps.varying_targets(base.outputs, plan.event, model.outputs, notes)
+        count = int(varying.sum())
+        spare = model.left - count * max(budget.fewest, plan.rows or 0)
+        noises = probe(base, spare if repeats and not plan.rows else 0)
+        splits, each = [Split(base, failure, at) for at in range(len(varying))], model.left // count
+        shares = []
+        for at in np.flatnonzero(varying):
+            findings.noise, findings.outputs = noises[at], model.outputs and (model.outputs[at],)
+            shares.append(campaign.of_event(splits[at], each))
+        p = np.array([split.probability for split in splits])
+        diagnostics = {"probability": p, "variance": p * (1 - p)}
+        shares = add_diagnostics(fill_constant(shares, varying), diagnostics)
+    warn_if_few_runs(max(findings.errors or [0.0]), notes)
+    return shares

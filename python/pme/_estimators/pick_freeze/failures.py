@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pme._estimators.pick_freeze import gaps
 from pme._estimators.pick_freeze.base import Base
 from pme._estimators.pick_freeze.importance import LEVELS, Proposed, cross_entropy
 from pme._laws.draws import LatentDraws
@@ -46,7 +47,7 @@ def find_failures(
     base.extend(min(max(runs // 16, 256), runs, 8 * BLOCK) // REPLICATES * REPLICATES)
     scarce = _rarest(failure, base) * runs / len(base) < min(_TOO_FEW, runs / 50)
     if draws is not None and can_fit and (mode == "cross-entropy" or (mode and scarce)):
-        sign = 1 if failure.probability(base.outputs).mean() <= 0.5 else -1
+        sign = 1 if gaps.mean(failure.probability(base.outputs))[0] <= 0.5 else -1
         if (fitted := cross_entropy(draws, base, failure.event, sign, rows)) is not None:
             notes.add("the event is rare, so its rows came from a law fitted by cross-entropy")
             base = fitted
@@ -61,5 +62,6 @@ def _rarest(failure: Failure, base: Base) -> int:
     """Return how often the rarest outcome of any output has been seen."""
     if not len(base):
         return 0
-    counts = failure.probability(base.outputs).sum(axis=0)
-    return int(np.minimum(counts, len(base) - counts).min())
+    outcomes = failure.probability(base.outputs)
+    counts, rows = np.nansum(outcomes, axis=0), (~np.isnan(outcomes)).sum(axis=0)
+    return int(np.minimum(counts, rows - counts)[rows > 0].min()) if rows.any() else 0

@@ -118,6 +118,9 @@ def cross_entropy(
         )
         X = draws.points(draws.latent.draw(variates)).X
         margins = sign * margin(event, nominal.run(X, nominal.work)[:, 0])
+        if not (sound := ~np.isnan(margins)).any():
+            break
+        variates, weights, margins = variates[sound], weights[sound], margins[sound]
         bar = np.quantile(margins, 1 - _ELITE)
         elite = margins > 0 if bar > 0 or (bar <= best and margins.max() > 0) else margins >= bar
         # Nominal rows that are elite by luck have weights that would swamp all others.

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pme._estimators.pick_freeze import gaps
 from pme._estimators.pick_freeze.base import Base, Redrawn
 from pme._estimators.pick_freeze.requests import Requests
-from pme._intervals.jackknife import jackknife_means
+from pme._intervals.jackknife import jackknife_means, jackknife_ratios
 from pme._laws.draws import Pieces
 from pme._support.blocks import BLOCK, ranges
 from pme._support.scaling import size_exponents
@@ -33,7 +34,10 @@ class Pairs:
     statistic: Callable[[Redrawn], FloatArray]
 
     def means(self, requests: Requests) -> FloatArray:
-        """Return the means and their jackknife replicates, ``(requests, estimates, ...)``."""
+        """Return the means and their jackknife replicates, ``(requests, estimates, ...)``.
+
+        Where the model drops failed runs, a NaN is left out. A mean of nothing else is NaN.
+        """
         width = self.draw_count * (self.base.draws.dimension + self.base.outputs.shape[1])
         most = max(_GATHERED // width // REPLICATES, 1) * REPLICATES
         pieces, owners = cut(requests, most)
@@ -44,12 +48,17 @@ class Pairs:
         sums = np.add.reduceat(
             by_piece[order], np.searchsorted(owners[order], range(len(requests)))
         )
+        if self.base.model.drops:
+            return jackknife_ratios(sums[:, :, 0], sums[:, :, 1])
         return jackknife_means((sums.T * REPLICATES / requests.counts).T)
 
     def _sums(self, task: tuple[Pieces, IntArray], work: Work) -> FloatArray:
         """Return the statistic's sums over each piece and replicate."""
         pieces, owners = task
         values = self.statistic(self.base.redrawn(pieces, owners, self.draw_count, work))
+        if self.base.model.drops:
+            sound = ~np.isnan(values)
+            values = np.stack([np.where(sound, values, 0), sound], axis=1)
         edges = (np.cumsum(pieces.counts) - pieces.counts) // REPLICATES
         return np.add.reduceat(values.reshape(-1, REPLICATES, *values.shape[1:]), edges)
 
@@ -84,15 +93,22 @@ def batches(counts: IntArray, most: int) -> list[slice]:
 def inner_variance(Y: FloatArray) -> FloatArray:
     """Return the unbiased variance over the first axis: for a pair, Jansen's (1999) ½ (y − y')².
 
-    It is exactly 0 where nothing changes.
+    It is exactly 0 where nothing changes. NaN is left out, and remains if no pair does.
     """
     changes = Y[1:] - Y[0]
-    if (jump := max(changes.max(initial=0), -changes.min(initial=0))) > 1e70:
+    jump = max(changes.max(initial=0), -changes.min(initial=0))
+    if has_gaps := np.isnan(jump):
+        jump = np.abs(changes[~np.isnan(changes)]).max(initial=0)
+    if jump > 1e70:
         raise ValueError(
             f"outputs must have a finite variance; got one {jump:.0e} times the others"
         )
     if len(changes) == 1:
         return np.asarray(changes[0] ** 2 / 2)
+    if has_gaps:
+        counts = (~np.isnan(changes)).sum(axis=0)
+        scatter = np.nansum(changes**2, axis=0) - np.nansum(changes, axis=0) ** 2 / (counts + 1)
+        return np.asarray(scatter / np.where(counts > 0, counts, np.nan))
     return np.asarray(((changes**2).sum(axis=0) - changes.sum(axis=0) ** 2 / len(Y)) / len(changes))
 
 
@@ -100,6 +116,7 @@ class Scale:
     """The size of each output, which keeps squares in range and tells rounding from change."""
 
     def __init__(self, outputs: FloatArray) -> None:
+        outputs = gaps.filled(outputs)
         self.size = np.ldexp(0.5, size_exponents(outputs))
         unit = outputs / self.size
         # Outputs that all fit single precision, yet are not round numbers, were computed in it.
@@ -110,6 +127,11 @@ class Scale:
     def inner_variance(self, redrawn: Redrawn) -> FloatArray:
         """Return the `inner_variance` of each row, in these units."""
         return inner_variance(redrawn.Y / self.size)
+
+    def in_own_units(self, variances: FloatArray) -> FloatArray:
+        """Return variances in the outputs' own units squared, as far as a float holds them."""
+        with np.errstate(over="ignore"):
+            return np.minimum(variances * self.size * self.size, np.finfo(np.float64).max)
 
     def moved(self, means: FloatArray) -> BoolArray:
         """Tell which means of that are more than rounding. All others count as exactly zero."""

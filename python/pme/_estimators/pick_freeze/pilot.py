@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from pme._estimators.pick_freeze.base import Base
+from pme._estimators.pick_freeze.noise import Noise
 from pme._estimators.pick_freeze.pairs import Pairs, Scale
 from pme._estimators.pick_freeze.requests import Requests, power_below
 from pme._input.players import Players
@@ -41,6 +42,15 @@ class Pilot:
         """Return what is assumed without a pilot."""
         return cls(np.ones(players), np.zeros(players, dtype=bool))
 
+    @classmethod
+    def under_noise(cls, noise: Noise, base: Base, players: Players) -> "Pilot":
+        """Return what the tests of a stochastic model have found."""
+        used = noise.used.any(axis=1)
+        if not used.any():
+            return cls.skipped(len(players))
+        alone = used * np.maximum(_pooled(noise.alone), _FAINT)
+        return cls(alone, ~needed(base.draws.links(), players.owners, used))
+
     @property
     def unused(self) -> BoolArray:
         """The players that change no output, alone or together."""
@@ -62,7 +72,7 @@ def run_pilot(
     if rows < REPLICATES or spare < 2 * REPLICATES:
         return Pilot.skipped(count)
     moves = _changes(base, Requests.alike(np.eye(count, dtype=bool)[:, owners], rows))
-    alone = (moves / np.maximum(moves.sum(axis=0), 1e-300)).sum(axis=1)
+    alone = _pooled(moves)
     if used is not None:
         alone = used * np.maximum(alone, _FAINT)
     elif not alone.all():
@@ -81,8 +91,15 @@ def needed(links: BoolArray, owners: IntArray, used: BoolArray) -> BoolArray:
     return np.bincount(owners, np.isin(components, components[used[owners]])) > 0
 
 
+def _pooled(moves: FloatArray) -> FloatArray:
+    """Return each player's shares of ``(players, outputs)`` changes, summed over the outputs."""
+    return np.asarray((moves / np.maximum(moves.sum(axis=0), 1e-300)).sum(axis=1))
+
+
 def _changes(base: Base, requests: Requests) -> FloatArray:
     """Return how much redrawing moves each output, ``(requests, outputs)``; 0 for mere rounding."""
     scale = Scale(base.outputs)
     means = Pairs(base, 1, scale.inner_variance).means(requests)[:, 0]
-    return np.asarray(means * scale.moved(means))
+    # Where every pair has failed, nothing shows that the players are unused.
+    unknown = np.isnan(means) & ~np.isnan(base.outputs).all(axis=0)
+    return np.where(scale.moved(means), means, unknown * _FAINT)

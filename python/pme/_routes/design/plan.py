@@ -1,0 +1,112 @@
+"""The design that the user holds."""
+
+import csv
+import io
+from pathlib import Path
+from typing import Any, Literal
+
+from pme._estimators.pick_freeze.recorded import Layout
+from pme._input.event import Event, check_event
+from pme._results.result import Result
+from pme._routes.design import storage
+from pme._routes.design.analysis import analyze
+from pme._routes.design.content import Content
+from pme._support import checks, files
+from pme._support.types import FloatArray
+from pme._support.work import Work
+
+
+class Design:
+    """Rows to run through a simulator, and what is needed to analyse its outputs. See `design`."""
+
+    __module__ = "pme"
+
+    def __init__(self, content: Content) -> None:
+        self._content = content
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_content" in state:
+            self._content = state["_content"]
+            return
+        # A pickle of version 0.1 holds a pick-freeze design, part by part.
+        X, columns = state["_X"], state["_columns"]
+        layout = Layout(len(X), state["_starts"], state["_counts"], None)
+        self._content = Content(X, columns, (None,) * len(columns), state["_players"], layout)
+
+    @property
+    def X(self) -> FloatArray:
+        """The rows to run, ``(runs, inputs)``, read-only. A labelled input has its codes."""
+        rows = self._content.X.view()
+        rows.flags.writeable = False
+        return rows
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the columns of `X`."""
+        return self._content.columns
+
+    def __len__(self) -> int:
+        return len(self._content.X)
+
+    def __repr__(self) -> str:
+        return f"<pme.Design of {len(self):,} runs of {', '.join(self.names)}>"
+
+    def analyze(
+        self,
+        y: Any,
+        *,
+        event: Event | None = None,
+        confidence: float | None = None,
+        missing: Literal["raise", "drop"] = "raise",
+        threads: int | None = None,
+    ) -> Result:
+        """Return the indices, given the simulator's outputs.
+
+        Parameters
+        ----------
+        y : (runs,) or (runs, outputs) array_like or dataframe
+            The outputs, in the order of the rows of `X`. An index is not used to align them.
+        event : Event, optional
+            A distance other than ℓ² needs a design for `Surrogate`, or `from_model`.
+        missing : {"raise", "drop"}, default "raise"
+            Whether NaN or infinity is an error, or marks a failed run, which is left out of that
+            output. Either way, an output that is missing in every row gets zeros and a warning.
+        confidence, threads
+            As in `from_model`.
+        """
+        event, confidence = check_event(event), checks.confidence(confidence)
+        checks.choice("missing", missing, ("raise", "drop"))
+        return analyze(self._content, y, event, confidence, missing, Work(threads))
+
+    def to_csv(self, path: files.PathLike) -> None:
+        """Write `X` under a header of names, with every digit that it takes to read it back.
+
+        A labelled input is written as its labels.
+        """
+        texts = {
+            at: [
+                files.as_csv_text(each) if isinstance(each, str) else each
+                for each in labels.tolist()
+            ]
+            for at, labels in enumerate(self._content.labels)
+            if labels is not None
+        }
+        with files.replacing(files.as_path("path", path)) as file:
+            text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+            writer = csv.writer(text, lineterminator="\n")
+            writer.writerow(map(files.as_csv_text, self.names))
+            for row in self._content.X:
+                cells = row.tolist()
+                for at, labels in texts.items():
+                    cells[at] = labels[int(cells[at])]
+                writer.writerow(cells)
+            text.detach()
+
+    def save(self, path: files.PathLike) -> None:
+        """Write the whole design, for `load`. It is a NumPy ``.npz`` archive without pickles."""
+        storage.write(self._content, files.as_path("path", path))
+
+
+def load_design(path: Path) -> Design:
+    """Read a file that `Design.save` wrote."""
+    return Design(storage.read(path))

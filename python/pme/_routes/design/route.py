@@ -1,0 +1,99 @@
+"""Choosing the rows of a design."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from pme._estimators import goda
+from pme._estimators.pick_freeze import recorded
+from pme._estimators.pick_freeze.budget import require_runs
+from pme._estimators.settings import Goda, PickFreeze, Surrogate
+from pme._input.players import form_players
+from pme._laws.draws import draws_for, input_labels, input_names
+from pme._routes.design.content import Content, Sample, Scheme
+from pme._routes.design.plan import Design
+from pme._support import checks, memory
+from pme._support.sobol import REPLICATES
+from pme._support.types import Groups, Seed
+
+
+def design(
+    inputs: Any,
+    *,
+    runs: int = 2**16,
+    method: PickFreeze | Goda | Surrogate | None = None,
+    names: Iterable[str] | None = None,
+    groups: Groups | None = None,
+    rng: Seed = None,
+) -> Design:
+    """Return the rows to run through a simulator that works elsewhere, or later.
+
+    The rows are fixed in advance. They cannot adapt to the outputs as those of `from_model` do, so
+    more are needed for the same accuracy. A few repeat others, which reveals noise, and outputs
+    that come back in another order: run them like all the rest.
+
+    Parameters
+    ----------
+    inputs, names, groups, rng
+        As in `from_model`.
+    runs : int, default 65,536
+        The most rows.
+    method : PickFreeze, Goda or Surrogate, optional
+        `PickFreeze` needs at least 8 runs for each of the 2**d coalitions. It is the default where
+        it has those, and otherwise `Surrogate` is, which suits any width and few runs. `Goda` gives
+        the Shapley effects of any number of independent inputs.
+
+    Returns
+    -------
+    Design
+
+    Examples
+    --------
+    >>> from pme.problems import exogenous
+    >>> plan = design(exogenous().inputs, runs=8192, rng=0)
+    >>> plan.analyze(plan.X[:, 0] + plan.X[:, 1]).pme.round(1)
+    array([0.5, 0.5, 0. ])
+    """
+    columns, generator = input_names(inputs, names), checks.generator(rng)
+    players, runs = form_players(columns, groups), checks.integer("runs", runs, least=1)
+    least = REPLICATES * (2 ** len(players) - 1)
+    if method is None:
+        method = PickFreeze() if runs >= least else Surrogate()
+    _check_method(method)
+    if 32 * runs * len(columns) > memory.installed():
+        raise MemoryError(f"runs must be few enough for the design to fit in memory; got {runs:,}")
+
+    scheme: Scheme
+    seed = checks.seed(generator)
+    if isinstance(method, PickFreeze):
+        if runs < least:
+            rule = (
+                f"be at least {least:,} for {len(players)} players; join inputs with groups, or "
+                "use method=pme.Surrogate()"
+            )
+            raise checks.invalid("runs", rule, runs)
+        draws = draws_for(inputs, len(columns), seed)
+        X, scheme = recorded.lay_out(draws, players, runs, generator, controlled=method.control)
+    elif isinstance(method, Goda):
+        require_runs(runs, 2 * (len(players) + 1), len(players))
+        X, scheme = goda.lay_out(inputs, players, runs, seed)
+    else:
+        from pme._estimators.emulator.design import lay_out
+
+        X, law = lay_out(inputs, len(columns), runs, seed)
+        scheme = Sample(players, law)
+    return Design(Content(X, columns, input_labels(inputs, len(columns)), players.names, scheme))
+
+
+def _check_method(method: object) -> None:
+    if not isinstance(method, PickFreeze | Goda | Surrogate):
+        rule = "be pme.PickFreeze(), pme.Goda() or pme.Surrogate() for a design"
+        raise checks.wrong_type("method", rule, method)
+    if isinstance(method, Surrogate) and method.regressor is not None:
+        rule = (
+            "have no regressor, which a design cannot save; run a design for pme.Surrogate(), and "
+            "give its rows to pme.from_data(X, y, inputs=law, method=pme.Surrogate(regressor))"
+        )
+        raise checks.invalid("method", rule, method)
+    if isinstance(method, PickFreeze) and method.proposal not in (None, "auto"):
+        rule = "be None or 'auto' for a design; pme.from_model takes others"
+        raise checks.invalid("proposal", rule, method.proposal)
