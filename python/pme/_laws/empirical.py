@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from pme._input.columns import split, to_floats
 from pme._input.players import column_names, form_players, locate
+from pme._input.replicates import merge_replicates
 from pme._input.rows import read_weights
-from pme._input.structure import merge_replicates, recognise
+from pme._input.structure import recognise
 from pme._input.table import Table
 from pme._laws.draws import SelfDrawing
 from pme._laws.empirical_draws import EmpiricalDraws, EmpiricalRows

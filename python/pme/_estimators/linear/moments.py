@@ -8,7 +8,7 @@ import numpy as np
 from pme._input.players import Players
 from pme._input.table import Table
 from pme._support.checks import ROUNDING
-from pme._support.scaling import mid_ranks, size_exponents
+from pme._support.scaling import mid_ranks, size_exponents, variances
 from pme._support.types import BoolArray, FloatArray, IntArray
 
 #: Rows are centred in blocks of this many numbers, so that the table is never copied whole.
@@ -111,13 +111,10 @@ class Sample:
 def sample_variances(values: FloatArray, weights: FloatArray | None) -> FloatArray:
     """Return each column's unbiased variance, as ``numpy.cov`` does with ``aweights``."""
     shares = np.full(len(values), 1 / len(values)) if weights is None else weights / weights.sum()
-    exponents = size_exponents(values)
-    scaled = np.ldexp(values, -exponents)
     # This is 1 − Σ shares², in a form that keeps its digits when one row has nearly all the weight.
     unbiased = 2 * shares[1:] @ np.cumsum(shares)[:-1]
     with np.errstate(over="ignore"):
-        squares = shares @ (scaled - shares @ scaled) ** 2
-        return np.asarray(np.ldexp(squares / unbiased, 2 * exponents))
+        return np.asarray(variances(values, weights) / unbiased)
 
 
 def _centred(values: FloatArray, shares: FloatArray, step: int) -> Iterator[FloatArray]:
@@ -140,6 +137,6 @@ def _centred(values: FloatArray, shares: FloatArray, step: int) -> Iterator[Floa
         yield block
 
 
-def _inverse_deviations(variances: FloatArray) -> FloatArray:
-    deviations = np.sqrt(variances)
+def _inverse_deviations(squares: FloatArray) -> FloatArray:
+    deviations = np.sqrt(squares)
     return np.asarray(1 / np.where(deviations > ROUNDING / 8, deviations, np.inf))
