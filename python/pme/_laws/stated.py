@@ -33,6 +33,10 @@ class Tabulated(Copula):
         middle = tables[:, _POINTS // 2 - 256 : _POINTS // 2 + 256]
         return cls(draws.latent, tables, (np.diff(middle) == 0).mean(axis=1) > 0.5)
 
+    @property
+    def _constant(self) -> BoolArray:
+        return np.asarray(self.tables[:, 0] == self.tables[:, -1])
+
     def _inputs(
         self, Z: FloatArray, X: FloatArray | None = None, due: BoolArray | None = None
     ) -> FloatArray:

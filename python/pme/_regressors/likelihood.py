@@ -28,9 +28,15 @@ class Tuning:
     likelihood: float = -np.inf
 
     @classmethod
-    def initial(cls, columns: int) -> "Tuning":
-        """Return a start at which typical rows are well correlated."""
-        return cls(np.r_[np.full(columns, -0.5 * np.log(columns)), -1.0, -4.0])
+    def initial(cls, columns: int, roughness: float = 1.0) -> "Tuning":
+        """Return a start at which typical rows are well correlated, or less if it is rough."""
+        return cls(
+            np.r_[
+                np.full(columns, np.log(roughness / np.sqrt(columns))),
+                -1.0,
+                -4.0 if roughness == 1 else -9.0,
+            ]
+        )
 
     @property
     def inverse_lengths(self) -> FloatArray:

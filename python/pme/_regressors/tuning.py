@@ -14,6 +14,8 @@ from pme._support.types import BoolArray, FloatArray, IntArray
 
 #: Tuning starts on few rows, where steps are cheap, and ends on more.
 _FIRST_ROWS, _ROWS = 160, 500
+#: Up to this many rows, tuning starts from length scales shorter by each of these factors.
+_FEW_ROWS, _ROUGHNESSES = 300, (1.0, 2.5, 0.4)
 #: A removal that costs more log likelihood than this is not worth a new tuning.
 _HOPELESS = 40.0
 #: Fewer distinct points than this say too little to be tuned on alone.
@@ -34,9 +36,15 @@ class Tuner:
         self._X, self._y, self._rows = X, y, min(rows, len(y))
         plain = Features.of(X[:20_000], categorical, columns)
         first = min(max(_FIRST_ROWS, 8 * len(columns)), rows)
+        # The likelihood of few rows has several maxima, and is cheap.
+        roughnesses = _ROUGHNESSES if len(y) <= _FEW_ROWS else _ROUGHNESSES[:1]
         starts = [
-            (self._likelihood(features, first).maximise(Tuning.initial(len(columns)), 60), features)
+            (
+                self._likelihood(features, first).maximise(Tuning.initial(len(columns), rough), 60),
+                features,
+            )
             for features in (plain, plain.warped(X[:20_000]))
+            for rough in roughnesses
             if features is not None
         ]
         tuning, self._features = max(starts, key=lambda start: start[0].likelihood)

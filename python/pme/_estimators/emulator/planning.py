@@ -47,13 +47,14 @@ class _Tuning:
     start: float = 0.5
     batches: int = 4
     #: Choosing takes the cube of the rows. Beyond this many, it gains little over Sobol' points.
-    most_chosen: int = 600
-    #: The rows to choose among, and those that stand for the law.
-    candidates: int = 2048
-    references: int = 512
+    most_chosen: int = 400
+    #: The rows of the pool for each spread, those to choose among, and those that stand for the law.
+    pool: int = 2048
+    candidates: int = 1280
+    references: int = 384
     #: Some candidates are this much more spread out in the latent variables, for the tails hold much
     #: of the variance. Those for an event go on to the second, a probability of about 1e-7.
-    spreads: tuple[float, ...] = (1.0, 1.5)
+    spreads: tuple[float, ...] = (1.0, 1.25)
     event_spreads: tuple[float, ...] = (1.0, 1.5, 2.2)
     #: One run in this many, and at most the second number, repeats an earlier one to detect noise.
     repeat_share: int = 50
@@ -162,7 +163,7 @@ def _next(
     """Return one batch. The outputs take turns to guide them."""
     pool, weights = _pool(draws, _TUNING.event_spreads if event else _TUNING.spreads)
     # The latest rows were chosen, and tell the most.
-    X, Y = X[-2 * _TUNING.most_chosen :][::-1], Y[-2 * _TUNING.most_chosen :][::-1]
+    X, Y = X[::-1][: _TUNING.most_chosen], Y[::-1][: _TUNING.most_chosen]
     sound = np.isfinite(Y).all(axis=1)
     guides = np.flatnonzero(~constant_columns(Y[sound])) if sound.sum() > 3 else []
     if not len(guides):
@@ -170,7 +171,7 @@ def _next(
     y = Y[sound, guides[number % len(guides)]]
     units = Standardizer.of(y)
     y = units.forward(y)
-    tuner = Tuner(X[sound], categorical, y, np.arange(X.shape[1]), rows=256)
+    tuner = Tuner(X[sound], categorical, y, np.arange(X.shape[1]), rows=200)
     if event is not None:
         kriging = tuner.kriging(X[sound])
         bounds = (
@@ -192,7 +193,9 @@ def _pool(draws: Draws, spreads: tuple[float, ...]) -> tuple[FloatArray, FloatAr
     """Return rows from a mixture of the law and wider ones, with their importance weights."""
     if not isinstance(draws, LatentDraws):
         return draws.base(0).X, np.ones(BLOCK)
-    variates = np.concatenate([draws.variates(at) * spread for at, spread in enumerate(spreads)])
+    variates = np.concatenate(
+        [draws.variates(at)[: _TUNING.pool] * spread for at, spread in enumerate(spreads)]
+    )
     scales, squares = np.array(spreads)[:, None], (variates**2).sum(axis=1)
     log_densities = -squares / scales**2 / 2 - variates.shape[1] * np.log(scales)
     weights = np.exp(log_densities[0] - special.logsumexp(log_densities, axis=0))
