@@ -157,15 +157,18 @@ def from_model(
         )
         # The bar follows the runs, so the work between them has none.
         title, between = type(chosen).__name__, Work(work.threads)
+        repeats = store is None or store.repeats
         with work.stage("model runs"):
             if isinstance(chosen, Surrogate):
                 X, Y = run_sequentially(simulator, inputs, labels, event, seed, between)
             elif isinstance(chosen, Goda):
-                shares = goda(simulator, inputs, players, event, confidence, seed, notes)
+                shares = goda(
+                    simulator, inputs, players, event, confidence, seed, notes, repeats=repeats
+                )
             else:
                 plan = Plan.of(chosen, players, event, coalitions)
                 shares = pick_freeze(
-                    simulator, inputs, plan, runs, confidence, seed, between, notes
+                    simulator, inputs, plan, runs, confidence, seed, between, notes, repeats=repeats
                 )
         simulator.report(notes)
         if isinstance(chosen, Surrogate):

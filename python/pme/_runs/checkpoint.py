@@ -42,6 +42,7 @@ class Checkpoint:
         self.layout = found.layout
         #: Which outputs some recorded run has given. It is empty until their number is known.
         self.given: BoolArray = found.given
+        self.repeats = found.repeats
         self.locked = self._file.locked
         self._method = _OLD_METHODS[0] if found.is_old else found.method
         self._first_repeated = found.first_repeated
@@ -118,6 +119,7 @@ class Checkpoint:
                 "seed": self.seed,
                 "inputs": self._inputs,
                 "method": self._method,
+                "repeats": self.repeats,
                 "outputs": layout and layout.shape,
                 "output_names": layout and layout.names,
             }

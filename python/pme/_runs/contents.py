@@ -57,6 +57,8 @@ class Contents:
                 self.layout = Layout(tuple(header["outputs"]), names and tuple(names))
         #: Whether the runs come from version 1, which did not name its method.
         self.is_old = original is not None and header is None
+        #: Whether pick-freeze and Goda repeat runs to detect noise, which version 1 never did.
+        self.repeats = original is None and (header is None or bool(header.get("repeats", True)))
         self._index([original.runs] if original else [])
         if self.seed is None:
             self._check_nothing_is_left(path)
