@@ -79,7 +79,9 @@ class SurrogateEstimator:
             cost = max(
                 (law.cost + self.outputs[at].fit.cost for at, law in laws.items()), default=1
             )
-            allowance = Allowance(cost, self._informative_rows(), effort)
+            # A stated law leaves no error of the rows, so its estimate gets all the precision.
+            rows = self._informative_rows() if self.law is None else 2**62 * (effort == 1)
+            allowance = Allowance(cost, rows, effort)
             plan, budget = allowance.first(plan, len(self.outputs), int(used.sum(axis=1).max()))
             results = []
             for at in work.steps(len(self.outputs)):
@@ -132,8 +134,6 @@ class SurrogateEstimator:
 
     def _informative_rows(self) -> int:
         """Return the rows, or for an event those of its rarer outcome."""
-        if self.law is not None:
-            return 2**62  # A stated law leaves no error of the rows.
         if self.event is None:
             return self.rows
         failures = np.array([occurs(self.event, each.raw).sum() for each in self.outputs])

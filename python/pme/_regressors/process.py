@@ -23,7 +23,7 @@ _TOLERATED = 1.1
 #: Further rows are used up to this count, and up to this product with the squared features.
 _MOST_ROWS, _MOST_WORK = 200_000, 2e10
 #: Up to this many runs, a path under a stated law is drawn at the second number of its rows.
-_MOST_FOR_PATHS, _PATH_ROWS = 500, 192
+_MOST_FOR_PATHS, _PATH_ROWS = 500, 128
 
 
 class Process(Fit):

@@ -104,7 +104,11 @@ def fit_surrogates(
         _review_clusters(points.clusters, notes)
     outputs = []
     with one_thread():
-        structure = recognise(points, on_rows)
+        # Only a stated law leaves constant columns in the sample.
+        structure = recognise(points.without_constants()[0], on_rows)
+        repeated = ~constant_columns(points.X)
+        repeated[repeated.copy()] = structure.repeated
+        structure = replace(structure, repeated=repeated)
         population = Population(
             points.X, points.categorical, points.weights, structure, stated=stated
         )

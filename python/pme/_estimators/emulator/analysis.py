@@ -112,7 +112,7 @@ def warn_of_reach(table: Table, sample: FloatArray, notes: Notes) -> None:
 def _share_in_gaps(X: FloatArray, sample: FloatArray) -> float:
     """Return the share of the law that is far from all runs.
 
-    Far is twice what as many draws from the law itself would seldom exceed.
+    Far is well beyond the runs' own spacing, and beyond that of as many draws from the law.
     """
     deviations = sample.std(axis=0)
     X, sample = (rows[:, deviations > 0] / deviations[deviations > 0] for rows in (X, sample))
@@ -120,5 +120,6 @@ def _share_in_gaps(X: FloatArray, sample: FloatArray) -> float:
     if not queries.size:
         return 0.0
     usual = np.quantile(spatial.KDTree(own).query(queries)[0], 0.9)
-    distances = spatial.KDTree(np.clip(X[:20_000], -1e100, 1e100)).query(queries)[0]
-    return float((distances > max(1.5 * usual, 0.5)).mean())
+    tree = spatial.KDTree(np.unique(np.clip(X[:20_000], -1e100, 1e100), axis=0))
+    spacing = np.median(tree.query(tree.data[:: len(tree.data) // 512 + 1], k=2)[0][:, 1])
+    return float((tree.query(queries)[0] > max(1.5 * usual, 1.5 * spacing, 0.5)).mean())
