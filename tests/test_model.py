@@ -118,11 +118,15 @@ def test_a_constant_first_step_does_not_spoil_a_time_series(method):
 
 def test_one_seed_gives_one_result_on_any_threads():
     assert_same_shares(
-        *(pme.from_model(linear, INPUTS, runs=4096, rng=5, threads=n) for n in (1, 3))
+        *(
+            pme.from_model(linear, INPUTS, runs=4096, method=pme.PickFreeze(), rng=5, threads=n)
+            for n in (1, 3)
+        )
     )
 
 
 @pytest.mark.parametrize("method", [PLAIN, pme.DoubleLoop(), pme.Goda()])
+@pytest.mark.filterwarnings("ignore:the runs are too few")
 def test_intervals_cover_at_their_level(method):
     problem, covered = problems.sobol_g((0, 1, 3)), []
     for seed in range(60):
@@ -141,7 +145,7 @@ def test_pme_intervals_are_symmetric_in_the_logit_and_keep_exact_shares():
     assert_allclose(special.expit(middle), result.pme[:3])
     assert (low[:3] < high[:3]).all()
     assert low[3] == high[3] == 0
-    alone = run(problems.shapleys_joke(), runs=1024, confidence=0.95)
+    alone = run(problems.shapleys_joke(), runs=1024, method=pme.PickFreeze(), confidence=0.95)
     assert_array_equal(alone.interval("pme"), [[1, 0], [1, 0]])
 
 
@@ -211,7 +215,7 @@ class TestEvents:
 def test_a_constant_model_is_refused_early():
     model = Counted(lambda X: np.ones(len(X)))
     with pytest.raises(ValueError, match="output must vary"):
-        pme.from_model(model, INPUTS, runs=8000)
+        pme.from_model(model, INPUTS, runs=8000, method=pme.PickFreeze())
     assert model.rows <= 2000
 
 
@@ -228,7 +232,7 @@ class Careless:
     [
         ([stats.norm()], {}, TypeError, "inputs must be a law"),
         (Careless(), {}, ValueError, "redraw must change only the columns"),
-        (INPUTS, {"runs": 50}, ValueError, "runs must be at least 56.*got 50"),
+        (INPUTS, {"runs": 50, "method": PLAIN}, ValueError, "runs must be at least 56.*got 50"),
         (
             INPUTS,
             {"runs": 1000, "method": pme.DoubleLoop(2000)},

@@ -13,6 +13,8 @@ import pme
 from helpers import Counted, assert_same_shares, misallocated
 from pme import problems
 
+pytestmark = pytest.mark.filterwarnings("ignore:the runs are too few")
+
 INPUTS = pme.Gaussian({"a": 0, "b": 0}, [[1, 0.5], [0.5, 1]])
 
 
@@ -85,16 +87,19 @@ def model(x):
         os._exit(9)
     return x[0] + x[1] ** 2
 inputs = pme.Gaussian({"a": 0, "b": 0}, [[1, 0.5], [0.5, 1]])
-pme.from_model(model, inputs, runs=2000, vectorized=False, checkpoint=sys.argv[1], rng=0)
+pme.from_model(model, inputs, runs=2000, vectorized=False, checkpoint=sys.argv[1], rng=0,
+               method=pme.PickFreeze())
 """
         path, counted = tmp_path / "runs", Counted(model)
         assert subprocess.run([sys.executable, "-c", script, path]).returncode == 9
         with path.open("ab") as file:
             file.write(b"half a record")
-        resumed = estimate(counted, method=None, checkpoint=path, rng=None)
-        assert_same_shares(resumed, estimate(model, method=None))
+        resumed = estimate(counted, method=pme.PickFreeze(), checkpoint=path, rng=None)
+        assert_same_shares(resumed, estimate(model, method=pme.PickFreeze()))
         assert counted.rows == resumed.runs - 700
-        assert_same_shares(resumed, estimate(lambda X: 1 / 0, method=None, checkpoint=path))
+        assert_same_shares(
+            resumed, estimate(lambda X: 1 / 0, method=pme.PickFreeze(), checkpoint=path)
+        )
 
     def test_runs_before_a_fault_are_kept(self, tmp_path):
         with pytest.raises(pme.ModelError) as caught:

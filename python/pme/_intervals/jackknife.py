@@ -32,7 +32,7 @@ def jackknife_ratios(sums: FloatArray, counts: FloatArray) -> FloatArray:
     """Return the same from the groups' sums and counts. It is NaN where all counts are 0."""
     sums, counts = jackknife_means(sums), jackknife_means(counts)
     means = np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0)
-    return np.where(counts > 0, means, means[:, :1])
+    return np.asarray(np.where(counts > 0, means, means[:, :1]))
 
 
 def jackknife_rows(values: FloatArray) -> FloatArray:

@@ -163,8 +163,8 @@ class LinearControl(Variance):
         self._slopes = np.zeros((Z.shape[1], Y.shape[1]))
         sound = ~np.isnan(Y)
         for outputs in [np.arange(Y.shape[1])] if sound.all() else np.argwhere(sound.any(axis=0)):
-            rows = sound[:, outputs[0]]
-            inputs, values = Z[np.ix_(rows, self._used)], Y[np.ix_(rows, outputs)]
+            kept = sound[:, outputs[0]]
+            inputs, values = Z[np.ix_(kept, self._used)], Y[np.ix_(kept, outputs)]
             self._slopes[np.ix_(self._used, outputs)] = np.linalg.lstsq(
                 inputs - inputs.mean(axis=0), values - values.mean(axis=0)
             )[0]

@@ -23,7 +23,8 @@ class Split:
         failing = failure.probability(base.outputs[:, output])
         if (lost := np.isnan(failing)).any():
             # Probabilities are then those among the runs that gave an output.
-            self.weights = self.weights * ~lost / max(1 - self.weights @ lost, 1 / len(base))
+            kept = max(1 - float(self.weights @ lost), 1 / len(base))
+            self.weights = self.weights * ~lost / kept
             failing = np.where(lost, 0, failing)
         self.rare_is_failure = bool(self.weights @ failing <= self.weights @ (1 - failing))
         self.rare = failing if self.rare_is_failure else ~lost - failing

@@ -29,9 +29,9 @@ _OBVIOUS = 20
 _SENSITIVITY = 20
 #: No zero is given on rows so few that this share of the mean response's variance could hide.
 _MOST_HIDDEN = 0.1
-#: The cosines of each redrawn column's rank that a change is regressed on: two waves' worth.
-_WAVES = 4
-#: Interactions are sought among this many redrawn columns and others, lest they outnumber the rows.
+#: A change is regressed on this many cosines and powers of each redrawn column: two waves' worth.
+_DEGREE = 4
+#: Interactions are sought among this many redrawn columns and others, which bounds time and memory.
 _MOST_REDRAWN, _MOST_KEPT = 3, 12
 #: Outputs are unrelated to their rows if repeats correlate by less than this many standard errors.
 #: The bounds keep a trace of order from hiding that, and a handful of rows from faking it.
@@ -127,14 +127,14 @@ class NoiseTests:
             blocks, level = _contrasts(pairs.X), _LEVEL / self.noisy.sum()
             with one_thread():
                 for at in np.flatnonzero(open_):
-                    found[at] = self._p_value(pairs.Y, blocks, at) < level
+                    found[at] = self._p_value(pairs.Y, blocks, int(at)) < level
         return found
 
     def conclude(self, singles: Sequence[Paired], together: Callable[[BoolArray], Paired]) -> Noise:
         """Return the findings from each player's pairs, and those of all suspects ``together``."""
         used = np.array([self.moves(pairs) for pairs in singles])
         rows = np.array([len(pairs) for pairs in singles])
-        idle = ~used.any(axis=1)
+        idle = np.asarray(~used.any(axis=1))
         if idle.sum() > 1:
             used[idle] = self.moves(together(idle))
         unrelated = self._unrelated(singles, used)
@@ -143,7 +143,7 @@ class NoiseTests:
         blind = _SENSITIVITY * share / rows[:, None] > _MOST_HIDDEN * (1 - share)
         used |= (blind | ~used.any(axis=0)) & self.noisy & ~unrelated
 
-        null = [pairs.Y for pairs in compress(singles, ~used.any(axis=1))]
+        null = [pairs.Y for pairs, moves in zip(singles, used, strict=True) if not moves.any()]
         changes = np.array([self._mean_change(pairs.Y) for pairs in singles])
         zeroed = (~used & self.noisy).any(axis=1)
         return Noise(
@@ -169,7 +169,8 @@ class NoiseTests:
             p_values.append(_excess_test(inner_variance(pairs), inner_variance(repeats)))
             before = repeats[1, : pairs.shape[1]] if self._selected else pairs[0]
             changes = np.nan_to_num(pairs[1] - before)
-            p_values += [_score_test(block * changes[:, None]) for block in blocks]
+            *few, many = (block * changes[:, None] for block in blocks)
+            p_values += [*map(_score_test, few), _largest_score_test(many)]
         return min(p_values) * len(forms)
 
     def _unrelated(self, singles: Sequence[Paired], used: BoolArray) -> BoolArray:
@@ -188,7 +189,7 @@ def uncorrelated(pairs: FloatArray) -> BoolArray:
     for at, both in enumerate(pairs.T):
         sound = both[~np.isnan(both).any(axis=1)]
         if len(sound) > 2 and np.ptp(sound, axis=0).all():
-            correlation = np.corrcoef([mid_ranks(column) for column in sound.T])[0, 1]
+            correlation = np.asarray(np.corrcoef([mid_ranks(column) for column in sound.T]))[0, 1]
             found[at] = correlation < np.clip(_ERRORS / np.sqrt(len(sound)), *_CORRELATIONS)
     return found
 
@@ -217,10 +218,16 @@ def describe(shares: FloatArray, noisy: BoolArray, outputs: Sequence[str] | None
 
 
 def _excess_test(changes: FloatArray, noise: FloatArray) -> float:
-    """Return the p-value of squared changes that exceed those of repeats, by a two-sample test."""
+    """Return the p-value of squared changes that exceed those of repeats, by a two-sample test.
+
+    Means of squares are skewed, but their cube roots are nearly normal (Wilson and Hilferty).
+    """
     changes, noise = changes[~np.isnan(changes)], noise[~np.isnan(noise)]
-    error = np.r_[changes, noise].std() * np.sqrt(1 / len(changes) + 1 / len(noise))
-    return float(special.ndtr((noise.mean() - changes.mean()) / error)) if error else 1.0
+    both = np.r_[changes, noise]
+    if not (len(changes) and len(noise) and both.std()):
+        return 1.0
+    error = both.std() * np.sqrt(1 / len(changes) + 1 / len(noise)) / 3 / np.cbrt(both.mean()) ** 2
+    return float(special.ndtr((np.cbrt(noise.mean()) - np.cbrt(changes.mean())) / error))
 
 
 def _score_test(scores: FloatArray) -> float:
@@ -235,19 +242,32 @@ def _score_test(scores: FloatArray) -> float:
     return float(special.chdtrc(kept.sum(), statistic)) if kept.any() else 1.0
 
 
+def _largest_score_test(scores: FloatArray) -> float:
+    """Return the same for an effect that lies in one of many terms, by Bonferroni's bound."""
+    sizes = np.sqrt(np.maximum((scores**2).sum(axis=0), 1e-300))
+    largest = np.abs(scores.sum(axis=0) / sizes).max(initial=0)
+    return float(2 * max(scores.shape[1], 1) * special.ndtr(-largest))
+
+
 def _contrasts(X: FloatArray) -> list[FloatArray]:
-    """Return how a redraw changes three sets of terms: linear, additive and interacting ones."""
+    """Return how a redraw changes three sets of terms: linear, additive, and all with products.
+
+    The terms are cosines of ranks, and powers of normal scores for effects in the tails.
+    """
     moved, rows = (X[0] != X[1]).any(axis=0), X.shape[1]
     if not moved.any():
-        return []
+        return [np.zeros((rows, 0))]
 
     def ranks(columns: FloatArray) -> FloatArray:
         ranked = [mid_ranks(column.ravel()) / column.size for column in np.moveaxis(columns, 2, 0)]
-        return np.transpose(ranked).reshape(columns.shape)
+        return np.transpose(ranked).reshape(*columns.shape, 1)
 
     redrawn, kept = ranks(X[:, :, moved]), ranks(X[:1, :, ~moved][:, :, :_MOST_KEPT])[0]
-    linear = np.diff(special.ndtri(redrawn), axis=0)[0]
-    waves = np.diff(np.cos(np.pi * redrawn[..., None] * np.arange(1, _WAVES + 1)), axis=0)[0]
-    factors = np.cos(np.pi * kept[..., None] * [1, 2]).reshape(rows, 1, -1)
-    products = waves[:, :_MOST_REDRAWN, :2].reshape(rows, -1, 1) * factors
-    return [linear, waves.reshape(rows, -1), products.reshape(rows, -1)]
+    degrees = np.arange(1, _DEGREE + 1)
+    powers = np.diff(special.ndtri(redrawn) ** degrees, axis=0)[0]
+    waves = np.diff(np.cos(np.pi * redrawn * degrees), axis=0)[0]
+    own = np.concatenate([powers, waves], axis=2)
+    factors = np.cos(np.pi * kept * [1, 2]).reshape(rows, 1, -1)
+    products = own[:, :_MOST_REDRAWN].reshape(rows, -1, 1) * factors
+    every = np.hstack([own.reshape(rows, -1), products.reshape(rows, -1)])
+    return [powers[:, :, 0], waves.reshape(rows, -1), every]

@@ -45,10 +45,10 @@ class Pilot:
     @classmethod
     def under_noise(cls, noise: Noise, base: Base, players: Players) -> "Pilot":
         """Return what the tests of a stochastic model have found."""
-        used = noise.used.any(axis=1)
+        used = np.asarray(noise.used.any(axis=1), dtype=bool)
         if not used.any():
             return cls.skipped(len(players))
-        alone = used * np.maximum(_pooled(noise.alone), _FAINT)
+        alone = np.where(used, np.maximum(_pooled(noise.alone), _FAINT), 0.0)
         return cls(alone, ~needed(base.draws.links(), players.owners, used))
 
     @property
@@ -74,7 +74,7 @@ def run_pilot(
     moves = _changes(base, Requests.alike(np.eye(count, dtype=bool)[:, owners], rows))
     alone = _pooled(moves)
     if used is not None:
-        alone = used * np.maximum(alone, _FAINT)
+        alone = np.where(used, np.maximum(alone, _FAINT), 0.0)
     elif not alone.all():
         share = _SHARE if np.count_nonzero(alone) > 1 else 3
         checking = max(power_below(min(spare / share, _CHECKING_ROWS)), REPLICATES)

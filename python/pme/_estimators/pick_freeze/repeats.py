@@ -22,11 +22,12 @@ _TIED = 4
 _NOISE_SHARE, _FEWEST_REPEATS = 8, 64
 #: All players are first tried with one run in this many, on rows that show any clear effect.
 _FIRST_SHARE, _MOST_FIRST = 32, 512
-#: Those still in doubt share one run in this many, and get half of that alone or all together.
-_SUSPECT_SHARE = 8
+#: Those still in doubt share one run in this many, twice over, and are at last tried together.
+#: Their runs are not lost if they prove unused, for they then measure the noise.
+_SUSPECT_SHARES, _JOINT_SHARE = (16, 8), 16
 #: Rows beyond this many would find shares that nobody reads.
 _MOST_TESTED = 2**14
-#: The stages above and their base rows take at most one run in this many.
+#: The fewest rows of those stages may take one run in this many.
 _TOTAL_SHARE = 2
 #: Rows that are fixed in advance repeat one run in this many, which costs a deterministic model
 #: under 1 % in error. Fewer runs than the second number have none to spare.
@@ -65,7 +66,7 @@ def probe(base: Base, spare: int) -> FloatArray:
 def measure_noise(
     base: Base, players: Players, event: Event | None, share: float, spare: int
 ) -> Noise | None:
-    """Spend up to half of the ``spare`` runs on the noise, and on finding the unused players.
+    """Spend some of the ``spare`` runs on the noise, and on finding the unused players.
 
     ``share`` is a guess at the noise's share of the variance. None means that runs are too few.
     """
@@ -74,7 +75,7 @@ def measure_noise(
         return None
 
     def rows(part: float, most: int = _MOST_TESTED) -> int:
-        return max(power_below(min(spare * part, most)), REPLICATES)
+        return max(int(min(spare * part, most)) // REPLICATES, 1) * REPLICATES
 
     def paired(members: BoolArray, start: int, stop: int) -> Paired:
         base.extend(stop)
@@ -83,6 +84,7 @@ def measure_noise(
         redrawn = base.redrawn(pieces, owners, 1, base.work)
         return Paired(redrawn.coordinates(), redrawn.Y)
 
+    last = base.model.runs + spare
     base.shuffles, alone = True, np.eye(count, dtype=bool)
     repeated = rows(1 / _NOISE_SHARE, 2**20)
     if not selected:
@@ -92,9 +94,21 @@ def measure_noise(
 
     first = rows(1 / (_FIRST_SHARE * count), _MOST_FIRST)
     singles = [paired(members, 0, first) for members in alone]
-    suspects = [at for at in range(count) if (tests.noisy & ~tests.moves(singles[at])).any()]
-    more = rows(1 / (_SUSPECT_SHARE * max(len(suspects), 2)))
-    for at in suspects if more > first else ():
-        old, new = singles[at], paired(alone[at], first, more)
-        singles[at] = Paired(np.hstack([old.X, new.X]), np.hstack([old.Y, new.Y]))
-    return tests.conclude(singles, lambda idle: paired(idle, 0, rows(1 / (2 * _SUSPECT_SHARE))))
+    suspects, joint = list(range(count)), rows(1 / _JOINT_SHARE)
+    for part in _SUSPECT_SHARES:
+        suspects = [at for at in suspects if (tests.noisy & ~tests.moves(singles[at])).any()]
+        if not suspects:
+            break
+        start = len(singles[suspects[0]])
+        stop = start + rows(1 / (part * len(suspects)))
+        stop = min(stop, repeated) if selected else stop
+        # New base rows and the joint test must be paid for too.
+        if (
+            stop == start
+            or (stop - start) * len(suspects) + stop + 2 * joint > last - base.model.runs
+        ):
+            break
+        for at in suspects:
+            old, new = singles[at], paired(alone[at], start, stop)
+            singles[at] = Paired(np.hstack([old.X, new.X]), np.hstack([old.Y, new.Y]))
+    return tests.conclude(singles, lambda idle: paired(idle, 0, joint))
