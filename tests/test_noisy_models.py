@@ -37,7 +37,7 @@ def test_noise_is_unexplained_and_zeros_are_kept(route):
     result = estimate(route, noisy(linear), confidence=0.999)
     low, high = result.interval("pme")
     assert (low <= BETA**2 / 2.25).all()
-    assert (BETA**2 / 2.25 <= high).all()
+    assert (high >= BETA**2 / 2.25).all()
     assert result.exogenous == ("X3", "X4")
     # The noise is measured on over 2000 pairs: 0.44 √(2 / 2000) = 0.014.
     assert result.pme.sum() == pytest.approx(result.explained) == pytest.approx(5 / 9, abs=0.05)
