@@ -90,7 +90,7 @@ def curve():
             chosen = run(problem, runs, 0, model=lambda X: X[:, 0])[0].method.split()[0]
             worst = max(worst, errors[chosen] - min(errors.values()))
             print(
-                f"{name:<9} {runs:6} | {errors['Surrogate']:20.4f} {errors['PickFreeze']:10.4f} | {chosen}",
+                "{:<9} {:6} | {:20.4f} {:10.4f} | {}".format(name, runs, *errors.values(), chosen),
                 flush=True,
             )
     targets.at_most("the default's error above the better one's", worst, 0.01)

@@ -97,3 +97,10 @@ def test_nonsense_in_the_header_is_refused(method, tmp_path):
             np.savez(path, header=json.dumps(facts | change), **arrays)
             with pytest.raises(ValueError, match=r"whole pme design|format version"):
                 pme.load(path)
+
+
+def test_a_constant_gets_exact_zeros():
+    law = pme.Independent({"a": stats.norm(), "g": 9.81, "b": stats.norm()})
+    plan = pme.design(law, runs=4096, rng=0)
+    result = plan.analyze(plan.X @ [1, 1, 2])
+    assert result.pme[1] == result.shapley[1] == result.first_order[1] == 0

@@ -85,8 +85,8 @@ class Surrogate:
 
     A model is fitted to the sample, and the inputs that it does not need are removed. The total
     index of a coalition is then half the mean squared change in the model when the coalition's
-    inputs are drawn again, given the others, from a law fitted to the sample. The shares sum to the model's
-    out-of-sample Q², and unused inputs get a PME of exactly zero.
+    inputs are drawn again, given the others, from a law fitted to the sample. The shares sum to the
+    model's out-of-sample Q², and unused inputs get a PME of exactly zero.
 
     For a model, the runs start space-filling and go on where they help most. Inputs are drawn again
     from the stated law, and the shares of a model without noise sum to 1.
@@ -94,10 +94,10 @@ class Surrogate:
     Parameters
     ----------
     regressor : scikit-learn-style regressor, optional
-        By default, Bayesian adaptive splines and a Gaussian process are averaged by validation. A regressor
-        that is not fitted is cloned and cross-validated. A fitted one is used as it is, and its Q²
-        is measured on the rows given, so they should not be those it was trained on. It is never
-        changed. Inputs that are removed reach it as constants.
+        By default, Bayesian adaptive splines and a Gaussian process are averaged by validation.
+        A regressor that is not fitted is cloned and cross-validated. A fitted one is used as it is,
+        and its Q² is measured on the rows given, so they should not be those it was trained on. It
+        is never changed. Inputs that are removed reach it as constants.
     """
 
     __module__ = "pme"

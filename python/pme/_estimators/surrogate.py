@@ -95,7 +95,7 @@ class SurrogateEstimator:
         return [restore_players(each, active) for each in results]
 
     def with_intervals(self, shares: list[Shares], level: float, work: Work) -> list[Shares]:
-        """Return the shares with intervals. Even a removed input may hide in what is unexplained."""
+        """Return the shares with intervals. A removed input may hide in what is unexplained."""
         floors = [np.sqrt(max(1 - each.q2, 0) / self.rows) / 2 for each in self.outputs]
         return by_posterior(shares, self, level, floors, work)
 
@@ -162,7 +162,7 @@ class SurrogateEstimator:
         if shares and (error := _monte_carlo_error(shares)) > _NOTICEABLE:
             campaign.notes.add(
                 f"the shares keep a Monte Carlo standard error of about {error:.2g}, after "
-                f"{campaign.budget.runs:,} runs of the surrogate; another rng moves them by that much"
+                f"{campaign.budget.runs:,} runs of the surrogate; another rng moves them as much"
             )
         return shares and replace(shares, intervals={})
 

@@ -185,7 +185,7 @@ def _pool(population: Population, repeated: BoolArray) -> tuple[IntArray, IntArr
 def _values(
     population: Population, column: int, fresh: bool, continuous: bool
 ) -> tuple[FloatArray, FloatArray]:
-    """Return even cells of a score, and a column's value in each. A copy has its original's score."""
+    """Return even cells of a score, and a column's value in each. A copy shares that score."""
     original = population.originals[column]
     if fresh and continuous:
         return _CELLS, smooth_quantiles(*population.marginal(original), _CELLS)

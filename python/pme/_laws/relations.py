@@ -49,7 +49,7 @@ class Relations:
 
     @classmethod
     def of(cls, X: FloatArray, free: BoolArray) -> "Relations":
-        """Search the ``free`` columns, if the rows are too many for a relation to hold by chance."""
+        """Search the ``free`` columns, if the rows are too many for a relation by chance."""
         X, found = X[:_ROWS], []
         links = np.zeros((len(free), len(free)), dtype=bool)
         for logarithms in (False, True):

@@ -53,7 +53,7 @@ def fit_process(population: Population, y: FloatArray, work: Work) -> Fit:
     if len(chosen):
         tuner = Tuner(X, kinds, y, chosen)
         tuner.remove_unneeded()
-        fit = _without_traces(tuner.fit(), X, y, work)
+        fit = _without_traces(tuner.fit(), population, y, work)
     if len(fit.columns) == len(columns):
         return fit
 
@@ -66,12 +66,15 @@ def fit_process(population: Population, y: FloatArray, work: Work) -> Fit:
     return wider if _error_ratio(wider.residuals, fit.residuals) < 1 else fit
 
 
-def _without_traces(fit: Fit, X: FloatArray, y: FloatArray, work: Work) -> Fit:
+def _without_traces(fit: Fit, population: Population, y: FloatArray, work: Work) -> Fit:
     """Remove inputs that only polish an interpolant: the likelihood keeps them, by chance."""
     if not isinstance(fit, Process):
         return fit
+    X, repeated = population.X, population.structure.repeated[fit.columns]
     changes = shuffling_changes(lambda points: fit.predict(points, work), X[:500, fit.columns])
-    kept = changes > min((fit.residuals**2).mean() * _TRACE_OF_ERROR, _TRACE)
+    # Leaving out one row says nothing of the error along a column whose values repeat.
+    least = min((fit.residuals**2).mean() * _TRACE_OF_ERROR, _TRACE)
+    kept = changes > np.where(repeated, _TRACE, least)
     return fit if kept.all() or not kept.any() else fit.refit(X, y, kept)
 
 

@@ -86,7 +86,7 @@ class _Views:
 
 @dataclass
 class Splines(Fit):
-    """Posterior draws and their mean, within ``bounds``. A ``probit`` runs from one to the other."""
+    """Posterior draws and their mean, within ``bounds``. A ``probit`` spans just those."""
 
     views: _Views
     draws: FloatArray

@@ -69,7 +69,7 @@ class Output:
         return self.fit.predict_at_random(points[:, :-1], points[:, -1], work)[:, None]
 
     def replicate(self, population: Population, rows: IntArray, seed: int, work: Work) -> "Output":
-        """Return the output at some points, with a surrogate that might as well have been fitted."""
+        """Return the output at some points, with a replicate of its surrogate."""
         fit = self.fit.replicate(population, self.y, rows, seed, work)
         q2 = self.between * q_squared(fit.residuals, self.y[rows], population.weights[rows])
         predictable = (q2 > 0 or self.exact) and len(fit.columns) > 0
@@ -157,7 +157,7 @@ def _review_clusters(clusters: IntArray, notes: Notes) -> None:
     """Refuse clusters that are too few to validate on, and warn of few."""
     sizes = np.bincount(clusters)
     if len(sizes) < _FEWEST_CLUSTERS:
-        rule = f"number at least {_FEWEST_CLUSTERS} to validate a surrogate (for fewer, make their label an input)"
+        rule = f"number at least {_FEWEST_CLUSTERS} to validate on (or else be an input)"
         raise checks.invalid("clusters", rule, len(sizes))
     if sizes.max() > len(clusters) - _FEWEST_ROWS / 2:
         raise checks.invalid("clusters", "leave some rows outside the largest", sizes.tolist())
@@ -182,8 +182,8 @@ def _review(output: Output, title: str, notes: Notes) -> None:
     elif output.exact and output.q2 < _TRUSTED_EXACT:
         notes.warn(
             f"the surrogate predicts only {output.q2:.0%} of the variance of {title} (Q² = "
-            f"{output.q2:.2f}), which has no noise: the fit is too poor to trust the shares or their "
-            "zeros, so spend more runs"
+            f"{output.q2:.2f}), which has no noise: the fit is too poor to trust the shares or "
+            "their zeros, so spend more runs"
         )
     elif output.q2 < _TRUSTED:
         notes.warn(

@@ -48,12 +48,12 @@ class _Tuning:
     batches: int = 4
     #: Choosing takes the cube of the rows. Beyond this many, it gains little over Sobol' points.
     most_chosen: int = 400
-    #: The rows of the pool for each spread, those to choose among, and those that stand for the law.
+    #: The pool's rows for each spread, those to choose among, and those that stand for the law.
     pool: int = 2048
     candidates: int = 1280
     references: int = 384
-    #: Some candidates are this much more spread out in the latent variables, for the tails hold much
-    #: of the variance. Those for an event go on to the second, a probability of about 1e-7.
+    #: Some candidates are this much more spread out in the latent variables, for the tails hold
+    #: much of the variance. Those for an event go on to the second, a probability of about 1e-7.
     spreads: tuple[float, ...] = (1.0, 1.25)
     event_spreads: tuple[float, ...] = (1.0, 1.5, 2.2)
     #: One run in this many, and at most the second number, repeats an earlier one to detect noise.

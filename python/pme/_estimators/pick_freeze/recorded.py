@@ -101,13 +101,17 @@ def analyze(
     X: FloatArray,
     Y: FloatArray,
     names: tuple[str, ...],
+    constant: BoolArray,
     outputs: tuple[str, ...] | None,
     event: Event | None,
     confidence: float | None,
     work: Work,
     notes: Notes,
 ) -> list[Shares]:
-    """Return the shares of each output, given those of all rows. A run that failed is NaN."""
+    """Return the shares of each output, given those of all rows. A run that failed is NaN.
+
+    Players that are ``constant`` change no value, so coalitions that differ by them get the same.
+    """
     varying, diagnostics = gaps.varying_targets(Y[: layout.base], event, outputs, notes), {}
     plain = Y[: layout.base + layout.counts.sum()]
     if event is not None:
@@ -131,6 +135,9 @@ def analyze(
     requests = Requests(members[:, owners], layout.starts, layout.counts)
     empty = np.zeros((0, jackknife.ESTIMATES, Y.shape[1]))
     lattices = full_lattice((denoised or target).measure(requests) if len(requests) else empty).T
+    if constant.any():
+        masks, bits = np.arange(1 << len(names)), int(constant @ (1 << np.arange(len(names))))
+        lattices = lattices[:, :, masks | bits]
 
     doubtful = layout.repeats is not None and len(Y) < AMPLE_RUNS << len(names)
     wanted = slice(None if confidence or doubtful else 1)

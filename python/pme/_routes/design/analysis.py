@@ -16,6 +16,7 @@ from pme._routes.design.content import Content, Sample
 from pme._runs.failures import report_failures
 from pme._support import checks
 from pme._support.notes import Notes
+from pme._support.scaling import constant_columns
 from pme._support.work import Work
 
 
@@ -40,8 +41,9 @@ def analyze(
     shares: list[Shares]
     if isinstance(scheme, recorded.Layout):
         method = "a pick-freeze design"
+        constant = np.isin(content.players, np.array(content.columns)[constant_columns(X)])
         shares = recorded.analyze(
-            scheme, X, Y, content.players, outputs, event, confidence, work, notes
+            scheme, X, Y, content.players, constant, outputs, event, confidence, work, notes
         )
     elif isinstance(scheme, goda.Paths):
         method, shares = "Goda", goda.analyze(scheme, Y, outputs, event, confidence, notes)
