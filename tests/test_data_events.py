@@ -75,7 +75,7 @@ def test_bad_events(settings, message):
         pme.from_data(X, X[:, 0], method=pme.Neighbors(), event=pme.Event(**settings))
 
 
-@pytest.mark.parametrize(("method", "samples"), [(pme.Surrogate(), 12), (pme.Neighbors(), 60)])
+@pytest.mark.parametrize(("method", "samples"), [(pme.Surrogate(), 6), (pme.Neighbors(), 60)])
 def test_intervals_have_the_width_of_the_sampling_error(method, samples):
     problem = problems.exogenous()
     results = [

@@ -17,10 +17,20 @@ from numpy.testing import assert_array_equal
 import pme
 from helpers import assert_same_shares, normals
 
+pytestmark = pytest.mark.filterwarnings("ignore:the runs are too few")
+
 X = normals(300, 6)
 Y = X[:, 0] + X[:, 1] * X[:, 2]
 INPUTS = pme.Gaussian(np.zeros(3), 0.5 + 0.5 * np.eye(3))
-from_model = partial(pme.from_model, inputs=INPUTS, runs=1024, batch_size=16, rng=0, confidence=0.9)
+from_model = partial(
+    pme.from_model,
+    inputs=INPUTS,
+    runs=2048,
+    method=pme.PickFreeze(),
+    batch_size=32,
+    rng=0,
+    confidence=0.9,
+)
 
 CALLS = {
     "query rows": partial(pme.from_data, X, Y, method=pme.Neighbors(), confidence=0.9),
@@ -29,6 +39,9 @@ CALLS = {
         pme.from_data, X[:, :4], Y, method=pme.Neighbors(), coalitions=pme.Sampling(budget=400)
     ),
     "surrogate": partial(pme.from_data, X[:, :4], Y, confidence=0.9),
+    "few runs": partial(
+        from_model, lambda X: X[:, 0] + X[:, 1] ** 2, runs=30, method=None, confidence=None
+    ),
     "bootstrap": partial(pme.from_linear, X[:, :3], Y, confidence=0.9),
     "model": partial(from_model, lambda X: X[:, 0] + X[:, 1] ** 2),
 }

@@ -103,10 +103,9 @@ def test_a_skewed_output_does_not_swing_with_the_seed():
     X[:, 1] = X[:, 1] < 0.5
     y = (2 * X[:, 1] - 0.5) * X[:, 2] / X[:, 0]
     # The factors are independent, so two moments of each give the first-order indices.
-    sign = 2 * X[:, 1] - 0.5
-    ratios = np.array(
-        [0.01 / (np.log(100) / 99) ** 2, (sign**2).mean() / sign.mean() ** 2, 1.0028, 1]
-    )
+    sign, low, high = 2 * X[:, 1] - 0.5, X[:, 0].min(), X[:, 0].max()
+    inverse = (high - low) ** 2 / (low * high * np.log(high / low) ** 2)
+    ratios = np.array([inverse, (sign**2).mean() / sign.mean() ** 2, 1.0028, 1])
     for seed in range(2):
         result = pme.from_data(X, y, rng=seed)
         assert_allclose(result.first_order, (ratios - 1) / (ratios.prod() - 1), atol=0.02)

@@ -51,7 +51,9 @@ CALLS = {
     ),
     "from_model": (pme.from_model, {"model": first, "inputs": LAW, "runs": 256, "rng": 0}),
     "model outputs": (
-        lambda y: pme.from_model(lambda X: np.resize(y, len(X)), LAW, runs=256, rng=0),
+        lambda y: pme.from_model(
+            lambda X: np.resize(y, len(X)), LAW, runs=256, method=pme.PickFreeze(), rng=0
+        ),
         {"y": Y},
     ),
     "design": (pme.design, {"inputs": LAW, "runs": 64}),

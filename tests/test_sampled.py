@@ -146,6 +146,7 @@ class TestModel:
         assert_within_error(result.shapley, result.sampling_error("shapley"), truth[1])
 
     @pytest.mark.parametrize("event", [None, pme.Event(above=3)])
+    @pytest.mark.filterwarnings("ignore:the runs are too few")
     def test_many_inputs_few_used(self, event):
         def model(X):
             return X[:, 0] ** 2 + X[:, 1] * X[:, 2]
@@ -192,7 +193,7 @@ class TestModel:
     def test_a_budget_that_is_too_small_is_refused_before_it_is_spent(self, options):
         model = Counted(lambda X: X[:, :4])
         with pytest.raises(ValueError, match="must be at least"):
-            pme.from_model(model, self.inputs, **options)
+            pme.from_model(model, self.inputs, **{"method": pme.PickFreeze()} | options)
         assert model.rows <= 8
 
 

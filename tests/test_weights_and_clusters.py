@@ -152,7 +152,7 @@ class Mean:
 
 
 SCHEMES = {
-    "halves": lambda mean, work: by_halves(mean.shares(), mean, 0.95, work, bias=False),
+    "halves": lambda mean, work: by_halves(mean.shares(), mean, 0.95, work),
     "bootstrap": lambda mean, work: by_bootstrap(mean.shares(), mean, 0.95, 1, work, ranges={}),
 }
 

@@ -68,7 +68,7 @@ def test_a_category_of_numbers_keeps_them_unless_a_level_is_a_word():
 def test_every_route():
     assert_array_equal(pme.johnson(X, WORDS), EXPECTED.johnson)
     assert_same_shares(*(pme.from_data(X, y, method=pme.Neighbors()) for y in (WORDS, HAPPENS)))
-    design = pme.design(pme.Independent([stats.norm()] * 2), runs=256, rng=0)
+    design = pme.design(pme.Independent([stats.norm()] * 2), runs=8192, rng=0)
     happens = design.X @ [1, 2] > 0
     result = design.analyze(np.where(happens, "pass", "fail").tolist())
     assert_same_shares(result, design.analyze(happens))

@@ -230,8 +230,10 @@ def _monte_carlo_error(shares: Shares) -> float:
     """Return the largest standard error of a share, from intervals of one such error.
 
     An allocation averages many values. A first-order or total index is one, and counts for half.
+    Among many players, small errors add up, so a third of the sum of PME's counts too.
     """
-    return max(
-        float((high - low).max()) / (2 if name in ("pme", "shapley") else 4)
-        for name, (low, high) in shares.intervals.items()
-    )
+    errors = {name: (high - low) / 2 for name, (low, high) in shares.intervals.items()}
+    largest = [
+        each.max() / (1 if name in ("pme", "shapley") else 2) for name, each in errors.items()
+    ]
+    return float(max(*largest, errors["pme"].sum() / 3))

@@ -46,6 +46,7 @@ class Empirical(SelfDrawing):
 
     Examples
     --------
+    >>> import numpy as np
     >>> draws = np.random.default_rng(0).normal(size=(1000, 2)) @ [[1, 0.5], [0, 1]]
     >>> inputs = Empirical(draws, names=["slope", "offset"])
     >>> inputs.sample(100, rng=0).shape

@@ -34,6 +34,9 @@ _CELLS = np.linspace(-4.5, 4.5, 2048)
 _KEPT_BLOCKS = 16
 #: A column is continuous if two rows tie less often than this.
 _TIES = 0.02
+#: A discrete number is drawn from a latent normal too if its correlations are below this. That
+#: understates them by a fifth at most, which then moves no share by more than 0.01.
+_WEAK = 0.12
 
 
 class FittedLaw:
@@ -64,7 +67,9 @@ class FittedLaw:
             )
         )
         alone = np.bincount(self._labels)[self._labels] == 1
-        self._fresh = alone | ~np.isin(self._labels, self._labels[~continuous | self._near])
+        strongest = np.abs(found.correlation[np.ix_(own, own)] - np.eye(len(own))).max(axis=0)
+        latent = continuous | (~population.categorical[own] & ~copied & (strongest < _WEAK))
+        self._fresh = alone | ~np.isin(self._labels, self._labels[~latent | self._near])
         self._kinds = population.categorical[own] & ~self._fresh
         self._scores, self._weights = population.scores[:, own], population.weights
         self._pool = _pool(population, self._near & population.structure.repeated[own])

@@ -58,7 +58,7 @@ class Process(Fit):
         losses = np.abs(errors[head + counts - 1]).mean(axis=1) ** 2
         count = counts[np.argmax(losses <= _TOLERATED * losses.min() + slack)]
         self._inducing = self._inducing[:count]
-        self._factor = self._factor[:count, :count]
+        self._factor = self._factor[:count, :count].copy()  # A view would round otherwise.
         size = head + count
         gram = gram[:size, :size]
         moments = moments[:size]

@@ -37,9 +37,11 @@ class _Tuning:
     #: the variance misplaced. Then the draws are thinned, for prediction groups rows by draw.
     error: float = 0.006
     most_rounds: int = 8
-    most_draws: int = 192
+    most_draws: int = 512
     #: The mean prediction averages this many draws, for it costs as much as all of them.
     averaged: int = 16
+    #: Below this many rows the rows' own error dwarfs that, and the aim is relaxed in proportion.
+    few_rows: int = 300
     #: Predictions stay within this share of the outputs' range beyond it. Where no rows hold them
     #: down, products of terms can grow without limit.
     beyond: float = 0.25
@@ -178,7 +180,10 @@ def fit_splines(
     )
     shares = by_chain / np.maximum(by_chain.sum(axis=1, keepdims=True), 1e-300)
     error = shares.std(axis=0, ddof=1).sum() / 2 / np.sqrt(len(shares))
-    count = min(round((error / _TUNING.error) ** 2), max(_TUNING.most_rounds / chains.size, 1))
+    count = min(
+        round((error / _TUNING.error) ** 2 * min(len(y) / _TUNING.few_rows, 1) ** 2),
+        max(_TUNING.most_rounds / chains.size, 1),
+    )
     count = count if wanted(rounds[0]) else 1
     rounds += [chains.run(number + 1, work) for number in work.steps(max(int(count) - 1, 0))]
 

@@ -76,14 +76,12 @@ def default_method(
         return PickFreeze()
     least = Plan.of(PickFreeze(), players, event, coalitions).least(runs, outputs=1).runs
     enough = min(2 ** (9 + 1.5 * min(len(players), 8)), TUNING.default_runs)
-    if event is not None:
+    if event is None:
+        enough = max(enough, _TUNING.over_least * least)
+    else:
         enough = min(enough, _TUNING.event_runs)
-    return (
-        Surrogate()
-        if (runs < max(enough, _TUNING.over_least * least) and runs >= _least(len(players.owners)))
-        or runs < least
-        else PickFreeze()
-    )
+    fits = runs >= _least(len(players.owners))
+    return Surrogate() if runs < least or (fits and runs < enough) else PickFreeze()
 
 
 def budget(runs: int | None, inputs: int) -> int:

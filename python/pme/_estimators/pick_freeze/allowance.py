@@ -17,6 +17,8 @@ class _Tuning:
     rows: int = 2000
     #: Beyond this factor, the rows' error is below what anyone reads off a share.
     most_growth: float = 3.0
+    #: Below this many rows their own error dwarfs that, and the aim is relaxed in proportion.
+    few_rows: int = 300
     #: The first attempt has this many runs for each coalition, within bounds.
     first_each: int = 2**11
     first_runs: tuple[int, int] = 2**16, 2**18
@@ -78,6 +80,7 @@ class Allowance:
     def second(self, runs: int, error: float) -> int | None:
         """Return the runs of a second attempt, if the first one's error calls for it."""
         needed = runs * (error / _TUNING.error * self._growth) ** 2
+        needed *= min(self.rows / _TUNING.few_rows, 1) ** 2
         affordable = self._growth * _TUNING.seconds / self.cost
         overrun = min(max(needed / affordable / _TUNING.tolerated**2, 1), _TUNING.most_overrun)
         wanted = min(1.5 * needed, overrun * affordable)
