@@ -59,8 +59,15 @@ def test_too_few_runs_are_refused_before_any():
 
 
 def test_a_poor_fit_warns():
-    with pytest.warns(pme.PmeWarning, match="too poor to trust|too few to tell"):
+    with pytest.warns(pme.PmeWarning, match="too poor to trust|too few to tell|unrelated"):
         pme.from_model(lambda X: X[:, 0] + np.sin(40 * X[:, 1] * X[:, 2]), LAW, runs=20, rng=0)
+
+
+def test_outputs_in_another_order_are_named():
+    plan = pme.design(LAW, runs=100, method=pme.Surrogate(), rng=0)
+    with pytest.warns(pme.PmeWarning) as caught:
+        plan.analyze(np.random.default_rng(0).permutation(linear(plan.X)))
+    assert any("unrelated to their rows" in str(each.message) for each in caught)
 
 
 def test_noise_is_unexplained():

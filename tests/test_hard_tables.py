@@ -112,6 +112,14 @@ def test_a_skewed_output_does_not_swing_with_the_seed():
         assert result.exogenous == ("X4",)
 
 
+def test_an_output_that_is_always_missing_does_not_sink_the_others():
+    X = normals(100, 2)
+    with pytest.warns(pme.PmeWarning, match="missing in every row|constant outputs") as caught:
+        result = pme.from_data(X, np.c_[X[:, 0], np.full(100, np.nan)])
+    assert "missing in every row get shares of 0: 'Y2'" in str(caught[0].message)
+    assert_allclose(result.pme, [[1, 0], [0, 0]], atol=1e-6)
+
+
 def test_one_wild_run_is_named():
     X = np.random.default_rng(0).random((200, 3))
     y = np.where(np.arange(200) == 150, 1e10, X @ [1, 2, 3])

@@ -141,7 +141,7 @@ def read_table(
             raise checks.invalid(title, rule, len(column.values))
 
     declared = [] if categorical is None else locate("categorical", categorical, labels)
-    Y = _stack_outputs(outputs, responses, notes)
+    Y = _absent_as_zero(_stack_outputs(outputs, responses, notes), outputs, notes)
     if (
         isinstance(X, np.ndarray)
         and X.shape[1:] == (len(inputs),)
@@ -182,6 +182,16 @@ def read_table(
     if "clusters" in extras:
         table = _clustered(table, extras["clusters"][table.rows])
     return table
+
+
+def _absent_as_zero(Y: FloatArray, outputs: Sequence[str] | None, notes: Notes) -> FloatArray:
+    """Make an output that is missing in every row a constant, so that it does not sink others."""
+    absent = np.isnan(Y).all(axis=0)
+    if outputs is None or absent.all() or not absent.any():
+        return Y
+    listed = ", ".join(map(repr, compress(outputs, absent)))
+    notes.warn(f"outputs that are missing in every row get shares of 0: {listed}")
+    return np.where(absent, 0.0, Y)
 
 
 def varying_outputs(Y: FloatArray, outputs: Sequence[str] | None, notes: Notes) -> BoolArray:

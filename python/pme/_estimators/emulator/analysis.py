@@ -76,6 +76,11 @@ def under_law(
         population, outputs = fit_surrogates(
             method, table, sample, places, work, notes, law.sample, exact[varying]
         )
+    if not any(output.predictable for output in outputs):
+        notes.warn(
+            "the outputs look unrelated to their rows: check that they are in the order of the "
+            "rows, with which they are paired by position"
+        )
     estimator = SurrogateEstimator(population, outputs, table.players, event, coalitions, seed, law)
     with work.stage("coalitions"):
         shares = estimator.shares(work, notes)
