@@ -65,6 +65,15 @@ def test_a_classifier_that_was_fitted_on_labels():
     assert result.pme[0] > 0.9
 
 
+def test_a_classifier_on_replicated_runs():
+    X = np.repeat(normals(300, 2, correlation=0), 3, axis=0)
+    y = 3 * X[:, 0] > np.random.default_rng(1).logistic(size=900)
+    result = pme.from_data(X, y, method=pme.Surrogate(LogisticRegression()))
+    assert result.exogenous == ("X2",)
+    # E[p(1 - p)] is 0.115 for this logistic model, of a variance of 1/4.
+    assert result.explained == pytest.approx(0.54, abs=0.12)
+
+
 @pytest.mark.parametrize("curved", [False, True])
 def test_weights_give_the_shares_under_their_law(curved):
     rng = np.random.default_rng(0)

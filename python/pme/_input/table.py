@@ -186,7 +186,7 @@ def read_table(
 
 def _absent_as_zero(Y: FloatArray, outputs: Sequence[str] | None, notes: Notes) -> FloatArray:
     """Make an output that is missing in every row a constant, so that it does not sink others."""
-    absent = np.isnan(Y).all(axis=0)
+    absent = np.asarray(np.isnan(Y).all(axis=0))
     if outputs is None or absent.all() or not absent.any():
         return Y
     listed = ", ".join(map(repr, compress(outputs, absent)))

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import special
 
 from pme._laws.population import Population
+from pme._regressors.chains import fit_splines
 from pme._regressors.fit import Fit, q_squared
 from pme._regressors.screening import fit_process, validate_process
 from pme._regressors.selection import shuffling_changes
-from pme._regressors.splines import Splines, fit_splines
+from pme._regressors.splines import Splines
 from pme._support.types import FloatArray
 from pme._support.work import Work
 

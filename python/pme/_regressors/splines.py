@@ -1,10 +1,5 @@
-"""Bayesian adaptive regression splines: draws of a sum of terms in up to three inputs each.
+"""Bayesian adaptive regression splines: draws of a sum of terms in up to three inputs each."""
 
-Each of several Markov chains leaves out one fold of the rows, which validates it at no cost. The
-chains choose inputs, shapes and interactions, so their draws show what the rows leave unsure.
-"""
-
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,53 +12,23 @@ from pme._regressors.fit import Fit
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
 
-
-@dataclass(frozen=True)
-class _Tuning:
-    """The effort of the chains."""
-
-    chains: int = 8
-    #: Draws from each chain. A large table leaves less unsure, and each draw costs more.
-    draws: int = 16
-    draws_if_large: int = 4
-    #: A chain sees at most this many rows, and coefficients are fitted to at most the second.
-    chain_rows: int = 4000
-    rows: int = 32_000
-    #: A chain ends after these moves or seconds, whichever come first. They are for ten inputs and
-    #: a thousand rows: more inputs need more moves, and more of both bring more terms.
-    moves: int = 12_000
-    seconds: float = 0.07
-    #: More rounds of chains are run until those agree on the inputs' importances, to this share of
-    #: the variance misplaced. Then the draws are thinned, for prediction groups rows by draw.
-    error: float = 0.006
-    most_rounds: int = 8
-    most_draws: int = 512
-    #: The mean prediction averages this many draws, for it costs as much as all of them.
-    averaged: int = 16
-    #: Below this many rows the rows' own error dwarfs that, and the aim is relaxed in proportion.
-    few_rows: int = 300
-    #: Predictions stay within this share of the outputs' range beyond it. Where no rows hold them
-    #: down, products of terms can grow without limit.
-    beyond: float = 0.25
-    #: An input's importance in a draw is judged on this many rows.
-    judged_rows: int = 128
-
-
-_TUNING = _Tuning()
+#: An input's importance in a draw is judged on this many rows.
+_JUDGED_ROWS = 128
 #: A term is a row of its draw's number, its weight, and three factors. A factor is its feature
 #: (−1 if absent), knot, slope, the range of r = (x − knot) × slope, and a quartic's coefficients.
-_FACTORS = 3, 10
+FACTORS = 3, 10
 
 
 @dataclass(frozen=True)
-class _Views:
+class Views:
     """Each column as it is, and skewed ones warped too."""
 
     plain: Features
     warped: Features | None
 
     @classmethod
-    def of(cls, plain: Features, X: FloatArray) -> "_Views":
+    def of(cls, plain: Features, X: FloatArray) -> "Views":
+        """Return the views of a sample."""
         warped = plain.warped(X)
         return cls(plain, warped and warped.only(np.array([bool(each) for each in warped.warps])))
 
@@ -73,12 +38,14 @@ class _Views:
         plain = self.plain.columns[self.plain.owners]
         return plain if self.warped is None else np.r_[plain, self.warped.columns]
 
-    def only(self, columns: IntArray) -> "_Views":
+    def only(self, columns: IntArray) -> "Views":
+        """Return the views of some columns."""
         warped = self.warped and self.warped.only(np.isin(self.warped.columns, columns))
         plain = self.plain.only(np.isin(self.plain.columns, columns))
-        return _Views(plain, warped if warped and len(warped.columns) else None)
+        return Views(plain, warped if warped and len(warped.columns) else None)
 
     def __call__(self, points: FloatArray) -> FloatArray:
+        """Return the features of points that hold just the columns in use."""
         features = self.plain(points)
         if self.warped is not None:
             places = np.searchsorted(self.plain.columns, self.warped.columns)
@@ -90,7 +57,7 @@ class _Views:
 class Splines(Fit):
     """Posterior draws and their mean, within ``bounds``. A ``probit`` spans just those."""
 
-    views: _Views
+    views: Views
     draws: FloatArray
     mean: FloatArray
     bounds: FloatArray
@@ -105,11 +72,11 @@ class Splines(Fit):
 
     def predict(self, points: FloatArray, work: Work) -> FloatArray:
         """Return the mean predictions at points that hold just the columns in use."""
-        return self._values(self.mean, points, np.zeros(len(points)), work)
+        return self.values(self.mean, points, np.zeros(len(points)), work)
 
     def predict_at_random(self, points: FloatArray, uniform: FloatArray, work: Work) -> FloatArray:
         """Return the value at each point of the draw that its uniform variable picks."""
-        return self._values(
+        return self.values(
             self.draws, points, np.minimum(uniform * self.count, self.count - 1), work
         )
 
@@ -128,14 +95,14 @@ class Splines(Fit):
 
         Draws that are a ``period`` apart are judged on the same rows.
         """
-        size = _TUNING.judged_rows
+        size = _JUDGED_ROWS
         rows = np.arange(self.count * size) % (period * size) % len(X)
         points, which = X[np.ix_(rows, self.columns)], np.repeat(np.arange(self.count), size)
-        plain, changes = self._values(self.draws, points, which, work), []
+        plain, changes = self.values(self.draws, points, which, work), []
         for at in range(len(self.columns)):
             own = points[:, at].copy()
             points[:, at] = np.roll(own, 1)
-            changes.append((self._values(self.draws, points, which, work) - plain) ** 2 / 2)
+            changes.append((self.values(self.draws, points, which, work) - plain) ** 2 / 2)
             points[:, at] = own
         return np.asarray(np.reshape(changes, (len(changes), self.count, -1)).mean(axis=2).T)
 
@@ -145,9 +112,10 @@ class Splines(Fit):
         draws, mean = (_holding(terms, kept, held) for terms in (self.draws, self.mean))
         return replace(self, views=self.views.only(columns), draws=draws, mean=mean)
 
-    def _values(
+    def values(
         self, terms: FloatArray, points: FloatArray, which: FloatArray | IntArray, work: Work
     ) -> FloatArray:
+        """Return the value at each point of the draw, among these terms, that ``which`` names."""
         sums = _core.predict_splines(self.views(points), terms, which.astype(np.uintp), work)
         low, high = self.bounds
         return np.asarray(
@@ -155,116 +123,8 @@ class Splines(Fit):
         )
 
 
-def fit_splines(
-    population: Population, y: FloatArray, work: Work, wanted: Callable[[Splines], bool]
-) -> Splines:
-    """Run a round of chains, and more at need if the first shows that the splines are ``wanted``.
-
-    With clusters, an earlier round tells how much those differ by chance.
-    """
-    columns, X = np.flatnonzero(population.distinct), population.X[: _TUNING.rows]
-    views = _Views.of(Features.of(X, population.categorical, columns), X)
-    groups = population.structure.take(np.arange(len(X))).groupings
-    chains = _Chains(views, X[:, columns], y[: len(X)], [(each, 1.0) for each in groups])
-    if groups:
-        errors = chains.run(0, work).residuals
-        chains = replace(
-            chains, groupings=[(each, _variance_ratio(errors, each)) for each in groups]
-        )
-    rounds = [chains.run(0, work)]
-    by_chain = (
-        rounds[0]
-        .importances(X, work, chains.draws)
-        .reshape(-1, chains.draws, len(columns))
-        .mean(axis=1)
-    )
-    shares = by_chain / np.maximum(by_chain.sum(axis=1, keepdims=True), 1e-300)
-    error = shares.std(axis=0, ddof=1).sum() / 2 / np.sqrt(len(shares))
-    count = min(
-        round((error / _TUNING.error) ** 2 * min(len(y) / _TUNING.few_rows, 1) ** 2),
-        max(_TUNING.most_rounds / chains.size, 1),
-    )
-    count = count if wanted(rounds[0]) else 1
-    rounds += [chains.run(number + 1, work) for number in work.steps(max(int(count) - 1, 0))]
-
-    draws = _joined([each.draws for each in rounds], _TUNING.most_draws)
-    mean = _joined([each.mean for each in rounds], _TUNING.averaged)
-    mean[:, 0], mean[:, 1] = 0, mean[:, 1] / (mean[-1, 0] + 1)
-    residuals = np.mean([each.residuals for each in rounds], axis=0)
-    return replace(rounds[0], draws=draws, mean=mean, residuals=residuals)
-
-
-@dataclass(frozen=True)
-class _Chains:
-    """The data of the chains. Each of the ``groupings`` has its variance over that of the noise."""
-
-    views: _Views
-    points: FloatArray
-    y: FloatArray
-    groupings: list[tuple[IntArray, float]]
-
-    @property
-    def draws(self) -> int:
-        return _TUNING.draws if len(self.y) <= _TUNING.chain_rows else _TUNING.draws_if_large
-
-    @property
-    def size(self) -> float:
-        """How many times larger than ten inputs by a thousand rows a chain's table is."""
-        return max(self.points.shape[1] / 10, 1) * max(
-            min(len(self.y), _TUNING.chain_rows) / 1000, 1
-        )
-
-    def run(self, number: int, work: Work) -> Splines:
-        """Run one round, with folds of its own. Its ``mean`` holds the mean of every draw."""
-        y, views, levels = self.y, self.views, np.unique(self.y)
-        units = self.groupings[0][0] if self.groupings else np.arange(len(y))
-        folds = np.random.default_rng(number).permutation(units.max() + 1)[units] % _TUNING.chains
-        most, width = _TUNING.chain_rows, max(self.points.shape[1] / 10, 1)
-        rows = [
-            np.roll(np.flatnonzero(folds != at), -at * most)[:most] for at in range(folds.max() + 1)
-        ]
-        probit = len(levels) == 2 and not self.groupings
-        moves, nanoseconds = _TUNING.moves * width, 1e9 * _TUNING.seconds * width * self.size
-        found = _core.sample_splines(
-            views(self.points),
-            (y - levels.mean() if probit else np.ascontiguousarray(y), probit),
-            [np.flatnonzero(views.owners == column).tolist() for column in views.plain.columns],
-            [(groups.tolist(), ratio) for groups, ratio in self.groupings],
-            [each.tolist() for each in rows],
-            (int(moves), int(nanoseconds), self.draws, number * _TUNING.chains),
-            work,
-        ).reshape(-1, 4 + np.prod(_FACTORS))
-        own, mean, drawn = (np.c_[found[:, 0], found[:, at], found[:, 4:]] for at in (1, 2, 3))
-        margin = 0 if len(levels) == 2 else _TUNING.beyond * np.ptp(levels)
-        splines = Splines(views, drawn, mean, levels[[0, -1]] + [-margin, margin], probit, y)
-        held_out = [
-            splines._values(own, self.points, folds * self.draws + draw, work)
-            for draw in range(self.draws)
-        ]
-        return replace(splines, residuals=y - np.mean(held_out, axis=0))
-
-
-def _joined(rounds: list[FloatArray], most: int) -> FloatArray:
-    """Return at most so many of the rounds' draws, at even steps, and numbered anew."""
-    terms, each = np.concatenate(rounds), int(rounds[0][-1, 0]) + 1
-    numbers = np.concatenate([part[:, 0] + at * each for at, part in enumerate(rounds)])
-    total = len(rounds) * each
-    kept = np.isin(numbers, total - 1 - np.arange(min(most, total)) * total // min(most, total))
-    return np.column_stack([np.unique(numbers[kept], return_inverse=True)[1], terms[kept, 1:]])
-
-
-def _variance_ratio(errors: FloatArray, groups: IntArray) -> float:
-    """Return the variance between groups over that within them, by one-way analysis of variance."""
-    sizes = np.bincount(groups)
-    means = np.bincount(groups, errors) / sizes
-    if len(sizes) == len(errors):
-        return 0.0
-    within = ((errors - means[groups]) ** 2).sum() / (len(errors) - len(sizes))
-    return float(np.clip((means**2 - within / sizes).mean() / max(within, 1e-4), 0, 1e3))
-
-
 def _factors(terms: FloatArray) -> FloatArray:
-    return terms[:, 2:].reshape(-1, *_FACTORS)
+    return terms[:, 2:].reshape(-1, *FACTORS)
 
 
 def _holding(terms: FloatArray, kept: BoolArray, held: FloatArray) -> FloatArray:

@@ -98,6 +98,8 @@ def fit_surrogates(
     on_rows = notes if stated is None else Notes(silent=True)
     exact = np.zeros(len(places), dtype=bool) if exact is None else exact
     points, means = merge_replicates(sample, on_rows)
+    if hasattr(method.regressor, "predict_proba"):
+        means = points.Y  # A classifier cannot learn from means, so it gets one run of each point.
     points = points if stated is None else replace(points, weights=None)
     points.require_rows(_FEWEST_ROWS, "with distinct inputs to fit a surrogate")
     if points.clusters is not None:

@@ -5,7 +5,7 @@ Each row is the candidate that most lowers a Gaussian process's variance, integr
 integral is weighted by how likely the process is to misjudge it (Picheny et al. 2010).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -163,7 +163,7 @@ def _next(
     # The latest rows were chosen, and tell the most.
     X, Y = X[::-1][: _TUNING.most_chosen], Y[::-1][: _TUNING.most_chosen]
     sound = np.isfinite(Y).all(axis=1)
-    guides = np.flatnonzero(~constant_columns(Y[sound])) if sound.sum() > 3 else []
+    guides = np.flatnonzero(~constant_columns(Y[sound])) if sound.sum() > 3 else np.arange(0)
     if not len(guides):
         return pool[np.random.default_rng(draws.key).permutation(len(pool))[:count]]
     y = Y[sound, guides[number % len(guides)]]
@@ -172,14 +172,7 @@ def _next(
     tuner = Tuner(X[sound], categorical, y, np.arange(X.shape[1]), rows=200)
     if event is not None:
         kriging = tuner.kriging(X[sound])
-        bounds = (
-            bound if bound is None else float(units.forward(np.array(bound)))
-            for bound in (event.above, event.below)
-        )
-        margins = margin(
-            replace(event, **dict(zip(("above", "below"), bounds, strict=True))),
-            kriging.mean(pool, y),
-        )
+        margins = margin(event, units.backward(kriging.mean(pool, y))) / units.deviation
         deviations = kriging.scale(y) * np.sqrt(kriging.variance(pool))
         # Heavy tails, for the process may be far too sure that the event is out of reach.
         weights = weights * special.stdtr(4, -np.abs(margins) / deviations)
@@ -214,7 +207,8 @@ def _choose(
         covariance.diagonal().copy(),
         covariance[: len(drawn)] * np.sqrt(masses)[:, None],
     )
-    gains, factor, chosen = (across**2).sum(axis=0), np.zeros((count, len(candidates))), []
+    gains, factor = (across**2).sum(axis=0), np.zeros((count, len(candidates)))
+    chosen: list[int] = []
     for step in range(count):
         scores = gains / (np.maximum(variances, 0) + kriging.nugget)
         scores[chosen] = -np.inf
