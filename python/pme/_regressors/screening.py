@@ -63,6 +63,7 @@ def fit_process(population: Population, y: FloatArray, work: Work) -> Fit:
     if not len(missed):
         return fit
     wider = Tuner(X, kinds, y, np.union1d(fit.columns, missed)).fit()
+    wider = _without_traces(wider, population, y, work)
     return wider if _error_ratio(wider.residuals, fit.residuals) < 1 else fit
 
 
