@@ -141,7 +141,9 @@ def read_table(
             raise checks.invalid(title, rule, len(column.values))
 
     declared = [] if categorical is None else locate("categorical", categorical, labels)
-    Y = _absent_as_zero(_stack_outputs(outputs, responses, notes), outputs, notes)
+    Y = _stack_outputs(outputs, responses, notes)
+    if not (absent := absent_outputs(Y, outputs, notes)).all():
+        Y[:, absent] = 0  # As constants, they do not sink the others.
     if (
         isinstance(X, np.ndarray)
         and X.shape[1:] == (len(inputs),)
@@ -184,14 +186,13 @@ def read_table(
     return table
 
 
-def _absent_as_zero(Y: FloatArray, outputs: Sequence[str] | None, notes: Notes) -> FloatArray:
-    """Make an output that is missing in every row a constant, so that it does not sink others."""
+def absent_outputs(Y: FloatArray, outputs: Sequence[str] | None, notes: Notes) -> BoolArray:
+    """Tell which outputs are missing in every row, and flag them unless all are."""
     absent = np.asarray(np.isnan(Y).all(axis=0))
-    if outputs is None or absent.all() or not absent.any():
-        return Y
-    listed = ", ".join(map(repr, compress(outputs, absent)))
-    notes.warn(f"outputs that are missing in every row get shares of 0: {listed}")
-    return np.where(absent, 0.0, Y)
+    if outputs is not None and absent.any() and not absent.all():
+        listed = ", ".join(map(repr, compress(outputs, absent)))
+        notes.warn(f"outputs that are missing in every row get shares of 0: {listed}")
+    return absent
 
 
 def varying_outputs(Y: FloatArray, outputs: Sequence[str] | None, notes: Notes) -> BoolArray:

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from pme._laws.population import Population
+from pme._support.scaling import variances
 from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
 
@@ -76,5 +77,5 @@ class Constant(Fit):
 def q_squared(residuals: FloatArray, y: FloatArray, weights: FloatArray | None = None) -> float:
     """Return the share of variance that is predicted, on the first rows, which have residuals."""
     seen, weights = y[: len(residuals)], None if weights is None else weights[: len(residuals)]
-    variance = np.average((seen - np.average(seen, weights=weights)) ** 2, weights=weights)
+    variance = float(variances(seen, weights))
     return float(1 - np.average(residuals**2, weights=weights) / variance) if variance > 0 else 0.0

@@ -15,7 +15,7 @@ from pme._regressors.user import Adapter, fit_regressor
 from pme._support import checks
 from pme._support.blas import one_thread
 from pme._support.notes import Notes
-from pme._support.scaling import Standardizer, constant_columns
+from pme._support.scaling import Standardizer, constant_columns, variances
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
 
@@ -130,12 +130,9 @@ def fit_surrogates(
                         "the regressor was already fitted, so Q² is out of sample only if it never "
                         "saw these rows"
                     )
-            between = (
-                1.0
-                if exact[at]
-                else _variance(y, points.weights)
-                / _variance(units.forward(sample.Y[:, at]), sample.weights)
-            )
+            of_points = float(variances(y, points.weights)) or 1.0
+            of_rows = float(variances(units.forward(sample.Y[:, at]), sample.weights)) or 1.0
+            between = 1.0 if exact[at] else of_points / of_rows
             q2 = q_squared(fit.residuals, y, population.weights)
             evidence = (
                 -len(fit.residuals) / 2 * np.log(max(1 - q_squared(fit.residuals, y), 1e-300))
@@ -165,13 +162,6 @@ def _review_clusters(clusters: IntArray, notes: Notes) -> None:
         raise checks.invalid("clusters", "leave some rows outside the largest", sizes.tolist())
     if len(sizes) < _FEW_CLUSTERS:
         notes.warn(f"there are only {len(sizes)} clusters, so Q² and the intervals are rough")
-
-
-def _variance(values: FloatArray, weights: FloatArray | None) -> float:
-    return (
-        float(np.average((values - np.average(values, weights=weights)) ** 2, weights=weights))
-        or 1.0
-    )
 
 
 def _review(output: Output, title: str, notes: Notes) -> None:

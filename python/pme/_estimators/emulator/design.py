@@ -12,6 +12,7 @@ from pme._games.shares import Shares
 from pme._input.event import Event
 from pme._input.players import Players
 from pme._laws.draws import LatentDraws, draws_for, input_labels
+from pme._laws.empirical import Empirical
 from pme._laws.latent import Latent
 from pme._laws.stated import StatedLaw, Tabulated
 from pme._support.notes import Notes
@@ -56,10 +57,7 @@ def analyze(
     """Return the shares of each output, and the method's title. Runs that failed are NaN."""
     seed, categorical = int(arrays["seed"]), arrays["categorical"]
     if "sample" in arrays:
-        from pme._laws.empirical import Empirical
-
-        fitted = Empirical(arrays["sample"])
-        law = StatedLaw.of(fitted, len(columns), seed)
+        law = StatedLaw.of(Empirical(arrays["sample"]), len(columns), seed)
     else:
         latent = Latent(arrays["correlation"], float(arrays["df"]) or None)
         tabulated = Tabulated(latent, arrays["quantiles"], arrays["discrete"])

@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 
 from pme._input.event import Event, occurs, read_targets
+from pme._input.table import absent_outputs
 from pme._support.notes import Notes
 from pme._support.types import BoolArray, FloatArray
 
@@ -63,10 +64,7 @@ def varying_targets(
 
 def present_outputs(Y: FloatArray, outputs: Sequence[str] | None, notes: Notes) -> BoolArray:
     """Tell which outputs have a value in some row. The others are flagged; none is an error."""
-    absent = np.asarray(np.isnan(Y).all(axis=0))
+    absent = absent_outputs(Y, outputs, notes)
     if absent.all():
         raise ValueError(f"some runs must give an output; got none in {len(Y):,} rows")
-    if outputs is not None and absent.any():
-        listed = ", ".join(map(repr, compress(outputs, absent)))
-        notes.warn(f"outputs that are missing in every row get shares of 0: {listed}")
     return ~absent
