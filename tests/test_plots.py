@@ -211,12 +211,21 @@ def test_the_fit_is_saved_and_pickled(fitted, several, tmp_path):
         pme.load(tmp_path / "result.json")
 
 
+def test_a_forest_is_not_called_a_surrogate():
+    rows = normals(200, 2)
+    result = pme.from_data(rows, rows.sum(axis=1), method=pme.ProjectedForest())
+    assert f"forest Q² {result.q2:.2f}" in said(result.plot())
+    assert f"forest Q2 {result.q2:.4g}" in str(result)
+
+
+@pytest.mark.filterwarnings("ignore:120 rows are few")
 def test_a_result_without_the_fit_says_why(several, tmp_path):
     pickled = ROOT / "tests" / "saved" / "32e0030" / "result-data.pickle"
     released = pickle.loads(pickled.read_bytes())
     released.save(tmp_path / "released.json")
     for result, reason in [
         (pme.from_linear(X, Y), r"pme.Surrogate\(\), and this is by linear regression"),
+        (pme.from_data(X, Y, method=pme.ProjectedForest()), "this is by ProjectedForest"),
         (several.aggregate(), "separate outputs"),
         (released, "pme 0.1"),
         (pme.load(tmp_path / "released.json"), "pme 0.1"),

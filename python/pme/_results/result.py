@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LINEAR = "it is a linear measure, which pme.from_linear and pme.from_covariance give"
-_SURROGATE = "it describes a fitted surrogate, which pme.from_data with pme.Surrogate() has"
+_SURROGATE = "it describes a fitted surrogate, which method=pme.Surrogate() has, or a forest"
 #: Why a member is missing, unless the route gives a more exact reason.
 _UNAVAILABLE = {
     **dict.fromkeys(("lmg", "pmvd", "johnson", "src", "pcc", "spcc", "vif", "r2"), _LINEAR),

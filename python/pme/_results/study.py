@@ -42,3 +42,8 @@ class Study:
     unavailable: Mapping[str, str] = field(default_factory=dict)
     controls: tuple[str, ...] = ()
     quantity: str = "variance"
+
+    @property
+    def predictor(self) -> str:
+        """What any Q² is of."""
+        return "forest" if self.method.startswith("ProjectedForest") else "surrogate"

@@ -17,7 +17,6 @@ _TITLES = {
 #: A regression shows its own measures, under the names that they have there.
 _LINEAR_TITLES = {"pmvd": "PMVD", "lmg": "LMG", "johnson": "Johnson", "src": "SRC", "vif": "VIF"}
 _WITH_INTERVALS = ("pme", "shapley", "pmvd", "lmg")
-_DIAGNOSTICS = {"explained": "explained", "q2": "surrogate Q²", "probability": "probability"}
 #: pme's own symbols, which many console encodings lack.
 _SYMBOLS = {"Q²": "Q2", "R²": "R2", "ℓ²": "l2", "ℓ¹": "l1", "×": "x"}
 _SYMBOL = re.compile(rf"(?<![\w'])({'|'.join(_SYMBOLS)})")
@@ -74,8 +73,9 @@ def cells(shares: Shares, study: Study) -> list[list[str]]:
 
 def summary(shares: Shares, study: Study) -> list[str]:
     """Return the lines below a table."""
-    known = [name for name in _DIAGNOSTICS if name in shares.diagnostics]
-    lines = [", ".join(f"{_DIAGNOSTICS[name]} {shares.diagnostics[name]:.4g}" for name in known)]
+    titles = {"explained": "explained", "q2": f"{study.predictor} Q²", "probability": "probability"}
+    known = [name for name in titles if name in shares.diagnostics]
+    lines = [", ".join(f"{titles[name]} {shares.diagnostics[name]:.4g}" for name in known)]
     r2 = "McFadden's R²" if study.quantity == "deviance" else "R²"
     if study.controls:
         figures = shares.diagnostics

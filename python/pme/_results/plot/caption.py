@@ -42,7 +42,7 @@ def is_poor(shares: Shares, quantity: str = "variance") -> bool:
     return not is_empty(shares) and known.get("q2", known.get("r2", 1)) < least
 
 
-def facts(outputs: Sequence[Shares]) -> str:
+def facts(outputs: Sequence[Shares], study: Study) -> str:
     """Return the figures below the table, as ranges over the outputs."""
     outputs = [each for each in outputs if not is_empty(each)] or outputs
     known = outputs[0].diagnostics
@@ -51,7 +51,7 @@ def facts(outputs: Sequence[Shares]) -> str:
         if "r2" in known and "controlled" not in known
         else "explained",
         "controlled": "by the controls",
-        "q2": "surrogate Q²",
+        "q2": f"{study.predictor} Q²",
         "probability": "probability",
     }
     parts = []

@@ -51,7 +51,7 @@ class FitPlot:
         for panel, at in zip(panels, self._shown, strict=True):
             self._panel(panel, self._outputs[at], self._names[at])
         ax.set(xlabel="Observed", ylabel="Predicted")
-        plain = [self._points(), caption.facts(self._outputs)]
+        plain = [self._points(), caption.facts(self._outputs, self._study)]
         if len(self._shown) < len(self._outputs):
             plain.insert(0, f"the {len(self._shown)} worst of {len(self._outputs)} outputs")
         urgent = caption.alerts(self._outputs, self._study)
@@ -112,8 +112,7 @@ class FitPlot:
 
 
 def _why(outputs: Sequence[Shares], study: Study) -> str:
-    if "held_out" in study.unavailable:
-        return study.unavailable["held_out"]
-    if "q2" in outputs[0].diagnostics:
-        return "results saved or pickled by pme 0.1 lack them, so compute it again"
-    return f"they come from method=pme.Surrogate(), and this is by {study.method}"
+    if "q2" not in outputs[0].diagnostics or study.predictor != "surrogate":
+        return f"they come from method=pme.Surrogate(), and this is by {study.method}"
+    released = "results saved or pickled by pme 0.1 lack them, so compute it again"
+    return study.unavailable.get("held_out", released)

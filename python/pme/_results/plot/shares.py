@@ -71,7 +71,8 @@ class SharesPlot:
         before = list(ax.figure.axes)
         {"bars": self._bars, "lines": self._lines, "heatmap": self._heatmap}[self._kind](ax)
         bars = [each for each in ax.figure.axes if each not in before]
-        caption.write(ax, [caption.facts(self._outputs)], self._alerts, self._lettering, *bars)
+        facts = caption.facts(self._outputs, self._study)
+        caption.write(ax, [facts], self._alerts, self._lettering, *bars)
 
     def _bars(self, ax: "Axes") -> None:
         labels = self._labels()
