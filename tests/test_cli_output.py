@@ -34,6 +34,28 @@ def test_the_plot_outlives_a_closed_pipe(command, tmp_path, monkeypatch):
     assert (tmp_path / "plot.svg").read_text().endswith("</svg>\n")
 
 
+def test_both_figures_are_drawn_with_one_note_on_the_font(command, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("pme._results.plot.names._installed", list)
+    shares, fit = tmp_path / "shares.svg", tmp_path / "fit.svg"
+    assert main([*command[:3], "--plot", str(shares), "--plot-fit", str(fit)]) == 0
+    assert "Shapley" in shares.read_text(encoding="utf-8")
+    assert "40 held-out rows" in fit.read_text(encoding="utf-8")
+    assert capsys.readouterr().err.count("pme: note: no font") == 1
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--method linear --plot-fit fit.png", "--method must be surrogate to go with --plot-fit"),
+        ("--plot a.png --plot-fit ./a.png", "--plot-fit must name another file"),
+        ("--plot-fit fit.doc", "--plot-fit must end in .png"),
+    ],
+)
+def test_a_fit_that_cannot_be_drawn_is_refused_at_once(capsys, flags, message):
+    assert main(["absent.csv", "--output", "y", *flags.split()]) == 2
+    assert message in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("name", ["plot.pgf", "plot.svg"])
 def test_a_plot_that_fails_leaves_the_older_one(command, tmp_path, monkeypatch, capsys, name):
     def full(_):

@@ -92,7 +92,7 @@ def test_examples_and_references(name):
 
 
 def test_every_flag_is_documented():
-    flags = re.findall(r"--\w+", _parser().format_help())
+    flags = re.findall(r"--[\w-]+", _parser().format_help())
     assert not [flag for flag in flags if flag not in read("command-line.md")]
 
 

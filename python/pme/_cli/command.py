@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NoReturn, TextIO
 
 import pme
-from pme._cli.figure import figure_path, write_figure
+from pme._cli.figure import Figure
 from pme._cli.limits import MOST_BYTES
 from pme._cli.request import Request
 from pme._results import storage, text
@@ -90,6 +90,7 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group("results").add_argument
     add("--json", action="store_true", help="print the format that pme.load reads, not a table")
     add("--plot", metavar="FILE", help="also draw the result, to a .png, .svg or .pdf file")
+    add("--plot-fit", metavar="FILE", help="surrogate: also draw its predictions of held-out rows")
 
     add = parser.add_argument_group("files that are ambiguous").add_argument
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
@@ -153,7 +154,7 @@ def _run(options: argparse.Namespace) -> None:
             "neither (see pme --help)"
         )
     settings = _settings(options)
-    figure = None if options.plot is None else figure_path(options.plot)
+    figures = _figures(options)
     flags = ("inputs", "exclude", "categorical", "weights", "clusters", "missing")
     request = Request(
         file=Path(options.file),
@@ -181,13 +182,28 @@ def _run(options: argparse.Namespace) -> None:
         )
     for note in result.notes:
         _tell("note", note)
-    # Neither the figure nor the table is lost if the other cannot be written.
+    # Neither the figures nor the table are lost if the other cannot be written.
     try:
-        if figure is not None:
-            write_figure(result, figure)
+        on_figures = Notes()
+        for figure in figures:
+            figure.write(result, on_figures)
+        for note in on_figures:
+            _tell("note", note)
     finally:
         as_json = options.json and storage.to_json(result._shares, result._study).rstrip()
         _print(as_json or result._table(), sys.stdout)
+
+
+def _figures(options: argparse.Namespace) -> list[Figure]:
+    figures = [] if options.plot is None else [Figure.of("--plot", options.plot, "auto")]
+    if options.plot_fit is None:
+        return figures
+    if options.method != "surrogate":
+        raise checks.invalid("--method", "be surrogate to go with --plot-fit", options.method)
+    fit = Figure.of("--plot-fit", options.plot_fit, "fit")
+    if figures and figures[0].path.resolve() == fit.path.resolve():
+        raise checks.invalid("--plot-fit", "name another file than --plot", options.plot_fit)
+    return [*figures, fit]
 
 
 def _settings(options: argparse.Namespace) -> dict[str, Any]:
