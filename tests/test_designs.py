@@ -104,3 +104,11 @@ def test_a_constant_gets_exact_zeros():
     plan = pme.design(law, runs=4096, rng=0)
     result = plan.analyze(plan.X @ [1, 1, 2])
     assert result.pme[1] == result.shapley[1] == result.first_order[1] == 0
+
+
+def test_the_runs_of_too_small_a_design_are_not_lost():
+    design = pme.design(NORMALS, runs=60, rng=0)
+    y = design.X @ [2, 1]
+    with pytest.warns(pme.PmeWarning, match=r"too few.*pme.from_data\(design.X, y, inputs=law\)"):
+        design.analyze(y)
+    assert_allclose(pme.from_data(design.X, y, inputs=NORMALS).pme, [0.8, 0.2], atol=0.01)

@@ -25,8 +25,8 @@ def misplaced(estimates: Sequence[Shares]) -> float:
     return float(max(sums, default=0) / 2)
 
 
-def warn_if_few_runs(error: float, notes: Notes) -> None:
-    """Warn if the worst output's `misplaced` share is large."""
+def warn_if_few_runs(error: float, notes: Notes, *, recorded: bool = False) -> None:
+    """Warn if the worst output's `misplaced` share is large. ``recorded`` runs can be reused."""
     if error > _TOLERATED:
         # Twice the tolerance is kept in hand, for the error is itself uncertain.
         factor = int(np.ceil((2 * error / _TOLERATED) ** 2))
@@ -34,4 +34,6 @@ def warn_if_few_runs(error: float, notes: Notes) -> None:
             f"the runs are too few for pick-freeze: about {100 * min(error, 1):.0f} % of the "
             f"variance may be given to the wrong inputs. Use {factor} times as many, or "
             "method=pme.Surrogate(), which needs far fewer"
+            + "; pme.from_data(design.X, y, inputs=law) fits one to these runs"
+            * recorded
         )

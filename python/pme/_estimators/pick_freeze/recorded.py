@@ -146,7 +146,7 @@ def analyze(
         by_output = [denoised.of_whole(each, at) for at, each in enumerate(by_output)]
         noise.report(denoised.noise_shares[0], outputs and tuple(compress(outputs, varying)), notes)
     if doubtful and not (noise and noise.unrelated.any()):
-        warn_if_few_runs(max(map(misplaced, by_output)), notes)
+        warn_if_few_runs(max(map(misplaced, by_output)), notes, recorded=True)
 
     unit = plain / Scale(plain[: layout.base]).size
     fourth, eighth = map(gaps.mean, jackknife.tail_powers(unit - gaps.mean(unit)))

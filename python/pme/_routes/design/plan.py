@@ -79,7 +79,8 @@ class Design:
             A distance other than ℓ² needs a design for `Surrogate`, or `from_model`.
         missing : {"raise", "drop"}, default "raise"
             Whether NaN or infinity is an error, or marks a failed run, which is left out of that
-            output. Either way, an output that is missing in every row gets zeros and a warning.
+            output, or by a surrogate of all. Either way, an output that is missing in every row
+            gets zeros and a warning.
         confidence, threads
             As in `from_model`.
 

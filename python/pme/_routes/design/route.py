@@ -41,8 +41,9 @@ def design(
         The most rows.
     method : PickFreeze, Goda or Surrogate, optional
         `PickFreeze` needs at least 8 runs for each of the 2**d coalitions. It is the default where
-        it has those, and otherwise `Surrogate` is, which suits any width and few runs. `Goda` gives
-        the Shapley effects of any number of independent inputs.
+        it has those, and otherwise `Surrogate` is. Ask for that whenever runs are costly: it suits
+        any width, and is the more accurate up to thousands of runs. `Goda` gives the Shapley
+        effects of any number of independent inputs.
 
     Returns
     -------
