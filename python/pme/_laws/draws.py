@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -63,9 +62,9 @@ class Pieces:
     def __len__(self) -> int:
         return len(self.drawn)
 
-    @cached_property
+    @property
     def rows(self) -> IntArray:
-        """The numbers of all rows, piece after piece."""
+        """The numbers of all rows, piece after piece. Kept, they would grow with the runs."""
         return ranges(self.firsts, self.counts)
 
 
@@ -256,13 +255,15 @@ def input_names(law: Any, names: Iterable[str] | None) -> tuple[str, ...]:
                 "posterior draws or observed inputs, pass pme.Empirical(rows)"
             )
         raise checks.wrong_type("inputs", rule, law)
-    one, again = (
-        checks.floats("the result of sample", law.sample(8, np.random.default_rng(0)), ndim=2)
-        for _ in range(2)
-    )
+
+    def draw() -> FloatArray:
+        rows = law.sample(8, np.random.default_rng(0))
+        return checks.floats("the result of sample", rows, ndim=2)
+
+    one = draw()
     if len(one) != 8 or not one.size:
         raise checks.invalid("sample(8, rng)", "return shape (8, inputs)", one.shape)
-    if not np.array_equal(one, again):
+    if not _is_built_in(law) and not np.array_equal(one, draw()):
         raise ValueError(
             "sample must take all its randomness from rng; got other rows for the same seed"
         )
@@ -281,12 +282,16 @@ def constant_inputs(law: Any, count: int) -> BoolArray:
 
 def draws_for(law: Any, dimension: int, seed: int) -> Draws:
     """Return the best design that the law allows."""
-    built_in = type(law).__module__ == "pme"
-    if built_in and isinstance(law, SelfDrawing):
+    if _is_built_in(law) and isinstance(law, SelfDrawing):
         return law._draws((seed,))
-    if built_in and isinstance(law, Copula) and not law._hides_dependence():
+    if _is_built_in(law) and isinstance(law, Copula) and not law._hides_dependence():
         return LatentDraws(law._latent, (seed,), law)
     return PlainDraws(law, (seed,), dimension)
+
+
+def _is_built_in(law: Any) -> bool:
+    """Tell one of pme's own laws. A subclass may draw otherwise, so it is not one."""
+    return type(law).__module__ == "pme" and isinstance(law, Copula | SelfDrawing)
 
 
 def _is_table(value: Any) -> bool:

@@ -199,6 +199,8 @@ class Simulator(Model):
     def _judge(self, rows: IntArray, request: _Request) -> None:
         """Note which outputs some new rows give, and stop if their failures demand it."""
         Y = request.Y[rows]
+        if self._given.all() and Y.size and np.isfinite(Y).all():
+            return
         new = ~np.isnan(Y).all(axis=0) & ~self._given
         self._given |= new
         if self.drops:
