@@ -251,9 +251,9 @@ def test_bad_input(inputs, options, error, message):
 
 def test_importance_sampling_that_is_not_tried_is_explained():
     law, options = pme.Gaussian([0, 0], np.eye(2)), {"method": pme.PickFreeze(), "rng": 0}
-    with pytest.raises(ValueError, match=r"no row.*was not tried.*runs exceed 8208"):
+    with pytest.raises(ValueError, match=r"no row.*was not tried.*runs are at least 8208"):
         pme.from_model(lambda X: X[:, 0], law, runs=8000, event=pme.Event(above=5), **options)
     seen = pme.from_model(lambda X: X[:, 0], law, runs=8000, event=pme.Event(above=2.2), **options)
     assert "was not tried" in seen.notes[0]
-    rare = pme.from_model(lambda X: X[:, 0], law, runs=8209, event=pme.Event(above=5), **options)
+    rare = pme.from_model(lambda X: X[:, 0], law, runs=8208, event=pme.Event(above=5), **options)
     assert rare.probability == pytest.approx(2.87e-7, rel=0.3)

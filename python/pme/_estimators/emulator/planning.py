@@ -40,7 +40,7 @@ class _Tuning:
     #: Pick-freeze is preferred only with this many times its least budget, and for an event from
     #: the runs on at which it can find rare failures by cross-entropy.
     over_least: int = 2
-    event_runs: int = 2**13 + 17
+    event_runs: int = 2**13 + 16
     #: The first rows come straight from the law, so that a checkpoint of another law is refused.
     plain: int = 2
     #: The start's share of the runs, which must show the length scales, and the batches after it.

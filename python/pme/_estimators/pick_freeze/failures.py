@@ -22,7 +22,7 @@ _TOO_FEW = 1000
 _LEVEL_ROWS = 128
 _NEEDS = (
     "the inputs are a built-in law without dependent discrete inputs, there is one output, and "
-    f"runs exceed {4 * LEVELS * _LEVEL_ROWS + 16}"
+    f"runs are at least {4 * LEVELS * _LEVEL_ROWS + 16}"
 )
 
 
