@@ -165,3 +165,13 @@ def test_the_command(tmp_path, capsys):
     assert "ProjectedForest()" in capsys.readouterr().out
     assert main([*arguments, "--weights", "b"]) == 2
     assert "surrogate or linear to go with --weights" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore:the forest predicts only")
+def test_the_interval_of_a_missed_input_holds_its_share():
+    X = np.random.default_rng(0).normal(size=(1000, 5))
+    result = forest(X, X[:, 0] + X[:, 1] * X[:, 2] + 0.2 * X[:, 3], confidence=0.95)
+    assert result.pme[3] == 0
+    for index in INDICES:
+        assert result.interval(index)[1][3] > 0.04 / 2.04
+    assert result.difference("X4", "X5")[2] > 0.04 / 2.04

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
+from scipy import special
 
 from pme._estimators.forest.games import ForestGames
 from pme._estimators.forest.selection import Fit, fit_forest
@@ -143,12 +144,27 @@ class ForestEstimator:
 
     def with_intervals(self, shares: list[Shares], level: float, work: Work) -> list[Shares]:
         """Return the shares with intervals for their sampling error, and roughly for their bias."""
-        return by_halves(shares, self, level, work, drift=_DRIFT)
+        found = by_halves(shares, self, level, work, drift=_DRIFT)
+        return [_with_bounded_zeros(each, level) for each in found]
 
     def resample(self, rows: IntArray, seed: int, effort: float, work: Work) -> list[Shares]:
         """Return the shares from some of the rows."""
         part = replace(self, table=self.table.take(rows), seed=seed)
         return part.shares(work, Notes(silent=True), effort)
+
+
+def _with_bounded_zeros(shares: Shares, level: float) -> Shares:
+    """Let a share of 0 be as large as what is unexplained.
+
+    Every half misses a weak input that the whole misses, so their spread cannot show it.
+    """
+    hidden, intervals, spreads = 1 - shares.diagnostics["explained"], {}, {}
+    for name, (low, high) in shares.intervals.items():
+        bounds, spread = hidden * (shares.indices[name] == 0), shares.spreads[name]
+        intervals[name] = low, np.maximum(high, bounds)
+        errors = bounds / special.stdtrit(spread.df, (1 + level) / 2)
+        spreads[name] = replace(spread, own=np.maximum(spread.own, errors))
+    return replace(shares, intervals=intervals, spreads=spreads)
 
 
 def _without_negatives(shares: Shares) -> Shares:
