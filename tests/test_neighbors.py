@@ -107,3 +107,12 @@ def test_threads_change_no_bit():
 def test_bad_settings(settings, error, message):
     with pytest.raises(error, match=message):
         estimate(X, Y, **settings)
+
+
+@pytest.mark.parametrize("coalitions", ["all", "sampled"])
+def test_noise_that_is_shared_out_gets_a_note(coalitions):
+    noise = normals(200, 1, seed=1)[:, 0]
+    (note,) = estimate(X[:, :3], noise, coalitions=coalitions).notes
+    left = 1 - naive_game(X[:, :3], noise, 3, [0, 1, 2], noisy=True)[-1]
+    assert float(note.split("%")[0].split()[-1]) == pytest.approx(100 * min(left, 1), abs=5)
+    assert not estimate(X[:, :3], Y, coalitions=coalitions).notes

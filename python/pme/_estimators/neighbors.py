@@ -23,6 +23,8 @@ from pme._support.work import Work
 _QUERIES = {Precision.BEST: 16_384, Precision.CHAIN: 1024, Precision.ORDER: 128}
 #: Coalitions in one task.
 _BATCH = 256
+#: Without ``noisy``, a note tells if the nearest rows leave most of the variance. Some is usual.
+_MOST_LEFT = 0.5
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Neighbors:
         as they are. Two different categories are always at distance 1.
     noisy : bool, default False
         Whether the output has a part that the inputs do not explain. It is then estimated and
-        left out; otherwise the shares sum to 1.
+        left out; otherwise the shares sum to 1, with a note if that part seems to be most.
 
     References
     ----------
@@ -101,6 +103,12 @@ class NeighborEstimator:
                 "neighbours differ as much as any rows: an output looks like pure noise, so its "
                 "shares are 0"
             )
+        if not self.method.noisy and source.left > _MOST_LEFT:
+            notes.add(
+                f"even the nearest rows leave {min(source.left, 1):.0%} of an output unexplained, "
+                "through noise or too few rows; that part is shared among all inputs, unused ones "
+                "too, unless noisy=True"
+            )
         return shares
 
     def with_intervals(self, shares: list[Shares], level: float, work: Work) -> list[Shares]:
@@ -129,6 +137,8 @@ class NeighborGames:
         self.outputs = table.Y.shape[1]
         self.rows = len(table)
         self.varies = self.rows > _QUERIES[Precision.CHAIN]
+        #: E(D) of the worst output, once any value is known.
+        self.left = 0.0
         self._search: _core.Neighbors | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -154,6 +164,7 @@ class NeighborGames:
             sums = sums + part
         remaining = self._remaining(sums.reshape(self.outputs, -1).T / self.rows).T
         remaining[:, 0] = self._varying()
+        self.left = float(remaining[:, -1].max())
         if not self._method.noisy:
             remaining[:, -1] = 0
         return np.subtract(remaining[:, ::-1], remaining[:, -1:], order="C")
@@ -168,7 +179,10 @@ class NeighborGames:
             for start, end in pairwise(edges)
             for at in range(start, end, _BATCH)
         ]
-        return np.concatenate(work.map(NeighborGames._selected_part, self, tasks))[:, output]
+        parts = work.map(NeighborGames._selected_part, self, tasks)
+        if precision is Precision.BEST:
+            self.left = parts[0][1]
+        return np.concatenate([values for values, _ in parts])[:, output]
 
     def _queries(self, precision: Precision, stream: int) -> IntArray:
         """Return a substream's query rows. The rows are in random order, so any stretch will do."""
@@ -203,7 +217,10 @@ class NeighborGames:
     def _lattice_part(self, shard: tuple[int, int], work: Work) -> FloatArray:
         return self._prepared(work).lattice("auto", shard, work)
 
-    def _selected_part(self, task: tuple[BoolArray, Precision, int], work: Work) -> FloatArray:
+    def _selected_part(
+        self, task: tuple[BoolArray, Precision, int], work: Work
+    ) -> tuple[FloatArray, float]:
+        """Return some values, and `left`."""
         members, precision, stream = task
         # Reversed, the complements grow from one row to the next, as running distances need.
         known = np.vstack([~members[::-1], np.ones(self.players, dtype=bool)])
@@ -213,8 +230,9 @@ class NeighborGames:
         )
         remaining = self._remaining(sums / len(queries))
         remaining[~known.any(axis=1)] = self._varying()
+        left = float(remaining[-1].max())
         remaining[known.all(axis=1)] *= self._method.noisy
-        return np.asarray(remaining[-2::-1] - remaining[-1])
+        return np.asarray(remaining[-2::-1] - remaining[-1]), left
 
 
 def _scaled(table: Table, scale: str) -> FloatArray:
