@@ -82,3 +82,15 @@ def test_aggregate_keeps_zeros_and_adds_sampling_errors():
 def test_aggregate_of_one_listed_output_drops_only_its_axis():
     whole = pme.from_linear(X, Y[:, :1]).aggregate()
     assert whole.src.shape == whole.pme.shape == (3,)
+
+
+@pytest.mark.parametrize("distance", ["l1", "l2"])
+def test_only_a_squared_event_has_a_variance(distance):
+    law, event = pme.Gaussian([0, 0], np.eye(2)), pme.Event(above=0, distance=distance)
+    design = pme.design(law, runs=20, rng=0)
+    for result in (
+        pme.from_data(X, Y[:, 0], event=event, method=pme.Neighbors(10)),
+        pme.from_model(lambda X: X[:, 0], law, runs=8192, event=event, rng=0),
+        design.analyze(design.X[:, 0], event=event),
+    ):
+        assert hasattr(result, "variance") == (distance == "l2")

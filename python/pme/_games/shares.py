@@ -129,6 +129,14 @@ def add_diagnostics(
     ]
 
 
+def without_diagnostic(outputs: list[Shares], name: str) -> list[Shares]:
+    """Return the shares of the outputs without one of their single numbers."""
+    return [
+        replace(each, diagnostics={k: v for k, v in each.diagnostics.items() if k != name})
+        for each in outputs
+    ]
+
+
 def fill_constant(shares: list[Shares], varying: BoolArray) -> list[Shares]:
     """Return the shares of the varying outputs, with zeros in the places of the constant ones."""
     if varying.all():

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pme._estimators.linear.moments import Moments
-from pme._estimators.linear.regression import Regression, without_controlled
+from pme._estimators.linear.regression import Regression
 from pme._estimators.linear.solver import explain_blocks
 from pme._games.driver import Coalitions, check_coalitions
-from pme._games.shares import add_diagnostics, restore_players
+from pme._games.shares import add_diagnostics, restore_players, without_diagnostic
 from pme._input import matrices
 from pme._input.controls import assign_roles
 from pme._input.labels import Order, reordering
@@ -103,7 +103,7 @@ def from_covariance(
         unavailable=unavailable,
         controls=roles.controls,
     )
-    shares = shares if roles.controls else without_controlled(shares)
+    shares = shares if roles.controls else without_diagnostic(shares, "controlled")
     return Result([restore_players(each, active) for each in shares], study)
 
 

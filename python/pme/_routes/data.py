@@ -25,6 +25,7 @@ from pme._input.wild import flag_wild_runs
 from pme._laws.draws import input_labels, input_names
 from pme._laws.stated import StatedLaw
 from pme._regressors.surrogates import fit_surrogates
+from pme._results.events import under_distance
 from pme._results.result import Result
 from pme._results.study import Study
 from pme._support import checks
@@ -76,10 +77,10 @@ def from_data(
         For rows that were drawn from another law than the one that matters: at each row, the
         density of the law that matters over that of the law it was drawn from, up to a factor. Or
         the name of the column of X that holds them. Rows of weight 0 are left out. Whole numbers
-        are no counts here, as they are in `from_linear`. `Neighbors` refuses weights.
+        are no counts here, as they are in `from_linear`.
     clusters : (rows,) array_like or str, optional
         A label for each row, such as its site or subject, or the name of the column of X that
-        holds them. Validation and resampling then take whole clusters. `Neighbors` refuses them.
+        holds them. Validation and resampling then take whole clusters.
     names : sequence of str, optional
         The names of the columns of X. Its own names in another order reorder the columns.
     categorical : list of str or int, optional
@@ -89,7 +90,7 @@ def from_data(
     event : Event, optional
         Share out whether this event happens, not the output's variance.
     confidence : float, optional
-        The level of confidence intervals, such as 0.95. They cost several times the estimate.
+        The level of confidence intervals, such as 0.95. They cost up to ten times the estimate.
     missing : {"raise", "drop"}, default "raise"
         What to do about rows with NaN, infinity or a missing label. Dropping warns.
     coalitions : {"auto", "all", "sampled"} or Sampling, default "auto"
@@ -170,7 +171,7 @@ def from_data(
         confidence=confidence,
         notes=tuple(notes),
     )
-    return Result(shares, study)
+    return Result(under_distance(shares, event), study)
 
 
 def _checked_method(method: object, **options: object) -> Surrogate | Neighbors | ProjectedForest:

@@ -10,13 +10,19 @@ from numpy.typing import ArrayLike
 
 from pme._estimators.linear.measures import RANGES
 from pme._estimators.linear.moments import Sample, sample_variances
-from pme._estimators.linear.regression import LinearEstimator, Regression, without_controlled
+from pme._estimators.linear.regression import LinearEstimator, Regression
 from pme._estimators.linear.solver import explain_blocks
 from pme._estimators.logistic.design import Design, require_two_values
 from pme._estimators.logistic.intervals import with_intervals
 from pme._estimators.logistic.regression import NO_JOHNSON, UNAVAILABLE, LogisticEstimator
 from pme._games.driver import Coalitions, check_coalitions
-from pme._games.shares import Shares, add_diagnostics, fill_constant, restore_players
+from pme._games.shares import (
+    Shares,
+    add_diagnostics,
+    fill_constant,
+    restore_players,
+    without_diagnostic,
+)
 from pme._input.controls import assign_roles
 from pme._input.outputs import output_titles, varying_outputs
 from pme._input.table import read_table
@@ -161,7 +167,7 @@ def from_linear(
         controls=roles.controls,
         quantity="deviance" if logistic else "variance",
     )
-    shares = shares if roles.controls else without_controlled(shares)
+    shares = shares if roles.controls else without_diagnostic(shares, "controlled")
     return Result(
         fill_constant([restore_players(each, active) for each in shares], varying),
         study,

@@ -18,6 +18,7 @@ from pme._input.labels import law_names
 from pme._input.players import Players, form_players
 from pme._laws.draws import input_labels, input_names
 from pme._laws.stated import StatedLaw
+from pme._results.events import under_distance
 from pme._results.result import Result
 from pme._results.study import Study
 from pme._runs.checkpoint import Checkpoint
@@ -64,9 +65,9 @@ def from_model(
         Maps ``(rows, inputs)`` to ``(rows,)`` or ``(rows, outputs)``. It may return a dict or a
         dataframe, whose names are kept. Outputs with more axes are flattened.
     inputs : input law
-        `Independent`, `Gaussian`, `GaussianCopula`, `StudentCopula`, or any object with the methods
-        ``sample(n, rng)`` and ``redraw(X, columns, rng)``. The latter returns X with the columns
-        at those positions drawn again given the others.
+        `Independent`, `Gaussian`, `GaussianCopula`, `StudentCopula`, `Empirical`, or any object
+        with the methods ``sample(n, rng)`` and ``redraw(X, columns, rng)``. The latter returns X
+        with the columns at those positions drawn again given the others.
     runs : int, optional
         The most rows that the model is given in all. The default is 65,536, or more where the
         players need it: about 500 d² for d of them, so 5 million for 100.
@@ -202,7 +203,7 @@ def from_model(
         notes=tuple(notes),
         unavailable=dict.fromkeys(absent, reason),
     )
-    return Result(shares, study)
+    return Result(under_distance(shares, event), study)
 
 
 def _budget(

@@ -83,14 +83,6 @@ class Regression:
         return not (self._collinear < self.games.players).any()
 
 
-def without_controlled(outputs: list[Shares]) -> list[Shares]:
-    """Return the shares of a regression that was given no controls, without a figure for those."""
-    return [
-        replace(each, diagnostics={k: v for k, v in each.diagnostics.items() if k != "controlled"})
-        for each in outputs
-    ]
-
-
 @dataclass(frozen=True)
 class LinearEstimator:
     """A regression on a sample, which can be repeated on resamples of its rows."""

@@ -10,6 +10,7 @@ from pme._estimators.settings import Surrogate
 from pme._games.shares import Shares, fill_constant
 from pme._input.event import Event
 from pme._input.outputs import read_outputs
+from pme._results.events import under_distance
 from pme._results.result import Result
 from pme._results.study import Study
 from pme._routes.design.content import Content, Sample
@@ -78,4 +79,4 @@ def analyze(
         notes=tuple(notes),
         unavailable=dict.fromkeys(sorted(absent), reason),
     )
-    return Result(shares, study)
+    return Result(under_distance(shares, event), study)
