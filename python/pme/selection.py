@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from pme._estimators.forest.estimator import ProjectedForest
 from pme._estimators.neighbors import Neighbors
 from pme._estimators.settings import Surrogate
 from pme._input.labels import keys_of
@@ -26,7 +27,7 @@ class PMESelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     threshold : float, default 0
         A share of the output's variance. The default drops just the exogenous inputs. With several
         outputs, an input is kept if it is above the threshold for any.
-    method : Surrogate or Neighbors, optional
+    method : Surrogate, Neighbors or ProjectedForest, optional
         As in `pme.from_data`.
     random_state : int, optional
         The ``rng`` of `pme.from_data`. Fits are repeatable without it.
@@ -55,7 +56,7 @@ class PMESelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self,
         threshold: float = 0.0,
         *,
-        method: Surrogate | Neighbors | None = None,
+        method: Surrogate | Neighbors | ProjectedForest | None = None,
         random_state: int | None = None,
     ) -> None:
         self.threshold, self.method, self.random_state = threshold, method, random_state

@@ -59,7 +59,8 @@ class DoubleLoop:
     ----------
     outer : int, optional
         The rows for each coalition, rounded up to a multiple of 8. Where coalitions are sampled,
-        it sets the budget. By default it is what ``runs`` allows.
+        it sets the budget. By default it is what ``runs`` allows. If it is set, no run is spare
+        to detect noise, which is then shared among all inputs.
     inner : int, default 3
         The outputs for each row: its own, and ``inner - 1`` with the coalition redrawn.
     orders : int, optional
