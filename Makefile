@@ -4,7 +4,7 @@ BIN := $(CURDIR)/.venv/bin
 export PYO3_PYTHON := $(BIN)/python
 export VIRTUAL_ENV := $(CURDIR)/.venv
 
-.PHONY: demo test lint format docs bench build
+.PHONY: demo test lint format docs pictures bench build
 
 demo: build
 	$(BIN)/python examples/demo.py
@@ -32,6 +32,12 @@ format: .venv/ready
 docs: build
 	$(BIN)/pip install --quiet --group docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+# The pictures that are kept in docs. Look at them before you commit.
+pictures: build
+	$(BIN)/python docs/pictures.py
+	$(BIN)/python examples/idea.py docs/idea.png
+	PME_DATA= $(BIN)/python examples/figures.py docs/img
 
 # One benchmark: make bench BENCH=neighbors
 bench: build
