@@ -62,5 +62,34 @@ def johnson():
     targets.at_most("time over NumPy's", seconds / peer, 1.5)
 
 
+def coverage(samples=60):
+    """Intervals under counts in the 8 cells of three switches, and under importance weights."""
+    cells, beta = np.array(list(np.ndindex(2, 2, 2)), dtype=float), np.array([1, 0.7, 0.4])
+    odds = np.exp(cells[:, 0] * cells[:, 1])
+    y = cells @ beta + cells.prod(axis=1)
+    cov = 0.5 + 0.5 * np.eye(3)
+    truths = {
+        "counts": pme.from_linear(cells, y, weights=odds / odds.sum()).lmg,
+        "importance weights": pme.linear_gaussian(beta, cov).shapley
+        * (1 - 1 / (1 + beta @ cov @ beta)),
+    }
+    law, wider, covered = pme.Gaussian([0] * 3, cov), pme.Gaussian([0] * 3, 1.5 * cov), []
+    for seed in range(samples):
+        rng = np.random.default_rng(seed)
+        X = wider.sample(500, rng)
+        tables = [
+            (cells, y, rng.multinomial(500, odds / odds.sum())),
+            (X, X @ beta + rng.normal(size=500), np.exp(law.log_density(X) - wider.log_density(X))),
+        ]
+        for (inputs, output, weights), truth in zip(tables, truths.values(), strict=True):
+            result = pme.from_linear(
+                inputs, output, weights=weights, confidence=0.95, rng=1000 * seed
+            )
+            low, high = result.interval("lmg")
+            covered.append((low <= truth) & (truth <= high))
+    for at, name in enumerate(truths):
+        targets.at_least(f"coverage with {name}", np.mean(covered[at::2]), 0.88)
+
+
 if __name__ == "__main__":
-    targets.run(openturns, memory, johnson)
+    targets.run(openturns, memory, johnson, coverage)

@@ -2,6 +2,7 @@
 
 import importlib.util
 import tracemalloc
+import warnings
 from functools import partial
 
 import numpy as np
@@ -136,4 +137,5 @@ def memory():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", pme.PmeWarning)
     targets.run(accuracy, events, intervals, goda, memory)

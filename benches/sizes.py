@@ -9,7 +9,7 @@ import pme
 from pme import problems
 
 PROBLEMS = (problems.ishigami(), problems.sobol_g(), problems.river(), problems.friedman())
-SEEDS = range(1)
+SEEDS = range(5)
 #: Shares of the output's variance.
 NOISES = (0, 0.2, 0.5)
 OPTIONS = {"threads": THREADS, "progress": False}
