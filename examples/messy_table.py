@@ -57,10 +57,12 @@ print(done.stderr.decode(errors="replace"))
 result = pme.load(folder / "warp.json")
 print(result)
 result.plot().figure.savefig(folder / "warp.png")
+result.plot(kind="fit").figure.savefig(folder / "fit.png")
 
 # %%
-# Q² is high, so the shares cover most of the variance. The nozzle has a large Shapley effect and
-# no PME: it reports on the melt, and steadying it alone would change nothing.
+# Q² is high, and the held-out rows lie in an even band, so the shares can be trusted. The nozzle
+# has a large Shapley effect and no PME: it reports on the melt, and steadying it alone would change
+# nothing.
 #
 # ## Decide
 #
