@@ -90,7 +90,7 @@ def from_data(
     event : Event, optional
         Share out whether this event happens, not the output's variance.
     confidence : float, optional
-        The level of confidence intervals, such as 0.95. They cost up to ten times the estimate.
+        The level of confidence intervals, such as 0.95. They cost several times the estimate.
     missing : {"raise", "drop"}, default "raise"
         What to do about rows with NaN, infinity or a missing label. Dropping warns.
     coalitions : {"auto", "all", "sampled"} or Sampling, default "auto"
