@@ -133,7 +133,7 @@ def memory():
             f"{type(method).__name__}: peak {peaks[0] / 1e6:.0f} MB at 2**20 runs, "
             f"{peaks[1] / 1e6:.0f} MB at 2**23"
         )
-        targets.at_most("bytes for each further run", (peaks[1] - peaks[0]) / (2**23 - 2**20), 8)
+        targets.at_most("bytes for each further run", (peaks[1] - peaks[0]) / (2**23 - 2**20), 2)
 
 
 if __name__ == "__main__":
