@@ -14,7 +14,7 @@ X = RNG.multivariate_normal(np.zeros(3), COV, 200)
 Y = X @ BETA.T + RNG.normal(size=(200, 2))
 
 
-def test_variance_of_the_linear_routes():
+def test_variance_of_the_linear_routes(few_resamples):
     assert pme.linear_gaussian(BETA, COV).variance == pytest.approx([7, 7])
     assert pme.from_linear(X, Y).variance == pytest.approx(Y.var(axis=0, ddof=1))
     assert pme.from_covariance(np.cov(X.T, Y[:, 0])).variance == pytest.approx(Y[:, 0].var(ddof=1))
@@ -50,7 +50,7 @@ def test_an_overflowing_variance_cannot_weigh():
         pme.from_linear(X, Y * [1e200, 1]).aggregate()
 
 
-def test_aggregate_weighs_by_variance(tmp_path):
+def test_aggregate_weighs_by_variance(tmp_path, few_resamples):
     with pytest.warns(pme.PmeWarning, match="constant"):
         result = pme.from_linear(X, np.c_[np.ones(200), Y * [1, 3]], confidence=0.9)
     result.aggregate().save(tmp_path / "whole.json")
