@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from pme._estimators.pick_freeze.budget import TUNING, Plan
+from pme._estimators.pick_freeze.failures import CROSS_ENTROPY_RUNS
 from pme._estimators.settings import PickFreeze, Surrogate
 from pme._games.driver import Coalitions
 from pme._input.columns import Labels
@@ -40,7 +41,7 @@ class _Tuning:
     #: Pick-freeze is preferred only with this many times its least budget, and for an event from
     #: the runs on at which it can find rare failures by cross-entropy.
     over_least: int = 2
-    event_runs: int = 2**13 + 16
+    event_runs: int = CROSS_ENTROPY_RUNS
     #: The first rows come straight from the law, so that a checkpoint of another law is refused.
     plain: int = 2
     #: The start's share of the runs, which must show the length scales, and the batches after it.

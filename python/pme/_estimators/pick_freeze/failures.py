@@ -20,9 +20,11 @@ from pme._targets.split import CHOSEN
 _TOO_FEW = 1000
 #: The fewest rows for each level of cross-entropy.
 _LEVEL_ROWS = 128
+#: The least budget that gives them: the levels get a quarter of it, less the first rows.
+CROSS_ENTROPY_RUNS = 4 * LEVELS * _LEVEL_ROWS + 2 * REPLICATES
 _NEEDS = (
     "the inputs are a built-in law without dependent discrete inputs, there is one output, and "
-    f"runs are at least {4 * LEVELS * _LEVEL_ROWS + 16}"
+    f"runs are at least {CROSS_ENTROPY_RUNS}"
 )
 
 
