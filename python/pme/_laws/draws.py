@@ -291,7 +291,7 @@ def draws_for(law: Any, dimension: int, seed: int) -> Draws:
 
 def _is_built_in(law: Any) -> bool:
     """Tell one of pme's own laws. A subclass may draw otherwise, so it is not one."""
-    return type(law).__module__ == "pme" and isinstance(law, Copula | SelfDrawing)
+    return type(law).__module__ == "pme"
 
 
 def _is_table(value: Any) -> bool:

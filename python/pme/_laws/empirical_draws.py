@@ -111,12 +111,13 @@ class EmpiricalDraws(Draws):
         count, varies = max(draw_count, self._rows.law.draw_count), self._rows.varies
         narrowed = Pieces(pieces.drawn[:, varies], pieces.firsts, pieces.counts)
         redraws = self._fitted.redraw(self._own(block), narrowed, count, work)
-        values, rows = np.array([each.X for each in redraws]), np.arange(len(pieces.rows))
+        values = np.array([each.X for each in redraws])
         turns = np.zeros(BLOCK, dtype=np.intp)
         if count > draw_count:
             number = int(pieces.firsts[0]) // BLOCK
             turns = np.random.default_rng([*self.key, 3, number]).integers(count, size=BLOCK)
         first = turns[pieces.rows % BLOCK]
+        rows = np.arange(len(first))
         return [self._points(values[(first + draw) % count, rows]) for draw in range(draw_count)]
 
     def redraw_alike(
