@@ -1,13 +1,15 @@
-"""The public interface may grow, but must keep all that the release had. See ``saved/make.py``."""
+"""The public interface may grow, but must keep all that a release had. See ``saved/make.py``."""
 
 import json
 from pathlib import Path
 
 import pytest
 
-from saved import api
+from saved import api, calls
 
-RELEASED = json.loads((Path(__file__).parent / "saved" / "api-32e0030.json").read_text())
+SAVED = Path(__file__).parent / "saved"
+APIS = {each: json.loads((SAVED / f"api-{each}.json").read_text()) for each in calls.RELEASES}
+RELEASED = APIS["d0cd66c"]
 EITHER = "POSITIONAL_OR_KEYWORD"
 
 
@@ -47,8 +49,9 @@ def breaks(old, new):
     return found
 
 
-def test_all_that_was_released_is_still_there():
-    assert breaks(RELEASED, api.describe()) == []
+@pytest.mark.parametrize("release", calls.RELEASES)
+def test_all_that_was_released_is_still_there(release):
+    assert breaks(APIS[release], api.describe()) == []
 
 
 @pytest.mark.parametrize(

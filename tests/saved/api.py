@@ -28,8 +28,8 @@ def describe_class(path, cls):
     bases = {base.__name__ for base in cls.__mro__ if base not in own}
     # The mixins behind scikit-learn's printing are private, and differ between its versions.
     found = {path: {"bases": sorted(name for name in bases if not name.startswith(("_", "Repr")))}}
-    # Users are handed results and designs, and never build them.
-    if not issubclass(cls, (BaseException, pme.Result, pme.Design)):
+    # An exception with a built-in constructor takes any arguments, and has no signature.
+    if not issubclass(cls, BaseException) or inspect.isfunction(cls.__init__):
         found[path]["parameters"] = parameters(cls)
     names = {name for base in own for name in (*vars(base), *inspect.get_annotations(base))}
     fields = (
