@@ -184,6 +184,53 @@ def test_a_design_writes_its_rows_and_labels(release, name, tmp_path):
                 assert_array_equal(cells.astype(float), values)
 
 
+def first_design_parts():
+    with np.load(SAVED / "32e0030" / "design.npz") as archive:
+        header = json.loads(str(archive["header"]))
+        names = {key: tuple(header[key]) for key in ("columns", "players")}
+        return {"X": archive["X"], **names, **{key: archive[key] for key in ("starts", "counts")}}
+
+
+def test_a_design_is_built_as_in_the_first_release(tmp_path):
+    parts = first_design_parts()
+    X, *others = parts.values()
+    mixed = pme.Design(X, *others[:2], starts=parts["starts"], counts=parts["counts"])
+    mixed.save(tmp_path / "design.npz")
+    saved = pme.load(tmp_path / "design.npz")
+    for design in (pme.Design(X, *others), pme.Design(**parts), mixed, saved):
+        assert_same_design(design, "32e0030", "design")
+
+
+@few_runs
+def test_a_design_is_built_as_in_the_second_release():
+    content = unpickled("d0cd66c", "design-goda")._content
+    for design in (pme.Design(content), pme.Design(content=content)):
+        assert_same_design(design, "d0cd66c", "design-goda")
+
+
+def test_a_design_is_not_built_from_too_little_or_too_much():
+    parts, content = first_design_parts(), unpickled("d0cd66c", "design")._content
+    for arguments, keywords in [
+        ((), {}),
+        ((parts["X"],), {}),
+        (list(parts.values())[:-1], {}),
+        ((), {"content": parts["X"]}),
+        ((content,), {"content": content}),
+        ((content, *list(parts.values())[1:]), {}),
+        ((), parts | {"content": content}),
+    ]:
+        with pytest.raises(TypeError, match="X, columns, players, starts and counts"):
+            pme.Design(*arguments, **keywords)
+
+
+@each_release
+def test_a_result_is_built_from_the_parts_of_another(release):
+    old = unpickled(release, "result-linear")
+    shares, study = list(old._shares), old._study
+    for result in (pme.Result(shares, study), pme.Result(shares=shares, study=study)):
+        assert_has(calls.members(result), EXPECTED[release]["result-linear"], tolerance=0)
+
+
 def forms(release, name):
     """Return a result from each of its files. The first release has only pickles here."""
     saved = [] if release == "32e0030" else [pme.load(SAVED / release / f"{name}.json")]

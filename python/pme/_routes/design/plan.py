@@ -3,7 +3,7 @@
 import csv
 import io
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
 from pme._estimators.pick_freeze.recorded import Layout
 from pme._input.event import Event, check_event
@@ -12,7 +12,7 @@ from pme._routes.design import storage
 from pme._routes.design.analysis import analyze
 from pme._routes.design.content import Content
 from pme._support import checks, files
-from pme._support.types import FloatArray
+from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
 
 
@@ -30,17 +30,51 @@ class Design:
 
     __module__ = "pme"
 
-    def __init__(self, content: Content) -> None:
-        self._content = content
+    @overload
+    def __init__(self, content: Content) -> None: ...
+
+    @overload
+    def __init__(
+        self,
+        X: FloatArray,
+        columns: tuple[str, ...],
+        players: tuple[str, ...],
+        starts: IntArray,
+        counts: IntArray,
+    ) -> None: ...
+
+    def __init__(  # type: ignore[misc]  # The first place has a name in each form.
+        self,
+        X: Any = None,
+        columns: Any = None,
+        players: Any = None,
+        starts: Any = None,
+        counts: Any = None,
+        *,
+        content: Content | None = None,
+    ) -> None:
+        # Version 0.1 takes a pick-freeze design part by part, and version 0.2 any design whole.
+        parts = (X, columns, players, starts, counts)
+        given = [each for each in (*parts, content) if each is not None]
+        whole = X if content is None else content
+        if isinstance(whole, Content) and len(given) == 1:
+            self._content = whole
+        elif content is None and len(given) == len(parts) and not isinstance(X, Content):
+            self._content = _from_parts(*parts)
+        else:
+            kinds = ", ".join(type(each).__name__ for each in given) or "nothing"
+            raise TypeError(
+                "a Design must be made by pme.design or pme.load, or from all of X, columns, "
+                f"players, starts and counts; got {kinds}"
+            )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_content" in state:
             self._content = state["_content"]
             return
         # A pickle of version 0.1 holds a pick-freeze design, part by part.
-        X, columns = state["_X"], state["_columns"]
-        layout = Layout(len(X), state["_starts"], state["_counts"], None)
-        self._content = Content(X, columns, (None,) * len(columns), state["_players"], layout)
+        parts = ("_X", "_columns", "_players", "_starts", "_counts")
+        self._content = _from_parts(*(state[name] for name in parts))
 
     @property
     def X(self) -> FloatArray:
@@ -123,6 +157,18 @@ class Design:
     def save(self, path: files.PathLike) -> None:
         """Write the whole design, for `load`. It is a NumPy ``.npz`` archive without pickles."""
         storage.write(self._content, files.as_path("path", path))
+
+
+def _from_parts(
+    X: FloatArray,
+    columns: tuple[str, ...],
+    players: tuple[str, ...],
+    starts: IntArray,
+    counts: IntArray,
+) -> Content:
+    """Return a design of version 0.1: pick-freeze, without a control, repeats or labels."""
+    layout = Layout(len(X), starts, counts, None)
+    return Content(X, columns, (None,) * len(columns), players, layout)
 
 
 def load_design(path: Path) -> Design:
