@@ -1,4 +1,5 @@
-//! Every public item of the release, with its signature. A breaking change fails to compile here.
+//! Every public item of the releases 32e0030 and d0cd66c, with its signature. A breaking change
+//! fails to compile here. Items under `#[doc(hidden)]` serve the bindings, and are not pinned.
 
 // Each signature is written out in full on purpose.
 #![allow(clippy::type_complexity)]
@@ -69,10 +70,11 @@ fn runs() {
 
 #[test]
 fn exact_allocations() {
-    let _: [fn(Game, &Run) -> Values; 5] = [
+    let _: [fn(Game, &Run) -> Values; 6] = [
         allocation::dividends,
         allocation::interactions,
         allocation::prefix_chances,
+        allocation::prefix_probabilities, // Since d0cd66c.
         allocation::proportional_shapley,
         allocation::shapley,
     ];
@@ -84,7 +86,7 @@ fn exact_allocations() {
 
 #[test]
 fn sampled_allocations() {
-    /// Has only the methods that the release required.
+    /// Has only the methods that the releases required.
     struct Own;
 
     impl OnDemand for Own {
