@@ -18,6 +18,7 @@ __all__ = [
     "Logistic",
     "Neighbors",
     "QuadraticForm",
+    "Sample",
     "__version__",
     "calibrate",
     "count_players",
@@ -27,6 +28,7 @@ __all__ = [
     "matern_matrix",
     "matern_slopes",
     "predict_splines",
+    "predict_trees",
     "prefix_probabilities",
     "proportional",
     "proportional_and_shapley",
@@ -160,6 +162,25 @@ class QuadraticForm:
         sweeps: tuple[int, int],
         work: Work,
     ) -> list[tuple[list[int], list[float], list[float]]]: ...
+
+@final
+class Sample:
+    def __new__(
+        cls,
+        inputs: FloatArray,
+        categorical: list[bool],
+        y: FloatArray,
+        weights: FloatArray,
+        folds: tuple[NDArray[np.uintp], int, int],
+        work: Work,
+    ) -> Sample: ...
+    def folds(self) -> NDArray[np.uintp]: ...
+    def boost(self, work: Work) -> tuple[int, FloatArray, list[NDArray[np.uint64]]]: ...
+    def losses(
+        self, owners: list[int], subsets: BoolArray, families: list[int], work: Work
+    ) -> FloatArray: ...
+
+def predict_trees(words: NDArray[np.uint64], inputs: FloatArray, work: Work) -> FloatArray: ...
 
 @final
 class FusedRows:

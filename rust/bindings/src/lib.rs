@@ -1,6 +1,7 @@
 //! The extension module `pme._core`: it converts arrays and errors, and releases the GIL.
 
 mod allocation;
+mod boosting;
 mod calibration;
 mod convert;
 mod elliptical;
@@ -23,6 +24,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     let levels: Vec<_> = Level::supported().into_iter().map(Level::name).collect();
     module.add("SIMD_LEVELS", levels)?;
     allocation::register(module)?;
+    boosting::register(module)?;
     calibration::register(module)?;
     elliptical::register(module)?;
     forest::register(module)?;

@@ -16,11 +16,17 @@
 //! ```
 
 pub mod allocation;
+#[doc(hidden)]
+pub mod data;
 mod error;
 pub mod estimator;
 mod game;
+#[doc(hidden)]
+pub mod learner;
 mod run;
 mod simd;
+#[doc(hidden)]
+pub mod value;
 
 pub use error::{Error, Result};
 pub use game::Game;

@@ -4,7 +4,7 @@
 pub mod calibration;
 #[doc(hidden)]
 pub mod elliptical;
-mod factor;
+pub(crate) mod factor;
 #[doc(hidden)]
 pub mod forest;
 mod kdtree;

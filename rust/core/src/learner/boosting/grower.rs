@@ -1,0 +1,211 @@
+//! Growing one regression tree, best leaf first.
+
+use std::ops::Range;
+
+use rand::RngCore;
+use rand_pcg::Pcg32;
+
+use super::histogram::{LEAST_LEAF, Layout, RIDGE, Rule, Split, Sums, minus, plus};
+use super::routing;
+use crate::data::Sample;
+use crate::simd::{Kernel, Lanes, WIDTH};
+
+/// The most leaves of a tree. Half as many miss the detail of a map, and twice as many gain nothing.
+const LEAVES: usize = 63;
+const _: () = assert!(2 * LEAVES <= 256, "routing numbers the nodes with a byte");
+/// Each tree learns from two rows in three (Friedman 2002), which is faster and predicts better.
+const BAG: u32 = u32::MAX / 3 * 2;
+
+/// A node of a tree on binned columns. The two children of a split stand side by side.
+#[derive(Clone, Debug)]
+pub(super) enum Node {
+    Leaf(f32),
+    Split { column: usize, rule: Rule, children: usize },
+}
+
+/// The buffers that growing needs. One serves any number of trees.
+#[derive(Default)]
+pub(crate) struct Scratch {
+    /// Which rows are learnt from, and those rows sorted by leaf.
+    bag: Vec<bool>,
+    rows: Vec<u32>,
+    spare: Vec<u32>,
+    sums: Vec<Sums>,
+    histograms: Vec<Vec<Sums>>,
+}
+
+struct Leaf {
+    node: usize,
+    /// Its places in [`Scratch::rows`].
+    rows: Range<usize>,
+    total: Sums,
+    /// Its best split, and its histogram, if it is worth splitting.
+    best: Option<(Split, Vec<Sums>)>,
+}
+
+/// Fits a tree to the errors of `predictions` outside the `held` rows, and adds it to all of them.
+pub(super) struct Grow<'a> {
+    pub sample: &'a Sample,
+    pub layout: &'a Layout<'a>,
+    /// The share of the tree that is added.
+    pub rate: f32,
+    pub held: Range<usize>,
+    pub predictions: &'a mut [f32],
+    pub scratch: &'a mut Scratch,
+    pub rng: &'a mut Pcg32,
+}
+
+impl Kernel for Grow<'_> {
+    type Output = Vec<Node>;
+
+    #[inline(always)]
+    fn run<L: Lanes>(mut self, _: L) -> Vec<Node> {
+        let (mut root, variance) = self.root();
+        let mut histogram = self.scratch.histograms.pop().unwrap_or_default();
+        self.layout.fill(&mut histogram, &self.scratch.rows[root.rows.clone()], &self.scratch.sums);
+        self.consider(&mut root, histogram, variance);
+
+        let (mut nodes, mut leaves) = (vec![Node::Leaf(0.0)], vec![root]);
+        while leaves.len() < LEAVES {
+            let gains = leaves
+                .iter()
+                .enumerate()
+                .filter_map(|(at, leaf)| Some((at, leaf.best.as_ref()?.0.gain)));
+            let Some((at, _)) = gains.max_by(|a, b| a.1.total_cmp(&b.1)) else { break };
+            let mut leaf = leaves.swap_remove(at);
+            let Some((split, histogram)) = leaf.best.take() else { break };
+            let mut children = self.divide(&leaf, &split, nodes.len());
+            self.examine(&mut children, histogram, variance);
+            nodes[leaf.node] =
+                Node::Split { column: split.column, rule: split.rule, children: nodes.len() };
+            nodes.extend([Node::Leaf(0.0), Node::Leaf(0.0)]);
+            leaves.extend(children);
+        }
+
+        for leaf in leaves {
+            let value = self.rate * leaf.total[0] / (leaf.total[1] + RIDGE);
+            nodes[leaf.node] = Node::Leaf(value);
+            self.scratch.histograms.extend(leaf.best.map(|(_, histogram)| histogram));
+        }
+        routing::add(&nodes, &self.layout.columns, self.predictions);
+        nodes
+    }
+}
+
+impl Grow<'_> {
+    /// Takes the residuals. Returns the leaf of all rows, and the variance that chance gives a sum
+    /// of residuals, for each unit of weight.
+    #[inline(always)]
+    fn root(&mut self) -> (Leaf, f32) {
+        let (Scratch { bag, rows, spare, sums, .. }, sample) = (&mut *self.scratch, self.sample);
+        let (count, held) = (sample.rows(), self.held.start as u32..self.held.end as u32);
+        // A hash of the row draws the bag, with no generator to wait for.
+        let salt = self.rng.next_u32();
+        bag.resize(count, false);
+        for (learns, row) in bag.iter_mut().zip(0_u32..) {
+            let mixed = (row ^ salt).wrapping_mul(0x9E37_79B1);
+            let mixed = (mixed ^ mixed >> 15).wrapping_mul(0x85EB_CA6B);
+            *learns = (mixed < BAG) & ((row < held.start) | (row >= held.end));
+        }
+        rows.resize(count, 0);
+        let mut learnt = 0;
+        for (marks, start) in bag.chunks(64).zip((0..).step_by(64)) {
+            let mut marks = bits(marks, |learns| learns);
+            while marks != 0 {
+                rows[learnt] = start + marks.trailing_zeros();
+                (learnt, marks) = (learnt + 1, marks & (marks - 1));
+            }
+        }
+        spare.resize(learnt, 0);
+        sums.resize(count, [0.0; 2]);
+        let terms = sample.y.iter().zip(&*self.predictions).zip(sample.weights.iter().zip(&*bag));
+        for (sums, ((&y, &guess), (&weight, &learns))) in sums.iter_mut().zip(terms) {
+            let weight = if learns { weight } else { 0.0 };
+            *sums = [weight * sample.error(y, guess), weight];
+        }
+
+        let (mut totals, mut squares) = ([[0.0; 2]; WIDTH], [0.0; WIDTH]);
+        let (whole, rest) = sums.as_chunks::<WIDTH>();
+        let mut last = [[0.0; 2]; WIDTH];
+        last[..rest.len()].copy_from_slice(rest);
+        for chunk in whole.iter().chain([&last]) {
+            for lane in 0..WIDTH {
+                totals[lane] = plus(totals[lane], chunk[lane]);
+                squares[lane] += chunk[lane][0] * chunk[lane][0];
+            }
+        }
+        let total = totals.into_iter().fold([0.0; 2], plus);
+        let variance = squares.iter().sum::<f32>() / total[1].max(f32::MIN_POSITIVE);
+        (Leaf { node: 0, rows: 0..learnt, total, best: None }, variance)
+    }
+
+    /// Finds a leaf's best split. It keeps its histogram only if it has one.
+    #[inline(always)]
+    fn consider(&mut self, leaf: &mut Leaf, histogram: Vec<Sums>, variance: f32) {
+        let heavy = leaf.total[1] >= 2.0 * LEAST_LEAF;
+        let best = if heavy { self.layout.best(&histogram, leaf.total, variance) } else { None };
+        match best {
+            Some(split) => leaf.best = Some((split, histogram)),
+            None => self.scratch.histograms.push(histogram),
+        }
+    }
+
+    /// Sums the smaller child's rows, and takes that from the `parent` for the other's histogram.
+    #[inline(always)]
+    fn examine(&mut self, [small, large]: &mut [Leaf; 2], mut parent: Vec<Sums>, variance: f32) {
+        let (small, large) =
+            if small.rows.len() <= large.rows.len() { (small, large) } else { (large, small) };
+        let mut own = self.scratch.histograms.pop().unwrap_or_default();
+        self.layout.fill(&mut own, &self.scratch.rows[small.rows.clone()], &self.scratch.sums);
+        parent.iter_mut().zip(&own).for_each(|(bin, own)| *bin = minus(*bin, *own));
+        for (leaf, histogram) in [(small, own), (large, parent)] {
+            self.consider(leaf, histogram, variance);
+        }
+    }
+
+    /// Sorts a leaf's rows by side, and returns its children, which are numbered from `node`.
+    #[inline(always)]
+    fn divide(&mut self, leaf: &Leaf, split: &Split, node: usize) -> [Leaf; 2] {
+        let codes = &self.layout.columns[split.column].codes[..];
+        let Scratch { rows, spare, .. } = &mut *self.scratch;
+        let rows = &mut rows[leaf.rows.clone()];
+        let count = match &split.rule {
+            &Rule::Codes(first, last) => {
+                partition(rows, spare, |row| codes[row].wrapping_sub(first) <= last - first)
+            }
+            Rule::Levels(marks) => partition(rows, spare, |row| marks[usize::from(codes[row])]),
+        };
+        let (Range { start, end }, right) = (leaf.rows.clone(), minus(leaf.total, split.left));
+        [
+            Leaf { node, rows: start..start + count, total: split.left, best: None },
+            Leaf { node: node + 1, rows: start + count..end, total: right, best: None },
+        ]
+    }
+}
+
+/// One bit for each of at most 64 items.
+#[inline(always)]
+fn bits<T: Copy>(items: &[T], marked: impl Fn(T) -> bool) -> u64 {
+    items.iter().rfold(0, |bits, &item| 2 * bits + u64::from(marked(item)))
+}
+
+/// Moves the rows that go left to the front, in order and without a branch. Returns their number.
+///
+/// The sides of 64 rows are found first, so that no lookup waits for the address of a store.
+#[inline(always)]
+fn partition(rows: &mut [u32], spare: &mut [u32], goes_left: impl Fn(usize) -> bool) -> usize {
+    let mut left = 0;
+    for start in (0..rows.len()).step_by(64) {
+        let end = rows.len().min(start + 64);
+        let mut sides = bits(&rows[start..end], |row| goes_left(row as usize));
+        for at in start..end {
+            let row = rows[at];
+            (rows[left], spare[at - left]) = (row, row);
+            left += (sides & 1) as usize;
+            sides >>= 1;
+        }
+    }
+    let right = rows.len() - left;
+    rows[left..].copy_from_slice(&spare[..right]);
+    left
+}

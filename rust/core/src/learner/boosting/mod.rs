@@ -1,0 +1,185 @@
+//! Histogram gradient boosting of regression trees (Friedman 2001; Ke et al. 2017).
+//!
+//! Every fold has a model that has not seen it. All grow in step, and stop when their joint error
+//! on the held-out rows no longer falls. The loss is squared error, with predictions held to the
+//! range of the output: for a yes/no output that is the Brier score.
+//!
+//! ```
+//! use pme_core::data::{Folds, Sample};
+//! use pme_core::{Run, learner::boosting};
+//!
+//! let x: Vec<_> = (0..400).map(f64::from).collect();
+//! let y: Vec<_> = x.iter().map(|&x| f64::from(x > 99.5)).collect();
+//! let (run, rows) = (Run::new(1), Vec::from_iter(0..400));
+//! let sample = Sample::new(&x, &[false], &y, &[1.0; 400], Folds::new(&rows, 5, 0)?, &run)?;
+//! let fit = boosting::fit(&sample, &run)?;
+//! let predicted = fit.trees.predict(&[20.0, 300.0], 1, &run)?;
+//! assert!(predicted[0].abs() < 0.02 && (predicted[1] - 1.0).abs() < 0.02);
+//! # Ok::<(), pme_core::Error>(())
+//! ```
+
+mod grower;
+mod histogram;
+mod routing;
+mod trees;
+
+pub(crate) use grower::Scratch;
+pub use trees::Trees;
+
+use rand::SeedableRng;
+use rand_pcg::Pcg32;
+
+use self::grower::{Grow, Node};
+use self::histogram::Layout;
+use crate::data::Sample;
+use crate::{Result, Run};
+
+/// Progress is too slow long before this.
+const MOST_TREES: usize = 1000;
+/// For a model that starts from nothing. A lower rate gains 0.002 of R² for twice the time.
+const FROM_COLD: Pace = Pace { rate: 0.12, patience: 10, least_progress: 5e-5 };
+
+/// How fast boosting learns.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Pace {
+    /// The share of each tree that is added.
+    pub rate: f32,
+    /// Boosting ends once so many last trees have on average gained less than this share of the
+    /// variance, times the root of the share that is left, as the noise of a held-out loss goes.
+    pub patience: usize,
+    pub least_progress: f64,
+}
+
+/// Boosted trees, and what validates them.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The model of all rows.
+    pub trees: Trees,
+    /// For each fold, the model of the other rows.
+    pub folds: Vec<Trees>,
+    /// For each row, the prediction of the model that has not seen it.
+    pub held_out: Vec<f64>,
+}
+
+/// Fits trees to the output of a sample.
+pub fn fit(sample: &Sample, run: &Run) -> Result<Fit> {
+    let (order, count) = (&sample.folds.order, sample.folds.count());
+    let (columns, start) = (Vec::from_iter(0..sample.columns.len()), vec![0.0; sample.rows()]);
+    let mut models: Vec<_> =
+        (0..=count).map(|fold| Model::new(start.clone(), true, fold as u64)).collect();
+    let mut scratches: Vec<_> = models.iter().map(|_| Scratch::default()).collect();
+    let booster = Booster::new(sample, &columns, FROM_COLD);
+    run.plan(MOST_TREES);
+    booster.boost(&mut models, |models| {
+        run.advance(1);
+        let tasks = models.iter_mut().zip(&mut scratches).enumerate().collect();
+        run.for_each(tasks, |(fold, (model, scratch))| {
+            booster.grow(fold, model, scratch, run);
+            Ok(())
+        })
+    })?;
+
+    let mut held_out = vec![0.0; sample.rows()];
+    for (fold, model) in models[..count].iter().enumerate() {
+        for at in sample.folds.rows(fold) {
+            held_out[order[at]] = sample.mean + f64::from(model.best[at]) * sample.deviation;
+        }
+    }
+    let unbinned = |model: &Model| Trees::of(model.trees.as_deref().unwrap_or(&[]), sample);
+    let (trees, folds) = (unbinned(&models[count]), models[..count].iter().map(unbinned).collect());
+    Ok(Fit { trees, folds, held_out })
+}
+
+/// One fold's model as it grows.
+pub(crate) struct Model {
+    /// Its predictions of all rows: now, and at the best round so far.
+    latest: Vec<f32>,
+    pub best: Vec<f32>,
+    /// The loss of `latest` on its fold.
+    loss: f64,
+    rng: Pcg32,
+    trees: Option<Vec<Vec<Node>>>,
+}
+
+impl Model {
+    /// A model that starts from some predictions. It keeps its trees only if they are `wanted`.
+    pub fn new(start: Vec<f32>, wanted: bool, seed: u64) -> Self {
+        Self {
+            latest: start.clone(),
+            best: start,
+            loss: 0.0,
+            rng: Pcg32::seed_from_u64(seed),
+            trees: wanted.then(Vec::new),
+        }
+    }
+}
+
+/// Boosting on some columns of a sample.
+pub(crate) struct Booster<'a> {
+    sample: &'a Sample,
+    layout: Layout<'a>,
+    pace: Pace,
+}
+
+impl<'a> Booster<'a> {
+    pub fn new(sample: &'a Sample, columns: &[usize], pace: Pace) -> Self {
+        let layout = Layout::new(columns.iter().map(|&at| &sample.columns[at]).collect());
+        Self { sample, layout, pace }
+    }
+
+    /// Repeats a `round`, which must [`grow`](Self::grow) each model, for as long as that helps.
+    pub fn boost(
+        &self,
+        models: &mut [Model],
+        mut round: impl FnMut(&mut [Model]) -> Result<()>,
+    ) -> Result<()> {
+        let Pace { patience, least_progress, .. } = self.pace;
+        let start = models
+            .iter()
+            .enumerate()
+            .map(|(fold, model)| self.sample.loss(&model.best, self.held(fold)));
+        // The least loss after each number of rounds.
+        let (mut records, mut kept) = (vec![start.sum::<f64>()], 0);
+        for count in 1..=MOST_TREES {
+            round(models)?;
+            let loss: f64 = models.iter().map(|model| model.loss).sum();
+            if loss < records[count - 1] {
+                models.iter_mut().for_each(|model| model.best.copy_from_slice(&model.latest));
+                kept = count;
+            }
+            records.push(loss.min(records[count - 1]));
+            let least = least_progress
+                * patience as f64
+                * (records[count] * self.sample.rows() as f64).sqrt();
+            if count >= patience && records[count - patience] - records[count] <= least {
+                break;
+            }
+        }
+        models.iter_mut().flat_map(|model| &mut model.trees).for_each(|trees| trees.truncate(kept));
+        Ok(())
+    }
+
+    /// Adds a tree to the model of a fold. That after the last fold holds out no rows.
+    pub fn grow(&self, fold: usize, model: &mut Model, scratch: &mut Scratch, run: &Run) {
+        let (&Self { sample, ref layout, pace }, held) = (self, self.held(fold));
+        let predictions = &mut model.latest;
+        let tree = run.level().run(Grow {
+            sample,
+            layout,
+            rate: pace.rate,
+            held: held.clone(),
+            predictions,
+            scratch,
+            rng: &mut model.rng,
+        });
+        model.loss = sample.loss(&model.latest, held);
+        if let Some(trees) = &mut model.trees {
+            trees.push(tree);
+        }
+    }
+
+    fn held(&self, fold: usize) -> std::ops::Range<usize> {
+        if fold < self.sample.folds.count() { self.sample.folds.rows(fold) } else { 0..0 }
+    }
+}
