@@ -15,6 +15,10 @@ from pme._support.types import FloatArray
 _NORMAL_LIMIT, _UNIFORM_LIMIT = 0.752, 2.492
 #: Its weight goes as this power of the statistic, so that a typical fit weighs twenty times more.
 _POWER = 4
+#: Over many decades, or beside a wild cell, a millionth of another law's quantiles swamps the small
+#: values. So the sample's own stand alone if the average's ranks are off by this over the root of
+#: the draws, which a fitted law seldom is, and by the second share.
+_KOLMOGOROV, _UNSEEN = 1.0, 0.02
 #: The surrogate is trusted this many standard deviations beyond the rows that it has seen.
 _BEYOND = 0.5
 
@@ -45,7 +49,12 @@ def smooth_quantiles(
         misfit, quantiles = _normal(logarithms, z)
         fits.append((misfit, units.forward(np.exp(np.minimum(quantiles, 709)))))
     weights = np.array([max(misfit, 1e-3) ** -_POWER for misfit, _ in fits])
-    return units.backward(weights / weights.sum() @ [quantiles for _, quantiles in fits])
+    average = units.backward(weights / weights.sum() @ [quantiles for _, quantiles in fits])
+    levels = special.ndtr(z).clip(middles[0], middles[-1])
+    distance = np.abs(np.interp(average / 2, values / 2, middles) - levels).max()
+    if distance > max(_KOLMOGOROV / count**0.5, _UNSEEN):
+        return np.asarray(2 * np.interp(levels, middles, values / 2))
+    return average
 
 
 def _normal(sample: FloatArray, z: FloatArray) -> tuple[float, FloatArray]:

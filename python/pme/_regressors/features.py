@@ -3,15 +3,67 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
+from pme._support.scaling import mid_ranks
 from pme._support.types import BoolArray, FloatArray, IntArray
 
-#: The commonest levels of a category get a feature each. The rest are alike to the process.
+#: The commonest levels of a category get a feature each. The rest are left to the trees.
 _LEVELS = 40
 #: A row that the features were not scaled on may be an outlier of any size.
 _FARTHEST = 1e6
 #: A column with fewer values than this is not warped, for the kernel can tell them apart as it is.
 _FEWEST_TO_WARP = 20
+#: A warp is chosen on this many rows, less this share of them at either end.
+_WARP_ROWS, _TRIMMED = 2000, 0.01
+#: A warp turns logarithmic at one of these quantiles of the distance from its origin.
+_TURNS = (0.0, 0.1, 0.5, 0.9)
+
+
+@dataclass(frozen=True)
+class Warp:
+    """An inverse hyperbolic sine, which is like a logarithm far from its ``origin``.
+
+    The result is held within ``bounds``, so that a wild cell stays near the others, and then
+    standardised.
+    """
+
+    origin: float
+    unit: float
+    bounds: tuple[float, float] = (-np.inf, np.inf)
+    mean: float = 0.0
+    deviation: float = 1.0
+
+    @classmethod
+    def of(cls, column: FloatArray) -> "Warp | None":
+        """Return the warp that brings the bulk of a column closest to its normal scores."""
+        x = np.sort(column[:_WARP_ROWS])
+        bulk = slice(cut := int(np.ceil(_TRIMMED * len(x))), -cut)
+        scores, x = special.ndtri(mid_ranks(x) / len(x))[bulk], x[bulk]
+        if len(np.unique(column)) <= _FEWEST_TO_WARP or x[0] == x[-1]:
+            return None
+        trials = [
+            cls(origin, unit)
+            for origin in (0.0, column.min(), column.max(), x[len(x) // 2])
+            for unit in np.quantile(np.abs(x / 2 - origin / 2)[x != origin], _TURNS, method="lower")
+        ]
+        scores -= scores.mean()
+        best = max(trials, key=lambda warp: _alignment(warp(x), scores))
+        low, high = best(x[[0, -1]])
+        best = replace(best, bounds=(2 * low - high, 2 * high - low))
+        warped = best(column)
+        return replace(best, mean=warped.mean(), deviation=warped.std()) if low < high else None
+
+    def __call__(self, x: FloatArray) -> FloatArray:
+        """Return the warped values."""
+        with np.errstate(over="ignore"):
+            ratios = np.clip((x / 2 - self.origin / 2) / max(self.unit, 5e-324), -1e300, 1e300)
+        return np.asarray((np.arcsinh(ratios).clip(*self.bounds) - self.mean) / self.deviation)
+
+
+def _alignment(values: FloatArray, centred: FloatArray) -> float:
+    """Return the correlation with some centred scores, up to a factor."""
+    return float((values - values.mean()) @ centred / max(values.std(), 1e-9))
 
 
 @dataclass(frozen=True)
@@ -27,15 +79,14 @@ class Features:
     levels : tuple
         For each column, the levels that have an indicator; None for a number.
     warps : tuple
-        For each column, None, or the origin and unit of an inverse hyperbolic sine, which is
-        like a logarithm, and the mean and deviation of the result.
+        For each column, a `Warp` or None.
     """
 
     columns: IntArray
     offsets: FloatArray
     scales: FloatArray
     levels: tuple[FloatArray | None, ...]
-    warps: tuple[tuple[float, float, float, float] | None, ...]
+    warps: tuple[Warp | None, ...]
 
     @classmethod
     def of(cls, X: FloatArray, categorical: BoolArray, columns: IntArray) -> "Features":
@@ -59,12 +110,8 @@ class Features:
         odd = (np.abs((standard**3).mean(axis=0)) > 1.5) | ((standard**4).mean(axis=0) > 8)
         warps = list(self.warps)
         for at in np.flatnonzero(odd):
-            x, skew = standard[:, at], (standard[:, at] ** 3).mean()
-            origin = x.min() if skew > 1.5 else x.max() if skew < -1.5 else np.median(x)
-            if self.levels[at] is None and len(np.unique(x)) > _FEWEST_TO_WARP:
-                unit = np.quantile(np.abs(x - origin)[x != origin], 0.1)
-                warped = np.arcsinh((x - origin) / unit)
-                warps[at] = origin, unit, warped.mean(), warped.std()
+            if self.levels[at] is None:
+                warps[at] = Warp.of(X[:, self.columns[at]])
         return replace(self, warps=tuple(warps)) if any(warps) else None
 
     def only(self, kept: BoolArray) -> "Features":
@@ -88,8 +135,7 @@ class Features:
         np.clip(standard, -_FARTHEST, _FARTHEST, out=standard)
         for at, warp in enumerate(self.warps):
             if warp is not None:
-                origin, unit, mean, deviation = warp
-                standard[:, at] = (np.arcsinh((standard[:, at] - origin) / unit) - mean) / deviation
+                standard[:, at] = warp(points[:, at])
         if all(levels is None for levels in self.levels):
             return standard
         return np.hstack(
