@@ -1,11 +1,11 @@
-"""Wild runs: a few rows, far from all others, that hold most of an output's variance."""
+"""A few rows that rule a table: wild runs, wild cells of an input, and heavy weights."""
 
 import numpy as np
 
 from pme._input.outputs import output_titles
 from pme._input.table import Table
 from pme._support.notes import Notes
-from pme._support.scaling import to_unit_size
+from pme._support.scaling import effective_rows, to_unit_size
 from pme._support.types import FloatArray, IntArray
 
 #: More rows than this are a regime of the model, not accidents.
@@ -16,6 +16,9 @@ _LEAST_RATIO = 10
 _LEVEL = 0.02
 #: The tail is fitted to the farther half of the other rows, within these bounds on their number.
 _FEWEST_IN_TAIL, _MOST_IN_TAIL = 5, 30
+#: Weights get a warning if they leave fewer effective rows than this, which give a share to about
+#: 0.1, and less than the second share of all rows.
+_FEW_EFFECTIVE, _LOST = 100, 0.25
 
 
 def flag_wild_runs(table: Table, notes: Notes, counts: IntArray | None = None) -> None:
@@ -24,14 +27,38 @@ def flag_wild_runs(table: Table, notes: Notes, counts: IntArray | None = None) -
         wild = _beyond_the_tail(y, counts)
         if not len(wild) or (share := _share(y, wild, table.weights)) <= 0.5:
             continue
-        wild = wild[np.argsort(table.rows[wild])]
-        listed = " and ".join(f"{y[at]:.6g} in row {table.rows[at]}" for at in wild)
+        listed = _listed(y, wild, table)
         subject = "that row holds" if len(wild) == 1 else "those rows hold"
         notes.warn(
             f"{title} is {listed} (counting from 0), far from all other values: {subject} "
             f"{100 * share:.3g} % of its variance, so the shares say little about the other rows; "
             "correct or leave out any run that went wrong"
         )
+
+
+def flag_wild_cells(table: Table, notes: Notes) -> None:
+    """Name the cells of inputs that lie far from all other values of their column."""
+    for at in np.flatnonzero(~table.categorical):
+        if len(wild := _beyond_the_tail(x := table.X[:, at])):
+            notes.add(
+                f"{table.columns[at]} is {_listed(x, wild, table)} (counting from 0), far from all "
+                "its other values: correct or leave out any cell that is wrong"
+            )
+
+
+def flag_heavy_weights(table: Table, notes: Notes) -> None:
+    """Warn if a few rows hold nearly all the weight."""
+    rows = len(table) if table.weights is None else effective_rows(table.weights)
+    if rows < min(_FEW_EFFECTIVE, _LOST * len(table)):
+        notes.warn(
+            f"the weights leave {rows:.3g} effective rows of {len(table):,}, so the shares are as "
+            "rough as those of so few: trim the largest weights, or draw rows where they are large"
+        )
+
+
+def _listed(values: FloatArray, wild: IntArray, table: Table) -> str:
+    wild = wild[np.argsort(table.rows[wild])]
+    return " and ".join(f"{values[at]:.6g} in row {table.rows[at]}" for at in wild)
 
 
 def _beyond_the_tail(y: FloatArray, counts: IntArray | None = None) -> IntArray:

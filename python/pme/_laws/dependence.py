@@ -14,7 +14,7 @@ from scipy.sparse import csgraph
 from pme._input.structure import Structure
 from pme._laws.shrinkage import shrink
 from pme._support import bases
-from pme._support.scaling import Levels
+from pme._support.scaling import Levels, effective_rows
 from pme._support.types import BoolArray, FloatArray, IntArray
 
 #: The rows that the tests use.
@@ -114,7 +114,7 @@ class Dependence:
         deviations = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
         sample = covariance / np.outer(deviations, deviations)
         np.fill_diagonal(sample, 1)
-        worth = weights.sum() ** 2 / (weights @ weights)
+        worth = effective_rows(weights)
         correlation[numeric] = shrink(sample, worth * efficiency[numeric])
 
         linked = odd | _dependent(own, own, efficiency) | related[np.ix_(tested, tested)]

@@ -8,7 +8,7 @@ from scipy import special
 from pme._input.structure import Structure
 from pme._laws.dependence import Dependence, Evidence, originals_of
 from pme._laws.relations import Relations
-from pme._support.scaling import Levels
+from pme._support.scaling import Levels, effective_rows
 from pme._support.types import BoolArray, FloatArray, IntArray
 
 
@@ -62,7 +62,7 @@ class Population:
         if found.design == "sweep" or (found.design and found.repeated[column]):
             masses = np.ones(len(values))
         draws = masses if found.repeated[column] else self.weights
-        return values, masses / masses.sum(), float(draws.sum() ** 2 / (draws @ draws))
+        return values, masses / masses.sum(), effective_rows(draws)
 
     def take(self, rows: IntArray) -> "Population":
         """Return the population of some rows."""

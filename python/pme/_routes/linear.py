@@ -26,7 +26,7 @@ from pme._games.shares import (
 from pme._input.controls import assign_roles
 from pme._input.outputs import output_titles, varying_outputs
 from pme._input.table import read_table
-from pme._input.wild import flag_wild_runs
+from pme._input.wild import flag_heavy_weights, flag_wild_cells, flag_wild_runs
 from pme._intervals.resampling import bootstrap, by_percentiles
 from pme._results.result import Result
 from pme._results.study import Study
@@ -130,6 +130,10 @@ def from_linear(
             weights=weights,
             clusters=clusters,
         )
+        if not ranks:
+            flag_wild_cells(table, notes)
+        if table.counts is None:  # Counts are rows, however unequal.
+            flag_heavy_weights(table, notes)
         roles = assign_roles(table.players, table.columns, controls)
         if logistic:
             require_two_values(table)

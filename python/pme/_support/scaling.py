@@ -43,6 +43,11 @@ def variances(values: FloatArray, weights: FloatArray | None = None) -> FloatArr
         return np.asarray(np.ldexp(squares, 2 * size_exponents(values)))
 
 
+def effective_rows(weights: FloatArray) -> float:
+    """Return the number of equal rows that would give a mean as precisely (Kish 1965)."""
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
 def mid_ranks(column: FloatArray, weights: FloatArray | None = None) -> FloatArray:
     """Rank the values from 1/2 upwards. Equal values share their mean rank; weights are counts."""
     position = np.unique(column, return_inverse=True)[1]
