@@ -14,6 +14,8 @@ from pme._support.types import BoolArray, IntArray
 _SPLIT = 1.5
 #: The rows that rule out most pairs of columns before all rows are read.
 _PROBES = 200
+#: Rows of one cluster share another column too, this much more often than rows of two.
+_SHARED = 0.4
 #: Two policies are a switch, whatever the number of columns that describe them.
 _FEWEST_POLICIES = 3
 
@@ -41,9 +43,10 @@ def find_blocks(table: Table, tied: BoolArray) -> list[Block]:
     partitions = [
         ties.joint_codes(codes[:, members])
         for members in _linked(codes)
-        if len(members) > 1 or ties.repeats_draws(table.X[:, columns[members[0]]])
+        if len(members) > 1 or _shows_clusters(table, columns[members[0]])
     ]
     partitions = [each for each in partitions if ties.mostly_repeat(np.bincount(each))]
+    partitions = [each for each in partitions if not fixed_by_categories(table, each)]
     partitions.sort(key=lambda each: -each.max())
     blocks, free = [], np.ones(len(columns), dtype=bool)
     for clusters in ([] if table.clusters is None else [table.clusters]) + partitions:
@@ -60,6 +63,39 @@ def are_crossed(one: IntArray, other: IntArray) -> bool:
     """Tell whether most clusters of one kind meet most clusters of the other."""
     cells = ties.joint_codes(np.c_[one, other]).max() + 1
     return bool(cells >= ties.MOST * (one.max() + 1) * (other.max() + 1))
+
+
+def _shows_clusters(table: Table, column: int) -> bool:
+    """Tell whether one column's values were each drawn once for many rows.
+
+    Rounding in other units, or to several grids, also leaves uneven gaps. But its counts follow
+    the column's density, and rows that it ties have nothing else in common.
+    """
+    if not ties.repeats_draws(table.X[:, column]):
+        return False
+    own = ties.codes_of(table.X[:, column])
+    if not ties.follow_a_density(np.bincount(own)):
+        return True
+    order = np.argsort(own, kind="stable")
+    pairs, others = own[order][1:] == own[order][:-1], np.delete(table.X, column, axis=1)[order]
+    tied = (others[1:] == others[:-1])[pairs].mean(axis=0)
+    # Rows of neighbouring values tie too, in any column that merely follows this one.
+    nearby = (others[1:] == others[:-1])[~pairs].mean(axis=0)
+    return bool((tied - nearby > _SHARED).any())
+
+
+def fixed_by_categories(table: Table, partition: IntArray) -> bool:
+    """Tell whether values repeat because they describe levels, as a shop's distance does.
+
+    The user has then named the units as an input, so the question is about those very units.
+    """
+    if not table.categorical.any():
+        return False
+    cells = ties.joint_codes(table.X[:, table.categorical].astype(np.intp))
+    leaders = ties.first_rows(cells)
+    return len(leaders) < ties.MOST * len(cells) and bool(
+        (partition == partition[leaders[cells]]).all()
+    )
 
 
 def _linked(codes: IntArray) -> list[IntArray]:

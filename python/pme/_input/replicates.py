@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from pme._input import ties
+from pme._input.clusters import fixed_by_categories
 from pme._input.table import Table
 from pme._support.notes import Notes
 from pme._support.types import BoolArray, FloatArray, IntArray
@@ -62,7 +63,7 @@ def _points(table: Table) -> IntArray | None:
     if not continuous.any():
         return None
     point = ties.joint_codes(codes)
-    if not _by_design(table.X, codes, continuous, point):
+    if fixed_by_categories(table, point) or not _by_design(table.X, codes, continuous, point):
         return None
     if table.clusters is not None:
         point = ties.joint_codes(np.c_[point, table.clusters])

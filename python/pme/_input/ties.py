@@ -1,7 +1,9 @@
 """Telling values that repeat by design from those that repeat because they are rounded."""
 
 import numpy as np
+from scipy import special
 
+from pme._support.scaling import mid_ranks
 from pme._support.types import BoolArray, FloatArray, IntArray
 
 #: With fewer distinct values than this, a column's values are its levels, and not a sample.
@@ -22,6 +24,8 @@ _ALIKE = 0.3
 _TURNING = 0.35
 #: With fewer rows a value than this, rounding leaves holes in its grid, which then looks drawn.
 _ROWS_A_VALUE = 3
+#: Counts are compared between this many stretches of values, at this level of significance.
+_STRETCHES, _LEVEL = 6, 1e-3
 #: Values closer than this, relative to the largest, differ by rounding errors alone.
 _ERROR = 1e-13
 
@@ -78,6 +82,21 @@ def look_drawn(values: FloatArray) -> bool:
         np.mean([float(f"{value:.2g}") == value for value in values]) >= 0.5
     )
     return is_jagged(gaps) and not on_grid and not picked
+
+
+def follow_a_density(counts: IntArray) -> bool:
+    """Tell whether the counts of sorted values depend on where those lie, as rounding makes them.
+
+    The size of a cluster has nothing to do with its value. The test is by ranks (Kruskal and
+    Wallis 1952).
+    """
+    ranks, stretch = (
+        mid_ranks(counts.astype(np.float64)),
+        np.arange(len(counts)) * _STRETCHES // len(counts),
+    )
+    ranks -= ranks.mean()
+    between = (np.bincount(stretch, ranks) ** 2 / np.bincount(stretch)).sum()
+    return bool(between > special.chdtri(_STRETCHES - 1, _LEVEL) * ranks.var())
 
 
 def repeats_draws(column: FloatArray) -> bool:
