@@ -137,7 +137,8 @@ class Surrogate:
     Parameters
     ----------
     regressor : scikit-learn-style regressor, optional
-        By default, Bayesian adaptive splines and a Gaussian process are averaged by validation.
+        By default, Bayesian adaptive splines, a Gaussian process and boosted trees are averaged by
+        validation, and a table's game is checked against held-out rows.
         A regressor that is not fitted is cloned and cross-validated. A fitted one is used as it is,
         and its Q² is measured on the rows given, so they should not be those it was trained on. It
         is never changed. Inputs that are removed reach it as constants.

@@ -1,5 +1,6 @@
 """The default surrogate: splines and a Gaussian process, averaged by how well each validates."""
 
+from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
@@ -20,6 +21,8 @@ _NEARLY_EXACT, _OF_THE_LAW, _LOOSEST = 0.005, 0.3, 0.01
 #: This share of the errors is capped for that. An outermost row that is left out is extrapolated
 #: to, which no model does well. Fewer than one row is none.
 _OUTERMOST = 0.003
+#: With the errors as they are, Q² must still be this much, or it would be reported as a failure.
+_WILD = 0.9
 #: The process must lead by this many standard errors for half of the weight. The splines' errors
 #: come from single chains on fewer rows, and the process's from a tuning that saw them all.
 _HANDICAP = 3.0
@@ -34,12 +37,22 @@ _NEGLIGIBLE_WEIGHT = 0.1
 _NEGLIGIBLE_SHARE = 0.006
 #: An input that is kept, but used with less than this probability, is named in a note.
 _SURE = 0.75
+#: Multiples of this fraction fall evenly, and in no step with the powers of two of a design.
+_GOLDEN = (5**0.5 - 1) / 2
 
 
-def fit_default(population: Population, y: FloatArray, work: Work, *, exact: bool) -> Fit:
+def fit_default(
+    population: Population,
+    y: FloatArray,
+    work: Work,
+    rivalled: Callable[[Fit], bool],
+    *,
+    exact: bool,
+) -> Fit:
     """Return the average, or one of the two if it has nearly all the weight.
 
-    The output may be known to be an ``exact`` function of the inputs.
+    The output may be known to be an ``exact`` function of the inputs. Splines that are ``rivalled``
+    by trees get one round of chains, for the scored game will then count for more than their draws.
     """
     handicap = _EXACT_HANDICAP if exact else _HANDICAP
     ignored = _NEARLY_EXACT
@@ -68,7 +81,11 @@ def fit_default(population: Population, y: FloatArray, work: Work, *, exact: boo
 
     if weight(None) < 1:
         with work.part(0.5, 0.5):
-            splines = chains().finish(work) if weight(chains().first) < 1 else None
+            first, splines = chains().first, None
+            if weight(first) < 1:
+                splines = chains().finish(
+                    work, briefly=population.stated is None and rivalled(first)
+                )
         if splines and weight(splines) < 1:
             return Average(splines, process, weight(splines), population, work)
     return process
@@ -85,7 +102,7 @@ def _weight(
     if splines is None:
         largest = np.quantile(np.abs(process.residuals), 1 - _OUTERMOST, method="higher")
         capped = process.residuals.clip(-largest, largest)
-        return float(q_squared(capped, y) > 1 - ignored)
+        return float(q_squared(capped, y) > 1 - ignored and q_squared(process.residuals, y) > _WILD)
     rows = min(len(process.residuals), len(splines.residuals))
     gains = np.abs(splines.residuals[:rows]) - np.abs(process.residuals[:rows])
     lead = gains.mean() / max(gains.std(), 1e-300) * np.sqrt(rows)
@@ -132,6 +149,14 @@ class Average(Fit):
         """Return the mean predictions at points that hold just the columns in use."""
         mean = (1 - self.weight) * self.splines.predict(points, work)
         return mean + self.weight * self._by_process(points, work) if self.weight else mean
+
+    def predict_draws(self, points: FloatArray, numbers: IntArray, work: Work) -> FloatArray:
+        """Return those of a draw of the splines or, for a share of the numbers, of the process."""
+        drawn, smooth = np.empty(len(points)), numbers * _GOLDEN % 1 < self.weight
+        drawn[~smooth] = self.splines.predict_draws(points[~smooth], numbers[~smooth], work)
+        if smooth.any():
+            drawn[smooth] = self._by_process(points[smooth], work)
+        return drawn
 
     def draw(self, rng: np.random.Generator, population: Population, y: FloatArray) -> Fit:
         """Return a draw of either model, with all its inputs."""

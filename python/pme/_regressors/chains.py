@@ -46,6 +46,8 @@ class _Tuning:
     #: Predictions stay within this share of the outputs' range beyond it. Where no rows hold them
     #: down, products of terms can grow without limit.
     beyond: float = 0.25
+    #: A round is worse than another beyond chance if its squared error is this many times larger.
+    worse: float = 1.02
 
 
 _TUNING = _Tuning()
@@ -61,16 +63,24 @@ class SplineFitter:
         chains = _Chains(
             views, self._X[:, columns], y[: len(self._X)], [(each, 1.0) for each in groups]
         )
-        if groups:
-            errors = chains.run(0, work).residuals
-            chains = replace(
-                chains, groupings=[(each, _variance_ratio(errors, each)) for each in groups]
-            )
         self._chains, self.first = chains, chains.run(0, work)
+        if not groups:
+            return
+        errors = self.first.residuals
+        chains = replace(
+            chains, groupings=[(each, _variance_ratio(errors, each)) for each in groups]
+        )
+        self._chains, self.first = chains, chains.run(0, work)
+        # Group effects presume that an input acts alike within and between groups. If it does not,
+        # as with imputed copies of a row, allowing more for them predicts worse (Hausman 1978).
+        if _loss(self.first.residuals) > _TUNING.worse * _loss(errors):
+            chains = replace(chains, thinned=True)
+            if _loss((first := chains.run(0, work)).residuals) < _loss(self.first.residuals):
+                self._chains, self.first = chains, first
 
-    def finish(self, work: Work) -> Splines:
-        """Return the draws of as many rounds as it takes for the chains to agree."""
-        more = work.steps(self._rounds(work) - 1)
+    def finish(self, work: Work, *, briefly: bool = False) -> Splines:
+        """Return the draws of as many rounds as it takes for the chains to agree, or of one."""
+        more = work.steps(0 if briefly else self._rounds(work) - 1)
         rounds = [self.first, *(self._chains.run(number + 1, work) for number in more)]
         draws = _joined([each.draws for each in rounds], _TUNING.most_draws)
         mean = _joined([each.mean for each in rounds], _TUNING.averaged)
@@ -101,12 +111,16 @@ def one_draw(X: FloatArray, columns: IntArray, y: FloatArray, work: Work) -> Spl
 
 @dataclass(frozen=True)
 class _Chains:
-    """The data of the chains. Each of the ``groupings`` has its variance over that of the noise."""
+    """The data of the chains. Each of the ``groupings`` has its variance over that of the noise.
+
+    Chains that are ``thinned`` take one row of each cluster instead, which needs no group effects.
+    """
 
     views: Views
     points: FloatArray
     y: FloatArray
     groupings: list[tuple[IntArray, float]]
+    thinned: bool = False
 
     @property
     def draws(self) -> int:
@@ -128,7 +142,14 @@ class _Chains:
             np.roll(np.flatnonzero(folds != at), -at * _TUNING.chain_rows)
             for at in range(folds.max() + 1)
         ]
-        splines, own = self.sample(rows, self.draws, number * _TUNING.chains, work)
+        sampled = self
+        if self.thinned:
+            rng, sampled = np.random.default_rng(number), replace(self, groupings=[])
+            rows = [
+                each[np.unique(units[each], return_index=True)[1]]
+                for each in map(rng.permutation, rows)
+            ]
+        splines, own = sampled.sample(rows, self.draws, number * _TUNING.chains, work)
         held_out = [
             splines.values(own, self.points, folds * self.draws + draw, work)
             for draw in range(self.draws)
@@ -163,6 +184,10 @@ def _joined(rounds: list[FloatArray], most: int) -> FloatArray:
     total = len(rounds) * each
     kept = np.isin(numbers, total - 1 - np.arange(min(most, total)) * total // min(most, total))
     return np.column_stack([np.unique(numbers[kept], return_inverse=True)[1], terms[kept, 1:]])
+
+
+def _loss(errors: FloatArray) -> float:
+    return float(errors @ errors)
 
 
 def _variance_ratio(errors: FloatArray, groups: IntArray) -> float:

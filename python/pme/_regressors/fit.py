@@ -28,6 +28,10 @@ class Fit(Protocol):
     def predict(self, points: FloatArray, work: Work) -> FloatArray:
         """Return the predictions at points that hold just `columns`."""
 
+    def predict_draws(self, points: FloatArray, numbers: IntArray, work: Work) -> FloatArray:
+        """Return at each point the prediction of the posterior draw that its number picks."""
+        return self.predict(points, work)
+
     def draw(self, rng: np.random.Generator, population: Population, y: FloatArray) -> "Fit":
         """Return one posterior draw, which may use inputs that were removed."""
         return self

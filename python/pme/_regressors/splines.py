@@ -75,6 +75,10 @@ class Splines(Fit):
         """Return the mean predictions at points that hold just the columns in use."""
         return self.values(self.mean, points, np.zeros(len(points)), work)
 
+    def predict_draws(self, points: FloatArray, numbers: IntArray, work: Work) -> FloatArray:
+        """Return at each point the prediction of the draw that its number picks."""
+        return self.values(self.draws, points, numbers % self.count, work)
+
     def after(self, features: int) -> FloatArray:
         """Return the draws' terms, for when so many other features come before their own."""
         terms = np.array(self.draws, order="C")

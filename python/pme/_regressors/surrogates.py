@@ -11,12 +11,14 @@ from pme._input.structure import recognise
 from pme._input.table import Table
 from pme._laws.population import Population
 from pme._regressors.average import Average, fit_default
+from pme._regressors.boosting import Boosted, TreeFitter
 from pme._regressors.fit import Fit, q_squared
+from pme._regressors.reweighting import reweight
 from pme._regressors.user import Adapter, Regressor, fit_regressor
 from pme._support import checks
 from pme._support.blas import one_thread
 from pme._support.notes import Notes
-from pme._support.scaling import Standardizer, constant_columns, variances
+from pme._support.scaling import Standardizer, constant_columns, effective_rows, variances
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
 
@@ -57,13 +59,12 @@ class Output:
     predictable: bool
     exact: bool = False
 
-    def predict(self, points: FloatArray, work: Work) -> FloatArray:
-        """Return the mean prediction as a model of the fitted law's rows."""
-        return self.fit.predict(points, work)[:, None]
-
-    def predict_rows(self, X: FloatArray, work: Work) -> FloatArray:
-        """Return the mean prediction as a model of whole rows."""
-        return self.fit.predict(X[:, self.fit.columns], work)[:, None]
+    def without_trees(self, weights: FloatArray) -> "Output":
+        """Return the output with the smooth part of its surrogate alone."""
+        if not isinstance(self.fit, Boosted):
+            return self
+        q2, predictable = _judged(self.fit.smooth, self.y, weights)
+        return replace(self, fit=self.fit.smooth, q2=q2 * self.between, predictable=predictable)
 
     def held_out(self) -> HeldOut:
         """Return the runs on which Q² was measured, and the predictions of them."""
@@ -124,12 +125,16 @@ def fit_surrogates(
             units = Standardizer.of((means if varies else sample.Y)[:, at])
             y = units.forward(means[:, at])
             if method.regressor is None:
-                fit = fit_default(population, y, work, exact=exact[at])
+                trees = TreeFitter(population, y, work)
+                smooth = fit_default(population, y, work, trees.rivals, exact=exact[at])
+                fit = trees.joined(reweight(smooth, population, y))
             else:
                 adapter = replace(
                     Adapter.of(whole, sample, places[at], units), levels=np.unique(means[:, at])
                 )
-                fit = regressor = fit_regressor(method.regressor, adapter, population, y, work)
+                fit = smooth = regressor = fit_regressor(
+                    method.regressor, adapter, population, y, work
+                )
                 if regressor.template is None:
                     notes.add(
                         "the regressor was already fitted, so Q² is out of sample only if it never "
@@ -138,11 +143,7 @@ def fit_surrogates(
             of_points = float(variances(y, masses)) or 1.0
             of_rows = float(variances(units.forward(sample.Y[:, at]), sample.weights)) or 1.0
             between = 1.0 if exact[at] else of_points / of_rows
-            q2 = q_squared(fit.residuals, y, population.weights)
-            evidence = (
-                -len(fit.residuals) / 2 * np.log(max(1 - q_squared(fit.residuals, y), 1e-300))
-            )
-            predictable = bool(len(fit.columns) and q2 > 0 and evidence > _EVIDENCE)
+            q2, predictable = _judged(fit, y, population.weights)
             outputs.append(
                 Output(
                     points.Y[:, at], y, units, fit, between, q2 * between, predictable, exact[at]
@@ -151,10 +152,23 @@ def fit_surrogates(
             name = None if whole.outputs is None else whole.outputs[places[at]]
             title = "the output" if name is None else f"output {name!r}"
             _review(outputs[-1], title, notes)
-            if predictable and isinstance(fit, Average) and len(fit.doubtful):
-                listed = ", ".join(sample.columns[column] for column in fit.doubtful)
+            if predictable and isinstance(smooth, Average) and len(smooth.doubtful):
+                listed = ", ".join(sample.columns[column] for column in smooth.doubtful)
                 notes.add(f"the rows cannot tell whether {title} depends on {listed}")
     return population, outputs
+
+
+def _judged(fit: Fit, y: FloatArray, weights: FloatArray) -> tuple[float, bool]:
+    """Return a model's Q², and whether it predicts better than chance, with or without weights."""
+    q2, rows = q_squared(fit.residuals, y, weights), len(fit.residuals)
+    evidence = max(
+        -count / 2 * np.log(max(1 - share, 1e-300))
+        for count, share in (
+            (rows, q_squared(fit.residuals, y)),
+            (effective_rows(weights[:rows]), q2),
+        )
+    )
+    return q2, bool(len(fit.columns) and q2 > 0 and evidence > _EVIDENCE)
 
 
 def _review_clusters(clusters: IntArray, notes: Notes) -> None:

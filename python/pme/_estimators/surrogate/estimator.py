@@ -23,11 +23,13 @@ from pme._input.players import Players
 from pme._intervals.resampling import by_posterior
 from pme._laws.draws import Draws, LatentDraws
 from pme._laws.fitted import FittedLaw
+from pme._laws.numbered import Numbered
 from pme._laws.population import Population
 from pme._laws.scores import ScoreDraws, ScoreLaw
 from pme._laws.stated import GaussianScores, StatedLaw
 from pme._regressors.additive import additive_parts
 from pme._regressors.compiled import Compiled
+from pme._regressors.fit import Fit
 from pme._regressors.surrogates import Output
 from pme._runs.model import Model
 from pme._support.blas import one_thread
@@ -55,6 +57,19 @@ class _General:
     predict: Callable[[FloatArray, Work], FloatArray]
     draw_count: int
     cost: float
+
+
+def _mean(fit: Fit, columns: IntArray, X: FloatArray, work: Work) -> FloatArray:
+    return fit.predict(X[:, columns], work)[:, None]
+
+
+def _drawn(fit: Fit, columns: IntArray, X: FloatArray, work: Work) -> FloatArray:
+    """Predict `Numbered` rows, each by its own draw, as the fused model does.
+
+    That gives the posterior mean of the game. The game of the posterior mean would leave out what
+    the rows leave unsure, and so understate weak inputs.
+    """
+    return fit.predict_draws(X[:, columns], X[:, -1].astype(np.intp), work)[:, None]
 
 
 @dataclass(frozen=True)
@@ -87,10 +102,10 @@ class SurrogateEstimator:
         """Return the shares of each output. Players that no value depends on are left out."""
         with one_thread():
             used = np.array(
-                [self._used(output.fit.columns) & output.predictable for output in self.outputs]
+                [self.used(output.fit.columns) & output.predictable for output in self.outputs]
             )
             owners = self.players.owners
-            active = self._active(np.bincount(owners, used.any(axis=0)) > 0)
+            active = self.active(np.bincount(owners, used.any(axis=0)) > 0)
             columns = np.flatnonzero(active[owners])
             ways = {
                 at: self._way(output, columns, used[at, columns])
@@ -124,10 +139,14 @@ class SurrogateEstimator:
             restore_players(replace(each, intervals={}, spreads={}), active) for each in results
         ]
 
+    @property
+    def floors(self) -> list[float]:
+        """The least standard error of each output's shares: a removed input may hide in noise."""
+        return [np.sqrt(max(1 - each.q2, 0) / self.rows) / 2 for each in self.outputs]
+
     def with_intervals(self, shares: list[Shares], level: float, work: Work) -> list[Shares]:
-        """Return the shares with intervals. A removed input may hide in what is unexplained."""
-        floors = [np.sqrt(max(1 - each.q2, 0) / self.rows) / 2 for each in self.outputs]
-        return by_posterior(shares, self, level, floors, work)
+        """Return the shares with intervals."""
+        return by_posterior(shares, self, level, self.floors, work)
 
     def with_held_out(self, shares: list[Shares]) -> list[Shares]:
         """Return the shares with each surrogate's predictions out of sample."""
@@ -144,7 +163,15 @@ class SurrogateEstimator:
         part = part if self.law else replace(part, seed=seed)
         return part.shares(work, Notes(silent=True), effort)
 
-    def _active(self, used: BoolArray) -> BoolArray:
+    def failure(self, event: Event, output: Output, work: Work) -> FittedFailure:
+        """Return the probability of an event, given a prediction."""
+        fit = output.fit
+        predictions = fit.predict(self.population.X[:, fit.columns], work)
+        replicates = (output.units.forward(output.raw) - output.y)[: len(fit.residuals)]
+        residuals = (fit.residuals + replicates) * (not output.exact)
+        return FittedFailure(event, output.raw, output.units, predictions, residuals)
+
+    def active(self, used: BoolArray) -> BoolArray:
         """Return the players that are kept, given those that are used."""
         if self.law is not None:
             return np.ones(len(used), dtype=bool)
@@ -153,7 +180,7 @@ class SurrogateEstimator:
         active[0] |= not active.any()
         return active
 
-    def _used(self, of_model: IntArray) -> BoolArray:
+    def used(self, of_model: IntArray) -> BoolArray:
         """Tell which columns are among those of a model, or can stand in for one."""
         originals, related = self.population.originals, self.population.relations.links
         links, columns = related | (originals[:, None] == originals), np.arange(len(originals))
@@ -166,10 +193,14 @@ class SurrogateEstimator:
         if fusable and (compiled := Compiled.of(fit)):
             return Block(columns, compiled, self._scores(columns, fit.columns), used)
         if self.law is not None:
-            return _General(self.law.draws, output.predict_rows, 1, self.law.cost + fit.cost)
-        law = self._scores(columns, fit.columns)
-        draws = ScoreDraws(law, (self.seed,))
-        return _General(draws, output.predict, law.draw_count, law.cost + fit.cost)
+            draws, wanted, count, cost = self.law.draws, fit.columns, 1, self.law.cost
+        else:
+            law = self._scores(columns, fit.columns)
+            draws, wanted = ScoreDraws(law, (self.seed,)), np.arange(len(fit.columns))
+            count, cost = law.draw_count, law.cost
+        if self.event is not None:  # The errors of the mean give the probability.
+            return _General(draws, partial(_mean, fit, wanted), count, cost + fit.cost)
+        return _General(Numbered(draws), partial(_drawn, fit, wanted), count, cost + fit.cost)
 
     def _scores(self, columns: IntArray, wanted: IntArray) -> ScoreLaw:
         if self.law is not None and isinstance(self.law.draws, LatentDraws):
@@ -191,7 +222,7 @@ class SurrogateEstimator:
         blocks = []
         for columns, part in additive_parts(splines, labels, rows, tolerance):
             columns = np.intersect1d(columns, whole.columns)
-            law, used = self._scores(columns, part.columns), self._used(part.columns)[columns]
+            law, used = self._scores(columns, part.columns), self.used(part.columns)[columns]
             blocks.append(Block(columns, Compiled(part.columns, part), law, used))
         return blocks
 
@@ -245,11 +276,7 @@ class SurrogateEstimator:
     def _of_event(
         self, event: Event, output: Output, base: Base, campaign: Campaign
     ) -> Shares | None:
-        fit, work = output.fit, base.work
-        predictions = fit.predict(self.population.X[:, fit.columns], work)
-        replicates = (output.units.forward(output.raw) - output.y)[: len(fit.residuals)]
-        residuals = (fit.residuals + replicates) * (not output.exact)
-        failure = FittedFailure(event, output.raw, output.units, predictions, residuals)
+        failure = self.failure(event, output, base.work)
         base.extend(REPLICATES)
         proposal = "auto" if self.law else None
         split = Split(find_failures(base, None, failure, proposal, Notes(), _FAILURES), failure, 0)
