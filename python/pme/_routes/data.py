@@ -13,6 +13,7 @@ from pme._estimators.emulator.analysis import under_law, warn_of_reach
 from pme._estimators.forest import estimator as forest
 from pme._estimators.forest.estimator import ForestEstimator, ProjectedForest
 from pme._estimators.neighbors import NeighborEstimator, Neighbors
+from pme._estimators.scored.estimator import JoinedEstimator
 from pme._estimators.settings import Surrogate
 from pme._estimators.surrogate.estimator import SurrogateEstimator
 from pme._games.driver import Coalitions, check_coalitions, enumerates
@@ -21,7 +22,7 @@ from pme._input.event import Event, check_event, read_targets
 from pme._input.matching import as_law_holds_it
 from pme._input.structure import warn_of_dependent_rows
 from pme._input.table import Table, read_table
-from pme._input.wild import flag_wild_runs
+from pme._input.wild import flag_heavy_weights, flag_wild_cells, flag_wild_runs
 from pme._laws.draws import input_labels, input_names
 from pme._laws.stated import StatedLaw
 from pme._regressors.surrogates import fit_surrogates
@@ -149,6 +150,8 @@ def from_data(
             )
         if event is None:
             flag_wild_runs(table, notes)
+        flag_wild_cells(table, notes)
+        flag_heavy_weights(table, notes)
         if inputs is not None and isinstance(method, Surrogate):
             seed, columns = checks.seed(generator), input_names(inputs, None)
             labels, carried = input_labels(inputs, len(columns)), getattr(inputs, "_carried", None)
@@ -229,11 +232,15 @@ def _under_own_law(
         estimator = SurrogateEstimator(population, outputs, sample.players, event, coalitions, seed)
         title, diagnostics = str(estimator), {"q2": [output.q2 for output in outputs]}
 
+    finished: NeighborEstimator | ForestEstimator | JoinedEstimator
     with work.stage("coalitions"):
-        shares = estimator.shares(work, notes)
+        if isinstance(estimator, SurrogateEstimator):
+            finished, shares = JoinedEstimator.run(estimator, work, notes)
+        else:
+            finished, shares = estimator, estimator.shares(work, notes)
     if confidence is not None:
         with work.stage("intervals"):
-            shares = estimator.with_intervals(shares, confidence, work)
+            shares = finished.with_intervals(shares, confidence, work)
 
     shares = [restore_players(each, active) for each in add_diagnostics(shares, diagnostics)]
     if isinstance(estimator, SurrogateEstimator):

@@ -1,0 +1,213 @@
+"""The game that held-out rows give, and its join with the simulated one."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import pme
+from helpers import assert_same_shares, equicorrelated, misallocated, normals
+from pme._estimators.scored import weighing
+from pme._estimators.scored.kriging import kriged
+from pme._estimators.scored.scores import Scorer, Scores
+from pme._estimators.scored.subsets import Subsets
+from pme._laws.population import Population
+from pme._support.work import Work
+
+pytestmark = pytest.mark.filterwarnings("ignore:the surrogate predicts only")
+
+
+def linear_closed(beta, cov, noise):
+    total = pme.linear_gaussian(beta, cov).game.values
+    return (1 - total[::-1]) * (signal := beta @ cov @ beta) / (signal + noise**2)
+
+
+def linear_scorer(rows, beta, correlation, seed=0):
+    X = normals(rows, len(beta), correlation, seed)
+    y = X @ beta + np.random.default_rng(100 + seed).normal(size=rows)
+    return Scorer(Population(X, np.zeros(len(beta), bool)), y, 1.0, np.arange(len(beta)), seed)
+
+
+def test_scores_are_near_the_closed_indices_and_know_their_errors():
+    beta, ratios = np.array([1.0, 0.7, 0]), []
+    exact = linear_closed(beta, equicorrelated(3, 0.6), 1)
+    for seed in range(12):
+        scores = Subsets.of(np.ones(3, bool), seed).score(
+            linear_scorer(1500, beta, 0.6, seed), Work()
+        )
+        ratios.append((scores.closed - exact)[1:] / scores.standard_errors[1:])
+    assert 0.6 < np.sqrt(np.mean(np.square(ratios))) < 1.5
+
+
+def test_sampled_orders_put_each_player_first_and_last_twice():
+    subsets = Subsets.of(np.ones(11, bool), 0)
+    alone = np.repeat(1 << np.arange(11), 2)
+    assert sorted(subsets.families[:, 0]) == sorted(2047 - subsets.families[:, -2]) == list(alone)
+    assert (np.bitwise_count(subsets.families) == np.arange(1, 12)).all()
+
+
+def test_kriging_fills_in_the_lattice_from_orders():
+    beta = np.array([5, 4, 3, 3, 2, 2, 1, 1, 1, 0.5, 0.5])
+    exact = linear_closed(beta, 0.6 ** np.abs(np.subtract.outer(range(11), range(11))), 3)
+    masks = Subsets.of(np.ones(11, bool), 0).masks
+    found = kriged(masks, exact[masks], 11)
+    assert len(masks) < len(found) / 8
+    assert np.abs(found - exact).mean() < 0.015
+    shapley = [pme.Game(each[-1] - each[::-1]).shapley() for each in (found, exact)]
+    assert misallocated(*shapley) < 0.02
+
+
+def test_a_disagreement_counts_beyond_noise_and_learning_error():
+    sizes, closed = np.array([1, 1, 2, 2, 3]), np.array([0.3, 0.3, 0.6, 0.6, 0.8])
+
+    def weights(difference, noise, lag):
+        errors = np.diag([noise, noise, noise, noise, 0])
+        return weighing.weights(np.full(5, difference), Scores(closed, errors), sizes, lag)
+
+    assert (weights(0.1, 0.005, 0) > 0.99).all()
+    assert not weights(0.01, 0.01, 0).any()
+    single, pair = weights(0.1, 0.005, 0.3)[1:3]
+    assert single > 0.99
+    assert pair == 0
+
+
+def cycles(rows, extra=0):
+    """The output follows a phase, which the time all but fixes in a way that no fitted law sees."""
+    rng = np.random.default_rng(0)
+    time = rng.random(rows)
+    phase = np.sin(60 * time) + 0.1 * rng.normal(size=rows)
+    X = np.c_[phase, time, rng.normal(size=(rows, 1 + extra))]
+    return X, phase + 0.3 * rng.normal(size=rows)
+
+
+#: The first-order indices of the phase and the time: 0.51 and 0.5, of a variance of 0.6.
+PHASE, TIME = 0.85, 0.833
+
+
+@pytest.fixture(scope="module")
+def cyclic():
+    return pme.from_data(*cycles(2000), confidence=0.95, threads=2)
+
+
+def test_a_dependence_that_the_law_misses_is_in_the_shares(cyclic):
+    assert_allclose(cyclic.first_order[:2], [PHASE, TIME], atol=0.03)
+    assert_allclose(cyclic.shapley[:2], [PHASE - TIME / 2, TIME / 2], atol=0.03)
+    low, high = cyclic.interval("shapley")
+    assert low[1] < TIME / 2 < high[1] < low[1] + 0.15
+
+
+def test_scoring_keeps_exact_zeros_and_one_game(cyclic):
+    assert cyclic.pme[1:].tolist() == cyclic.total_order[1:].tolist() == [0, 0]
+    assert cyclic.shapley[2] == 0
+    assert_allclose([cyclic.pme.sum(), cyclic.shapley.sum(), cyclic.explained], cyclic.q2)
+    assert_allclose(cyclic.game.shapley(), cyclic.shapley, atol=1e-12)
+
+
+def test_scoring_gives_the_same_bits_anywhere(cyclic):
+    with ThreadPoolExecutor(2) as pool:
+        other = pme.from_data(*cycles(2000), confidence=0.95, executor=pool, threads=1)
+    assert_same_shares(other, cyclic)
+    assert np.array_equal(other.interval(), cyclic.interval())
+
+
+@pytest.mark.parametrize("options", [{"coalitions": "sampled"}, {"groups": {"rest": [1, 2]}}])
+def test_sampled_and_grouped_games_are_scored_too(options):
+    result = pme.from_data(*cycles(2000), **options)
+    assert result.first_order[1] == pytest.approx(TIME, abs=0.06)
+    assert result.shapley.sum() == pytest.approx(result.q2, abs=0.01)
+
+
+def test_each_output_is_checked_on_its_own():
+    X, y = cycles(2000)
+    result = pme.from_data(X, np.c_[X[:, 2], y])
+    assert_allclose(result.shapley[0], [0, 0, 1], atol=0.01)
+    assert result.first_order[1, 1] == pytest.approx(TIME, abs=0.04)
+
+
+def test_an_event_that_the_rows_hold_is_scored():
+    chances = stats.norm.sf(0.5, np.sin(np.linspace(0, 60, 10_000)), 0.1**0.5)
+    result = pme.from_data(*cycles(3000), event=pme.Event(above=0.5))
+    exact = chances.var() / (chances.mean() * (1 - chances.mean()))
+    assert result.first_order[1] == pytest.approx(exact, abs=0.05)
+
+
+def test_an_input_that_only_spreads_the_output_counts_for_an_event():
+    rng = np.random.default_rng(0)
+    X = rng.random((4000, 3))
+    y = 0.3 * X[:, 0] + np.where(X[:, 1] > 0.5, 2, 0.1) * rng.normal(size=4000)
+    result = pme.from_data(X, y, event=pme.Event(above=1))
+    # A third of half of the rows fail.
+    assert result.pme[1] == pytest.approx(0.2, abs=0.04)
+
+
+def test_the_rows_correct_first_orders_of_a_wide_table_and_warn():
+    X, y = cycles(1500, extra=15)
+    X[:, 3:] += X[:, 2:3]
+    with pytest.warns(pme.PmeWarning, match="held-out rows move a simulated first-order index"):
+        result = pme.from_data(X, y + 0.6**0.5 * X[:, 2])
+    assert result.first_order[1] == pytest.approx(TIME / 2, abs=0.05)
+
+
+def test_exact_copies_get_equal_shares_of_a_scored_game():
+    X, y = cycles(2000)
+    X[:, 2] = np.exp(X[:, 0])
+    result = pme.from_data(X, y)
+    assert result.total_order[[0, 2]].tolist() == [0, 0]
+    assert result.shapley[0] == pytest.approx(result.shapley[2], abs=0.005)
+    assert result.shapley[1] == pytest.approx(TIME / 3, abs=0.03)
+
+
+def test_a_category_that_fixes_a_number_makes_no_clusters():
+    rng, rows = np.random.default_rng(1), 2000
+    depot, shop = rng.integers(3, size=rows), rng.integers(70, size=rows)
+    km = (np.exp(rng.normal(4, 0.8, 70))[shop] + np.array([0, 3.1, 7.7])[depot]).round(1)
+    y = np.log(km) + 0.3 * rng.normal(size=rows)
+    result = pme.from_data(np.c_[km, shop, depot], y, categorical=[1, 2])
+    by_means = (np.bincount(shop, y) / np.bincount(shop))[shop].var() / y.var()
+    assert_allclose(result.first_order[:2], by_means, atol=0.04)
+    assert not any("clusters" in note for note in result.notes)
+
+
+def board(rows, extra):
+    """A map of 6 × 6 squares with effects of their own, beside a line and some correlated noise."""
+    rng = np.random.default_rng(0)
+    X, effects = rng.random((rows, 3 + extra)), rng.normal(size=(6, 6))
+    X[:, 3:] += X[:, 2:3]
+    effects = (effects - effects.mean()) / effects.std()
+    y = effects[tuple((X[:, :2].T * 6).astype(int))] + 12**0.5 * X[:, 2]
+    return X, y + 0.1 * rng.normal(size=rows), effects
+
+
+@pytest.mark.parametrize("extra", [1, 8], ids=["lattice", "orders"])
+def test_a_fine_map_gets_its_share(extra):
+    X, y, effects = board(4000, extra)
+    result = pme.from_data(X, y)
+    across, along = effects.mean(axis=1).var() / 2, effects.mean(axis=0).var() / 2
+    assert "boosted trees" in result.method
+    assert result.q2 > 0.9
+    assert_allclose(result.first_order[:3], [across, along, 0.5], atol=0.04)
+    assert result.shapley[:2].sum() == pytest.approx(0.5, abs=0.07)
+    assert result.pme[3:].max() < 0.01
+
+
+@pytest.mark.slow
+def test_more_rows_approach_the_truth_under_hidden_regimes():
+    rng, n = np.random.default_rng(0), 16_000
+    X, sign = rng.normal(size=(n, 5)), rng.choice([-1, 1], n)
+    X[:, 4] = 0.9 * sign * X[:, 0] + 0.19**0.5 * X[:, 4]
+    X[:, 2] = 0.8 * sign * X[:, 1] + 0.6 * X[:, 2]
+    y = 0.7 * X[:, 0] ** 2 + X[:, 1] + np.sin(2 * X[:, 2]) + 0.7 * X[:, 1] * X[:, 3]
+    found = pme.from_data(X, y + 0.5 * rng.normal(size=n)).shapley
+    assert misallocated(found, np.array([0.238, 0.374, 0.177, 0.086, 0.125])) < 0.03
+
+
+def test_flags_beside_near_copies_get_no_negative_first_order():
+    rng, n = np.random.default_rng(0), 2000
+    weekday, season = rng.random(n) < 5 / 7, rng.normal(size=n)
+    level = weekday * (1 + 0.1 * rng.normal(size=n)) + 0.3
+    stations = level[:, None] * (1 + 0.03 * rng.normal(size=(n, 5)) + 0.03 * season[:, None])
+    flags = season[:, None] + 0.5 * rng.normal(size=(n, 3)) > 0
+    y = stations @ [1, 1, 1, 8, -8] + 0.3 * rng.normal(size=n)
+    assert_allclose(pme.from_data(np.c_[stations, flags], y).first_order[5:], 0.002, atol=0.01)
