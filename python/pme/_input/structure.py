@@ -44,6 +44,15 @@ class Structure:
         """The groups that validation and resampling keep whole."""
         return self.groupings[0] if self.groupings else None
 
+    @property
+    def can_be_held_out(self) -> bool:
+        """Whether rows that are held out are new draws of the law that matters.
+
+        A design's rows do not follow the law that it presumes. Where scenarios are crossed with
+        policies, a new scenario still meets the old policies, which any of their columns names.
+        """
+        return not self.design and not (len(self.groupings) > 1 and are_crossed(*self.groupings))
+
     def take(self, rows: IntArray) -> "Structure":
         """Return the structure of some rows."""
         return replace(self, groupings=tuple(ties.codes_of(each[rows]) for each in self.groupings))

@@ -35,6 +35,8 @@ _WORTH_SCORING = 0.75
 _CLEARLY_BETTER = 0.95
 #: In a wider table, a first-order index that the rows move by this much gets a warning.
 _REFUTED = 0.1
+#: So do trees that explain this much more of the variance than what is simulated.
+_LEFT_OUT = 0.03
 
 
 @dataclass(frozen=True)
@@ -66,11 +68,10 @@ class Check:
     def of(cls, estimator: SurrogateEstimator, at: int, work: Work) -> "Check | None":
         """Score each player alone, unless the rows cannot speak to the game.
 
-        A design's rows do not follow the law that it presumes, and the game of a user's regressor
-        is that of the regressor, however well it predicts.
+        The game of a user's regressor is that of the regressor, however well it predicts.
         """
         population, output, event = estimator.population, estimator.outputs[at], estimator.event
-        own = not (population.structure.design or isinstance(output.fit, Regressor))
+        own = population.structure.can_be_held_out and not isinstance(output.fit, Regressor)
         if not (own and output.predictable and can_be_folded(population, MOST_ROWS)):
             return None
         y, between, simulated = output.y, output.between, output.without_trees(population.weights)
@@ -136,7 +137,13 @@ class Check:
         differences, first = alone.closed.clip(0) - index[self.active], index.copy()
         moves = differences * weighing.weight(differences, alone)
         first[self.active] += moves
-        if (worst := np.abs(moves).max()) > _REFUTED:
+        if (further := self.whole.q2 - self.simulated.q2) > _LEFT_OUT:
+            notes.warn(
+                f"boosted trees explain a further {further:.0%} of the variance. Of more than "
+                f"{_WIDEST} players, only the first-order indices show who has that part, and the "
+                "others may give an input too little, or 0: join inputs with groups"
+            )
+        elif (worst := np.abs(moves).max()) > _REFUTED:
             notes.warn(
                 f"held-out rows move a simulated first-order index by {worst:.2f}, so the law that "
                 f"was fitted to the inputs is off. Of more than {_WIDEST} players the rows correct "
@@ -146,7 +153,8 @@ class Check:
 
     def _disagrees(self, draft: Shares, work: Work) -> bool:
         """Score the players alone, and together from the strongest on, and compare."""
-        if 1 - self.whole.q2 < _CLEARLY_BETTER * (1 - self.simulated.q2):
+        adds_inputs = len(self.whole.fit.columns) > len(self.simulated.fit.columns)
+        if adds_inputs or 1 - self.whole.q2 < _CLEARLY_BETTER * (1 - self.simulated.q2):
             return True
         bits = 1 << np.argsort(-self.alone.closed[self.active], kind="stable")
         masks = np.union1d(bits, np.cumsum(bits))
