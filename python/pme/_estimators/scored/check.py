@@ -27,6 +27,10 @@ from pme._support.work import Work
 _WIDEST = 16
 #: An event is scored if the rows hold this many of its rarer outcome.
 _FEWEST_EVENTS = 30
+#: The scores of one size err together, and so have few degrees of freedom. Their variance counts
+#: this many times, or chance alone would often give them weight. Where nothing else has spoken
+#: against a Gaussian copula and a smooth model, it takes three standard errors.
+_CAUTION, _CAUTION_IF_SIMPLE = 2.0, 9.0
 #: A few subsets may miss the worst disagreement, so theirs counts this many times.
 _SLACK = 2.0
 #: The rest are scored if those few then give the scored game this much weight at some size.
@@ -102,6 +106,11 @@ class Check:
         """Whether the whole game can be scored."""
         return bool(self.active.sum() <= _WIDEST)
 
+    @property
+    def _caution(self) -> float:
+        simple = not self.estimator.population.dependence.non_gaussian.any()
+        return _CAUTION_IF_SIMPLE if simple and self.simulated is self.whole else _CAUTION
+
     def scored(self, draft: Shares, work: Work) -> ScoredGame | None:
         """Return the scored game, unless a few subsets show that it would get no weight."""
         if not self.narrow:
@@ -127,7 +136,7 @@ class Check:
         places, closed = self._closed(simulated, game.masks, edges=game.subsets.sampled)
         scored = (game.explained - game.values[::-1])[game.masks[places]]
         sizes, lag = np.bitwise_count(game.masks[places]), self.reached - game.scores.closed[-1]
-        return weighing.weights(scored - closed, game.scores[places], sizes, lag)
+        return weighing.weights(scored - closed, game.scores[places], sizes, lag, self._caution)
 
     def with_first_order(self, simulated: Shares, notes: Notes) -> Shares:
         """Return the shares of a wide table, with first-order indices moved towards the scores."""
@@ -135,7 +144,7 @@ class Check:
             return simulated
         index, alone = simulated.indices["first_order"], self.alone[np.flatnonzero(self.active)]
         differences, first = alone.closed.clip(0) - index[self.active], index.copy()
-        moves = differences * weighing.weight(differences, alone)
+        moves = differences * weighing.weight(differences, alone, self._caution)
         first[self.active] += moves
         if (further := self.whole.q2 - self.simulated.q2) > _LEFT_OUT:
             notes.warn(
@@ -167,7 +176,9 @@ class Check:
         )
         differences, lag = stretched[places] - closed, self.reached - top
         return bool(
-            weighing.weights(_SLACK * differences, scores[places], sizes[places], lag).max()
+            weighing.weights(
+                _SLACK * differences, scores[places], sizes[places], lag, self._caution
+            ).max()
             > _WORTH_SCORING
         )
 

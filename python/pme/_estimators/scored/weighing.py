@@ -7,10 +7,6 @@ import numpy as np
 from pme._estimators.scored.scores import Scores
 from pme._support.types import FloatArray, IntArray
 
-#: The scores of one size err together, and so have few degrees of freedom. Their variance counts
-#: this many times, or chance alone would often give them weight.
-_CAUTION = 2.0
-
 
 def learning_shares(closed: FloatArray, sizes: IntArray) -> FloatArray:
     """Return the share of the learning error of all players that each subset is taken to have.
@@ -23,7 +19,9 @@ def learning_shares(closed: FloatArray, sizes: IntArray) -> FloatArray:
     return np.where(sizes == sizes[..., -1:], 1.0, strengths * widths)
 
 
-def weights(differences: FloatArray, scores: Scores, sizes: IntArray, lag: float) -> FloatArray:
+def weights(
+    differences: FloatArray, scores: Scores, sizes: IntArray, lag: float, caution: float
+) -> FloatArray:
     """Return the scored game's weight for each size of subset, from none to all players.
 
     The ``differences`` are scored less simulated closed indices, of some subsets that end with all
@@ -37,7 +35,9 @@ def weights(differences: FloatArray, scores: Scores, sizes: IntArray, lag: float
     # A score is a lower bound, so one that falls short may do so by all of the lag.
     shares = np.where(differences < 0, 1, learning_shares(scores.closed, sizes))
     biases, seen = max(lag, 0) * shares, np.unique(sizes[:-1])
-    found = [weight(differences[at], scaled[at], biases[at]) for at in sizes == seen[:, None]]
+    found = [
+        weight(differences[at], scaled[at], caution, biases[at]) for at in sizes == seen[:, None]
+    ]
     every = np.arange(sizes[-1] + 1)
     if not found:
         return np.zeros(len(every))
@@ -46,10 +46,13 @@ def weights(differences: FloatArray, scores: Scores, sizes: IntArray, lag: float
     return np.asarray(np.interp(every, seen, found) * doubt)
 
 
-def weight(differences: FloatArray, scores: Scores, biases: FloatArray | float = 0.0) -> float:
+def weight(
+    differences: FloatArray, scores: Scores, caution: float, biases: FloatArray | float = 0.0
+) -> float:
     """Return the share of a disagreement that the scores' own errors do not account for.
 
     This is the positive-part rule of James and Stein (1961), with biases counted beside the noise.
+    The noise counts ``caution`` times.
     """
-    errors = np.sum(_CAUTION * scores.standard_errors**2 + np.square(biases))
+    errors = np.sum(caution * scores.standard_errors**2 + np.square(biases))
     return float(max(1 - errors / max(float(differences @ differences), 1e-300), 0))
