@@ -9,8 +9,9 @@ import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import questions
-from common import DATA, THREADS, Targets, best_time, in_new_process, in_release
+from common import DATA, THREADS, Targets, best_time, data_file, in_new_process, in_release
 from generator import cache_file, cached
 from tables import error, from_data
 
@@ -168,6 +169,12 @@ def judge(chosen):
         print(f"worst ratio {max(ratios):.2f}")
 
 
+def fire():
+    if path := data_file("fire.csv"):
+        table = pd.read_csv(path).astype({"Fuel": "category"})
+        targets.at_least("Q² of the fire data", from_data(table, "Y").q2, 0.89)
+
+
 def eight_columns():
     table, output, _ = questions.whole_table("california")
     return from_data(table.drop(columns="total_bedrooms").sample(16_000, random_state=0), output).q2
@@ -178,4 +185,4 @@ def memory():
 
 
 if __name__ == "__main__":
-    targets.run(held_out, development, coverage, whole, wide, memory)
+    targets.run(held_out, development, coverage, whole, wide, fire, memory)

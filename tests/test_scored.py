@@ -64,10 +64,10 @@ def test_a_disagreement_counts_beyond_noise_and_learning_error():
 
     def weights(difference, noise, lag):
         errors = np.diag([noise, noise, noise, noise, 0])
-        return weighing.weights(np.full(5, difference), Scores(closed, errors), sizes, lag, 2)
+        return weighing.weights(np.full(5, difference), Scores(closed, errors), sizes, lag, False)
 
     assert (weights(0.1, 0.005, 0) > 0.99).all()
-    assert not weights(0.01, 0.01, 0).any()
+    assert not weights(0.007, 0.01, 0).any()
     single, pair = weights(0.1, 0.005, 0.3)[1:3]
     assert single > 0.99
     assert pair == 0

@@ -12,6 +12,7 @@ from pme import _core
 from pme._laws.population import Population
 from pme._regressors.features import Features
 from pme._regressors.splines import FACTORS, Splines, Views
+from pme._regressors.validation import is_better
 from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
 
@@ -46,8 +47,8 @@ class _Tuning:
     #: Predictions stay within this share of the outputs' range beyond it. Where no rows hold them
     #: down, products of terms can grow without limit.
     beyond: float = 0.25
-    #: A round is worse than another beyond chance if its squared error is this many times larger.
-    worse: float = 1.02
+    #: Chains give up all but one row of each cluster only if they gain this many standard errors.
+    sure: float = 2.5
 
 
 _TUNING = _Tuning()
@@ -73,9 +74,9 @@ class SplineFitter:
         self._chains, self.first = chains, chains.run(0, work)
         # Group effects presume that an input acts alike within and between groups. If it does not,
         # as with imputed copies of a row, allowing more for them predicts worse (Hausman 1978).
-        if _loss(self.first.residuals) > _TUNING.worse * _loss(errors):
-            chains = replace(chains, thinned=True)
-            if _loss((first := chains.run(0, work)).residuals) < _loss(self.first.residuals):
+        if self.first.residuals @ self.first.residuals > errors @ errors:
+            first = (chains := replace(chains, thinned=True)).run(0, work)
+            if is_better(first.residuals, self.first.residuals, population, 0, _TUNING.sure):
                 self._chains, self.first = chains, first
 
     def finish(self, work: Work, *, briefly: bool = False) -> Splines:
@@ -184,10 +185,6 @@ def _joined(rounds: list[FloatArray], most: int) -> FloatArray:
     total = len(rounds) * each
     kept = np.isin(numbers, total - 1 - np.arange(min(most, total)) * total // min(most, total))
     return np.column_stack([np.unique(numbers[kept], return_inverse=True)[1], terms[kept, 1:]])
-
-
-def _loss(errors: FloatArray) -> float:
-    return float(errors @ errors)
 
 
 def _variance_ratio(errors: FloatArray, groups: IntArray) -> float:

@@ -59,7 +59,8 @@ def from_data(
     """Estimate PME and Shapley effects from a sample of inputs and outputs.
 
     Both are allocations of the game T(A) = E[Var(Y | inputs outside A)] / Var(Y), less the part
-    that all inputs together leave unexplained. Replicates, clusters and common designs are
+    that all inputs together leave unexplained. By default that game is simulated from a fitted
+    model and law, and checked against held-out rows. Replicates, clusters and common designs are
     recognised, and named in a note.
 
     Parameters

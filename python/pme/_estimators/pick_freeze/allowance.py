@@ -48,13 +48,15 @@ _TUNING = _Tuning()
 class Allowance:
     """Sets the runs, given the seconds of one, the table's rows and a share of the usual effort.
 
-    The errors of a part of a model count with some ``weight``, and so does its time.
+    The errors of a part of a model count with some ``weight``, and so does its time. A ``draft``
+    chooses between the lattice and sampling as the usual effort would.
     """
 
     cost: float
     rows: int
     effort: float
     weight: float = 1.0
+    draft: bool = False
 
     @property
     def _growth(self) -> float:
@@ -71,7 +73,7 @@ class Allowance:
         plan = replace(plan, most_base_rows=_TUNING.base_rows, edge_weight=_TUNING.edge_weight)
         factor = _TUNING.event_factor if plan.event else 1
         rows = max(_TUNING.value_seconds / self.cost, _TUNING.order_rows)
-        plannable = self.effort * affordable * TUNING.ample_rows / rows
+        plannable = (1 if self.draft else self.effort) * affordable * TUNING.ample_rows / rows
         if plan.enumerates(int(max(plannable, fewest)), outputs):
             runs = (
                 min(_TUNING.first_each << count, most) * min(2 * self.effort, 1) * self._growth**2

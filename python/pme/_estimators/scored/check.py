@@ -27,14 +27,10 @@ from pme._support.work import Work
 _WIDEST = 16
 #: An event is scored if the rows hold this many of its rarer outcome.
 _FEWEST_EVENTS = 30
-#: The scores of one size err together, and so have few degrees of freedom. Their variance counts
-#: this many times, or chance alone would often give them weight. Where nothing else has spoken
-#: against a Gaussian copula and a smooth model, it takes three standard errors.
-_CAUTION, _CAUTION_IF_SIMPLE = 2.0, 9.0
 #: A few subsets may miss the worst disagreement, so theirs counts this many times.
 _SLACK = 2.0
 #: The rest are scored if those few then give the scored game this much weight at some size.
-_WORTH_SCORING = 0.75
+_WORTH_SCORING = 0.5
 #: So they are if trees leave less than this share of what the simulated model does.
 _CLEARLY_BETTER = 0.95
 #: In a wider table, a first-order index that the rows move by this much gets a warning.
@@ -86,9 +82,8 @@ class Check:
             if event.distance != "l2" or rarer < _FEWEST_EVENTS:
                 return None
             errors = output.fit.residuals
-            chances = estimator.failure(event, output, work).probability(
-                output.y[: len(errors)] - errors
-            )
+            failure = estimator.failure(event, output, work)
+            chances = failure.probability(output.y[: len(errors)] - errors)
             reached = q_squared(y[: len(errors)] - chances, y, population.weights)
         if not np.ptp(y[:MOST_ROWS]):
             return None
@@ -107,9 +102,11 @@ class Check:
         return bool(self.active.sum() <= _WIDEST)
 
     @property
-    def _caution(self) -> float:
-        simple = not self.estimator.population.dependence.non_gaussian.any()
-        return _CAUTION_IF_SIMPLE if simple and self.simulated is self.whole else _CAUTION
+    def _simple(self) -> bool:
+        """Whether nothing speaks against the simulation. In clusters, the law's tests are weak."""
+        population = self.estimator.population
+        doubted = population.dependence.non_gaussian.any() or population.structure.groupings
+        return not doubted and self.simulated is self.whole
 
     def scored(self, draft: Shares, work: Work) -> ScoredGame | None:
         """Return the scored game, unless a few subsets show that it would get no weight."""
@@ -121,11 +118,8 @@ class Check:
         with work.part(0.1, 0.9):
             subsets = Subsets.of(self.active, self.scorer.seed)
             scores = subsets.score(self.scorer, work)
-        explained = (
-            self.whole.q2
-            if self.estimator.event is None
-            else max(self.reached, scores.closed[-1], 0)
-        )
+        reached = max(self.reached, scores.closed[-1], 0)
+        explained = self.whole.q2 if self.estimator.event is None else reached
         used = int(self.used[self.active] @ (1 << np.arange(self.active.sum())))
         return ScoredGame(self.scorer, subsets, scores, self._moving(), used, explained)
 
@@ -136,7 +130,7 @@ class Check:
         places, closed = self._closed(simulated, game.masks, edges=game.subsets.sampled)
         scored = (game.explained - game.values[::-1])[game.masks[places]]
         sizes, lag = np.bitwise_count(game.masks[places]), self.reached - game.scores.closed[-1]
-        return weighing.weights(scored - closed, game.scores[places], sizes, lag, self._caution)
+        return weighing.weights(scored - closed, game.scores[places], sizes, lag, self._simple)
 
     def with_first_order(self, simulated: Shares, notes: Notes) -> Shares:
         """Return the shares of a wide table, with first-order indices moved towards the scores."""
@@ -144,7 +138,7 @@ class Check:
             return simulated
         index, alone = simulated.indices["first_order"], self.alone[np.flatnonzero(self.active)]
         differences, first = alone.closed.clip(0) - index[self.active], index.copy()
-        moves = differences * weighing.weight(differences, alone, self._caution)
+        moves = differences * weighing.weight(differences, alone, 1, self._simple)
         first[self.active] += moves
         if (further := self.whole.q2 - self.simulated.q2) > _LEFT_OUT:
             notes.warn(
@@ -171,16 +165,11 @@ class Check:
         known[:, self.active] = membership(masks, len(bits))
         scores, (places, closed) = self.scorer(known, work), self._closed(draft, masks, edges=False)
         sizes, top = np.bitwise_count(masks), scores.closed[-1]
-        stretched = scores.closed + (closed[-1] - top) * weighing.learning_shares(
-            scores.closed, sizes
-        )
-        differences, lag = stretched[places] - closed, self.reached - top
-        return bool(
-            weighing.weights(
-                _SLACK * differences, scores[places], sizes[places], lag, self._caution
-            ).max()
-            > _WORTH_SCORING
-        )
+        shares = weighing.learning_shares(scores.closed, sizes)
+        differences = _SLACK * ((scores.closed + (closed[-1] - top) * shares)[places] - closed)
+        lag = self.reached - top
+        weights = weighing.weights(differences, scores[places], sizes[places], lag, self._simple)
+        return bool(weights.max() > _WORTH_SCORING)
 
     def _closed(
         self, simulated: Shares, masks: IntArray, *, edges: bool

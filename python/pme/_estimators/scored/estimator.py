@@ -19,8 +19,6 @@ from pme._support.work import Work
 #: A draft of the simulated game gets a share of the usual effort within these bounds. That effort
 #: grows with the rows, so the share is this many over their number.
 _DRAFT_EFFORTS, _DRAFT_ROWS = (1 / 8, 1 / 2), 2000
-#: Up to this many players, a draft values all coalitions, as the usual effort would.
-_DRAFT_LATTICE = 12
 #: The draft will do if the scored game has this weight, for only the rest of its error counts.
 _DRAFT_WILL_DO = 0.7
 #: The rows do not settle a disagreement if neither game has this weight. It gets a note if one
@@ -70,8 +68,9 @@ class JoinedEstimator:
             games: list[ScoredGame | None] = [None] * len(checks)
             shares: list[Shares] = []
             if any(check and check.narrow for check in checks):
+                effort = float(np.clip(_DRAFT_ROWS / whole.rows, *_DRAFT_EFFORTS))
                 with work.part(0.05, 0.05):
-                    shares = _draft(simulation, checks, work)
+                    shares = simulation.shares(work, Notes(silent=True), effort, draft=True)
                 with work.part(0.1, 0.45):
                     for at in work.steps(len(checks)):
                         if check := checks[at]:
@@ -125,11 +124,7 @@ class JoinedEstimator:
     def _of_whole(self, at: int, simulated: Shares) -> Shares:
         """Scale the shares of a surrogate's smooth part to what all of it explains."""
         whole, part = self.whole.outputs[at], self.simulation.outputs[at]
-        return (
-            simulated.scaled(whole.q2 / part.q2)
-            if part.predictable and part.q2 != whole.q2
-            else simulated
-        )
+        return simulated.scaled(whole.q2 / part.q2) if part.predictable else simulated
 
     def _allocated(self, game: ScoredGame, values: FloatArray) -> Shares:
         names = tuple(compress(self.whole.players.names, game.subsets.active))
@@ -156,17 +151,6 @@ class JoinedEstimator:
         joined = allocate(values + weights * widened(scored.game, names).values, names, Work(1))
         joined = replace(joined, diagnostics={**simulated.diagnostics, **joined.diagnostics})
         return restore_players(joined, np.isin(self.whole.players.names, names))
-
-
-def _draft(simulation: SurrogateEstimator, checks: list[Check | None], work: Work) -> list[Shares]:
-    """Return rough shares."""
-    active = np.any(
-        [check.active if check else np.ones(len(simulation.players)) for check in checks], axis=0
-    )
-    if simulation.coalitions == "auto" and active.sum() <= _DRAFT_LATTICE:
-        simulation = replace(simulation, coalitions="all")
-    effort = float(np.clip(_DRAFT_ROWS / simulation.rows, *_DRAFT_EFFORTS))
-    return simulation.shares(work, Notes(silent=True), effort)
 
 
 def _joins(

@@ -7,6 +7,14 @@ import numpy as np
 from pme._estimators.scored.scores import Scores
 from pme._support.types import FloatArray, IntArray
 
+#: The scores of one size err together, and so have few degrees of freedom. Their variance counts
+#: this many times, or chance alone would often give them weight. A table is simple if nothing else
+#: speaks against a Gaussian copula and a smooth model, and then it takes three standard errors.
+_CAUTION, _CAUTION_IF_SIMPLE = 2.0, 9.0
+#: Otherwise the score of one column is the plainer estimate, and a simulation that takes whole rows
+#: shares about half of its variance.
+_CAUTION_FOR_ONE = 0.5
+
 
 def learning_shares(closed: FloatArray, sizes: IntArray) -> FloatArray:
     """Return the share of the learning error of all players that each subset is taken to have.
@@ -20,7 +28,7 @@ def learning_shares(closed: FloatArray, sizes: IntArray) -> FloatArray:
 
 
 def weights(
-    differences: FloatArray, scores: Scores, sizes: IntArray, lag: float, caution: float
+    differences: FloatArray, scores: Scores, sizes: IntArray, lag: float, simple: bool
 ) -> FloatArray:
     """Return the scored game's weight for each size of subset, from none to all players.
 
@@ -32,12 +40,14 @@ def weights(
     # Both games are scaled to the same worth, so an error in that is no disagreement.
     ratios = (scores.closed.clip(0, top) / top)[:, None]
     scaled = replace(scores, errors=scores.errors - ratios * scores.errors[-1])
-    # A score is a lower bound, so one that falls short may do so by all of the lag.
-    shares = np.where(differences < 0, 1, learning_shares(scores.closed, sizes))
+    # A score is a lower bound, so one that falls short may do so by all of the lag. One column is
+    # given that excuse only where there is no other reason to doubt the simulation.
+    shares = np.where(
+        (differences < 0) & (simple | (sizes > 1)), 1, learning_shares(scores.closed, sizes)
+    )
     biases, seen = max(lag, 0) * shares, np.unique(sizes[:-1])
-    found = [
-        weight(differences[at], scaled[at], caution, biases[at]) for at in sizes == seen[:, None]
-    ]
+    layers = zip(seen, sizes == seen[:, None], strict=True)
+    found = [weight(differences[at], scaled[at], size, simple, biases[at]) for size, at in layers]
     every = np.arange(sizes[-1] + 1)
     if not found:
         return np.zeros(len(every))
@@ -47,12 +57,17 @@ def weights(
 
 
 def weight(
-    differences: FloatArray, scores: Scores, caution: float, biases: FloatArray | float = 0.0
+    differences: FloatArray,
+    scores: Scores,
+    size: int,
+    simple: bool,
+    biases: FloatArray | float = 0.0,
 ) -> float:
-    """Return the share of a disagreement that the scores' own errors do not account for.
+    """Return the share of a disagreement on subsets of one size that the scores' errors leave.
 
     This is the positive-part rule of James and Stein (1961), with biases counted beside the noise.
-    The noise counts ``caution`` times.
     """
-    errors = np.sum(caution * scores.standard_errors**2 + np.square(biases))
+    caution = _CAUTION_IF_SIMPLE if simple else _CAUTION_FOR_ONE if size == 1 else _CAUTION
+    # A bias excuses the difference of its own subset, and no other.
+    errors = np.sum(caution * scores.standard_errors**2 + np.minimum(biases, abs(differences)) ** 2)
     return float(max(1 - errors / max(float(differences @ differences), 1e-300), 0))

@@ -98,7 +98,9 @@ class SurrogateEstimator:
         """The groups of rows that resampling keeps whole."""
         return self.population.structure.clusters
 
-    def shares(self, work: Work, notes: Notes, effort: float = 1.0) -> list[Shares]:
+    def shares(
+        self, work: Work, notes: Notes, effort: float = 1.0, *, draft: bool = False
+    ) -> list[Shares]:
         """Return the shares of each output. Players that no value depends on are left out."""
         with one_thread():
             used = np.array(
@@ -124,7 +126,7 @@ class SurrogateEstimator:
             cost = max((way.cost for way in ways.values()), default=1)
             # A stated law leaves no error of the rows, so its estimate gets all the precision.
             rows = self._informative_rows() if self.law is None else 2**62 * (effort == 1)
-            allowance = Allowance(cost, rows, effort)
+            allowance = Allowance(cost, rows, effort, draft=draft)
             by_player = np.array([np.bincount(owners, each)[active] > 0 for each in used])
             plan, budget = allowance.first(plan, len(used), int(by_player.sum(axis=1).max()))
             results = []
