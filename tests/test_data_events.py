@@ -30,6 +30,7 @@ def test_surrogate_matches_the_true_target_shares(problem):
 )
 @pytest.mark.parametrize("distance", ["l2", "l1", lambda p, q: np.abs(p - q) ** 1.5])
 @pytest.mark.parametrize("method", [pme.Surrogate(), pme.Neighbors(k=100)])
+@pytest.mark.slow
 def test_any_bounds_and_distance(bounds, distance, method):
     X, event = normals(20_000, 2), pme.Event(**bounds, distance=distance)
     truth = pme.linear_gaussian([1, 2], [[1, 0.5], [0.5, 1]], event=event)
@@ -76,6 +77,7 @@ def test_bad_events(settings, message):
 
 
 @pytest.mark.parametrize(("method", "samples"), [(pme.Surrogate(), 6), (pme.Neighbors(), 60)])
+@pytest.mark.slow
 def test_intervals_have_the_width_of_the_sampling_error(method, samples):
     problem = problems.exogenous()
     results = [

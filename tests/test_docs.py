@@ -32,6 +32,7 @@ def skeleton(text):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_page(page, capsys):
     text, namespace, printed = page.read_text(encoding="utf-8"), {"__name__": "__main__"}, ""
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):

@@ -99,6 +99,7 @@ def executor(request):
 
 
 @pytest.mark.parametrize("call", CALLS.values(), ids=CALLS)
+@pytest.mark.slow
 def test_the_result_is_the_local_one(call, executor):
     local, remote = call(), call(executor=executor)
     assert_same_shares(local, remote)

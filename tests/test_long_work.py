@@ -31,6 +31,7 @@ ENDLESS = {
 
 
 @pytest.mark.parametrize("call", ENDLESS.values(), ids=ENDLESS)
+@pytest.mark.slow
 def test_ctrl_c_stops_a_call_that_has_released_the_gil(call):
     # The timer's thread can print only while the call does not hold the GIL.
     script = f"{PRELUDE}threading.Timer(2, os.write, (1, b'.')).start()\n{call}"

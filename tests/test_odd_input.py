@@ -107,6 +107,7 @@ def spoilt(draw, array):
 @pytest.mark.parametrize(("function", "good"), CALLS.values(), ids=CALLS)
 @settings(max_examples=60)
 @given(data=st.data())
+@pytest.mark.slow
 def test_a_result_or_a_clear_error(function, good, data):
     name = data.draw(
         st.sampled_from(sorted(set(inspect.signature(function).parameters) - {"checkpoint"}))

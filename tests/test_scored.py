@@ -194,17 +194,20 @@ def board(rows, extra):
     X[:, 3:] += X[:, 2:3]
     effects = (effects - effects.mean()) / effects.std()
     y = effects[tuple((X[:, :2].T * 6).astype(int))] + 12**0.5 * X[:, 2]
-    return X, y + 0.1 * rng.normal(size=rows), effects
+    return X, y + 0.1 * rng.normal(size=rows)
 
 
 @pytest.mark.parametrize("extra", [1, 8], ids=["lattice", "orders"])
+@pytest.mark.slow
 def test_a_fine_map_gets_its_share(extra):
-    X, y, effects = board(4000, extra)
+    X, y = board(4000, extra)
     result = pme.from_data(X, y)
-    across, along = effects.mean(axis=1).var() / 2, effects.mean(axis=0).var() / 2
+    squares = (X[:, :2].T * 6).astype(int)
+    across, along = ((np.bincount(at, y) / np.bincount(at))[at].var() / y.var() for at in squares)
+    line = np.corrcoef(X[:, 2], y)[0, 1] ** 2
     assert "boosted trees" in result.method
     assert result.q2 > 0.9
-    assert_allclose(result.first_order[:3], [across, along, 0.5], atol=0.04)
+    assert_allclose(result.first_order[:3], [across, along, line], atol=0.02)
     assert result.shapley[:2].sum() == pytest.approx(0.5, abs=0.07)
     assert result.pme[3:].max() < 0.01
 

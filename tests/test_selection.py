@@ -13,6 +13,7 @@ from pme.selection import PMESelector
 
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::sklearn.exceptions.SkipTestWarning")
 @pytest.mark.parametrize("method", [pme.Surrogate(LinearRegression()), pme.Neighbors()])
+@pytest.mark.slow
 def test_it_passes_scikit_learns_checks(method):
     statuses = [outcome["status"] for outcome in check_estimator(PMESelector(method=method))]
     assert statuses.count("passed") > 40
@@ -25,6 +26,7 @@ def test_it_keeps_inputs_above_the_threshold(threshold, kept):
     assert list(selector.fit_transform(X, X["a"] + 3 * X["c"])) == kept
 
 
+@pytest.mark.slow
 def test_the_selection_study_of_herin_et_al():
     command = [
         sys.executable,

@@ -21,6 +21,7 @@ TOLERANCE = 1.5 * np.sqrt(2 / 600)
 
 
 @pytest.mark.parametrize("name", problems.suite())
+@pytest.mark.slow
 def test_suite(name):
     problem = problems.suite()[name]
     result = pme.from_data(*problem.sample(rng=0))
@@ -115,6 +116,7 @@ def test_row_order_threads_and_units_change_nothing():
     assert_same_shares(result, pme.from_data(X * [1e-8, 1, 1e9, 1], y + 1e7), atol=0.01)
 
 
+@pytest.mark.slow
 def test_optical_filter_has_the_published_order():
     result = pme.from_data(outside_table("optical_filter.csv"), "Y")
     assert {result.names[at] for at in np.argsort(result.pme)[-2:]} == {"I5", "I9"}

@@ -200,6 +200,7 @@ with pool() as late:
 
 
 @forks
+@pytest.mark.slow
 def test_openmp_does_not_hang_in_a_forked_worker():
     import sklearn.ensemble  # noqa: F401
 

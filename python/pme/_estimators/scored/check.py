@@ -138,7 +138,12 @@ class Check:
             return simulated
         index, alone = simulated.indices["first_order"], self.alone[np.flatnonzero(self.active)]
         differences, first = alone.closed.clip(0) - index[self.active], index.copy()
-        moves = differences * weighing.weight(differences, alone, 1, self._simple)
+        # One index that the rows refute is not outvoted by the many that they confirm.
+        own = [
+            weighing.weight(differences[at], alone[at], 1, True)
+            for at in np.arange(len(differences))[:, None]
+        ]
+        moves = differences * np.maximum(own, weighing.weight(differences, alone, 1, self._simple))
         first[self.active] += moves
         if (further := self.whole.q2 - self.simulated.q2) > _LEFT_OUT:
             notes.warn(
