@@ -98,8 +98,11 @@ class ScoredGame:
         noise = np.quantile(self._loss_without(1 << np.arange(self.players)).standard_errors, 0.25)
         if self.subsets.sampled:
             closed = kriged(self.masks, closed, self.players)
-        closed = (_rising(closed) - _rising(-closed[::-1])[::-1]).clip(0) / 2
-        closed[0], sizes = 0, np.bitwise_count(np.arange(len(closed)))
+        # Of the two monotone envelopes, the upper leaves ties, and the lower passes on the learning
+        # errors of larger subsets. Their mean has half of each, and one column keeps its own score.
+        sizes, middle = np.bitwise_count(np.arange(len(closed))), _rising(closed) / 2
+        middle -= _rising(-closed[::-1])[::-1] / 2
+        closed = _rising(np.where(sizes == 1, closed, middle).clip(0) * (sizes > 0))
         # The surrogate's lead over the predictor of all players is a learning error.
         closed += (explained - closed[-1]) * learning_shares(closed, sizes)
         values = _positive(explained - closed[::-1], max(float(noise), 1e-12)).clip(max=explained)

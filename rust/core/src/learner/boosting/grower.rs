@@ -12,6 +12,8 @@ use crate::simd::{Kernel, Lanes, WIDTH};
 
 /// The most leaves of a tree. Half as many miss the detail of a map, and twice as many gain nothing.
 const LEAVES: usize = 63;
+/// One column has no interactions to find, and further leaves would only add noise.
+const LEAVES_OF_ONE: usize = 8;
 const _: () = assert!(2 * LEAVES <= 256, "routing numbers the nodes with a byte");
 /// Each tree learns from two rows in three (Friedman 2002), which is faster and predicts better.
 const BAG: u32 = u32::MAX / 3 * 2;
@@ -66,7 +68,8 @@ impl Kernel for Grow<'_> {
         self.consider(&mut root, histogram, variance);
 
         let (mut nodes, mut leaves) = (vec![Node::Leaf(0.0)], vec![root]);
-        while leaves.len() < LEAVES {
+        let most = if self.layout.columns.len() == 1 { LEAVES_OF_ONE } else { LEAVES };
+        while leaves.len() < most {
             let gains = leaves
                 .iter()
                 .enumerate()
