@@ -102,7 +102,7 @@ class Check:
         return bool(self.active.sum() <= _WIDEST)
 
     @property
-    def _simple(self) -> bool:
+    def simple(self) -> bool:
         """Whether nothing speaks against the simulation. In clusters, the law's tests are weak."""
         population = self.estimator.population
         doubted = population.dependence.non_gaussian.any() or population.structure.groupings
@@ -130,7 +130,7 @@ class Check:
         places, closed = self._closed(simulated, game.masks, edges=game.subsets.sampled)
         scored = (game.explained - game.values[::-1])[game.masks[places]]
         sizes, lag = np.bitwise_count(game.masks[places]), self.reached - game.scores.closed[-1]
-        return weighing.weights(scored - closed, game.scores[places], sizes, lag, self._simple)
+        return weighing.weights(scored - closed, game.scores[places], sizes, lag, self.simple)
 
     def with_first_order(self, simulated: Shares, notes: Notes) -> Shares:
         """Return the shares of a wide table, with first-order indices moved towards the scores."""
@@ -143,7 +143,7 @@ class Check:
             weighing.weight(differences[at], alone[at], 1, True)
             for at in np.arange(len(differences))[:, None]
         ]
-        moves = differences * np.maximum(own, weighing.weight(differences, alone, 1, self._simple))
+        moves = differences * np.maximum(own, weighing.weight(differences, alone, 1, self.simple))
         first[self.active] += moves
         if (further := self.whole.q2 - self.simulated.q2) > _LEFT_OUT:
             notes.warn(
@@ -173,7 +173,7 @@ class Check:
         shares = weighing.learning_shares(scores.closed, sizes)
         differences = _SLACK * ((scores.closed + (closed[-1] - top) * shares)[places] - closed)
         lag = self.reached - top
-        weights = weighing.weights(differences, scores[places], sizes[places], lag, self._simple)
+        weights = weighing.weights(differences, scores[places], sizes[places], lag, self.simple)
         return bool(weights.max() > _WORTH_SCORING)
 
     def _closed(

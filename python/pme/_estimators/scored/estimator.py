@@ -65,18 +65,19 @@ class JoinedEstimator:
             simulation = replace(
                 whole, outputs=[check.simulated if check else output for output, check in pairs]
             )
-            games: list[ScoredGame | None] = [None] * len(checks)
-            shares: list[Shares] = []
-            if any(check and check.narrow for check in checks):
-                effort = float(np.clip(_DRAFT_ROWS / whole.rows, *_DRAFT_EFFORTS))
-                with work.part(0.05, 0.05):
-                    shares = simulation.shares(work, Notes(silent=True), effort, draft=True)
-                with work.part(0.1, 0.45):
-                    for at in work.steps(len(checks)):
-                        if check := checks[at]:
-                            games[at] = check.scored(shares[at], work)
+            # Where the simulation is likely to be overruled, a draft of it comes first.
+            drafted = any(check and check.narrow and not check.simple for check in checks)
+            effort = float(np.clip(_DRAFT_ROWS / whole.rows, *_DRAFT_EFFORTS)) if drafted else 1.0
+            with work.part(0.05, width := 0.05 if drafted else 0.75):
+                heard = Notes(silent=True) if drafted else notes
+                shares = simulation.shares(work, heard, effort, draft=drafted)
+            with work.part(0.05 + width, 0.45 if drafted else 0.2):
+                games = [
+                    check.scored(shares[at], work) if (check := checks[at]) else None
+                    for at in work.steps(len(checks))
+                ]
             joins = _joins(checks, games, shares)
-            if not all(join and join.weight >= _DRAFT_WILL_DO for join in joins):
+            if drafted and not all(join and join.weight >= _DRAFT_WILL_DO for join in joins):
                 with work.part(0.55, 0.45):
                     shares = simulation.shares(work, notes)
                 joins = _joins(checks, games, shares)
