@@ -31,8 +31,8 @@ _FEWEST_EVENTS = 30
 _SLACK = 2.0
 #: The rest are scored if those few then give the scored game this much weight at some size.
 _WORTH_SCORING = 0.5
-#: So they are if trees leave less than this share of what the simulated model does.
-_CLEARLY_BETTER = 0.95
+#: So they are if trees use further inputs, or add this share of the variance to what is simulated.
+_TREES_MATTER = 0.004
 #: In a wider table, a first-order index that the rows move by this much gets a warning.
 _REFUTED = 0.1
 #: So do trees that explain this much more of the variance than what is simulated.
@@ -106,7 +106,12 @@ class Check:
         """Whether nothing speaks against the simulation. In clusters, the law's tests are weak."""
         population = self.estimator.population
         doubted = population.dependence.non_gaussian.any() or population.structure.groupings
-        return not doubted and self.simulated is self.whole
+        return not doubted and not self._trees_matter
+
+    @property
+    def _trees_matter(self) -> bool:
+        adds_inputs = len(self.whole.fit.columns) > len(self.simulated.fit.columns)
+        return adds_inputs or self.whole.q2 - self.simulated.q2 > _TREES_MATTER
 
     def scored(self, draft: Shares, work: Work) -> ScoredGame | None:
         """Return the scored game, unless a few subsets show that it would get no weight."""
@@ -161,8 +166,7 @@ class Check:
 
     def _disagrees(self, draft: Shares, work: Work) -> bool:
         """Score the players alone, and together from the strongest on, and compare."""
-        adds_inputs = len(self.whole.fit.columns) > len(self.simulated.fit.columns)
-        if adds_inputs or 1 - self.whole.q2 < _CLEARLY_BETTER * (1 - self.simulated.q2):
+        if self._trees_matter:
             return True
         bits = 1 << np.argsort(-self.alone.closed[self.active], kind="stable")
         masks = np.union1d(bits, np.cumsum(bits))
