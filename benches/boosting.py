@@ -37,7 +37,7 @@ def peer_fit(X, y):
 def own_lattice(X, y):
     count = X.shape[1]
     subsets = membership(np.arange(2**count), count)
-    losses = binned(X, y, 4).losses(list(range(count)), subsets, [0] * 2**count, work)
+    losses = binned(X, y, 4).losses(list(range(count)), subsets, work)
     return np.mean(1 - losses.reshape(2**count, -1).sum(axis=1))
 
 

@@ -1,6 +1,6 @@
 """The game that held-out rows give, and its join with the simulated one."""
 
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -9,11 +9,12 @@ from scipy import stats
 
 import pme
 from helpers import assert_same_shares, equicorrelated, misallocated, normals
-from pme._estimators.scored import weighing
-from pme._estimators.scored.kriging import kriged
-from pme._estimators.scored.scores import Scorer, Scores
-from pme._estimators.scored.subsets import Subsets
+from pme._estimators.scored import narrow, wide
+from pme._estimators.scored.joins import Join
+from pme._estimators.scored.scores import Scorer
+from pme._games.shares import allocate
 from pme._laws.population import Population
+from pme._support.notes import Notes
 from pme._support.work import Work
 
 pytestmark = pytest.mark.filterwarnings("ignore:the surrogate predicts only")
@@ -27,50 +28,36 @@ def linear_closed(beta, cov, noise):
 def linear_scorer(rows, beta, correlation, seed=0):
     X = normals(rows, len(beta), correlation, seed)
     y = X @ beta + np.random.default_rng(100 + seed).normal(size=rows)
-    return Scorer(Population(X, np.zeros(len(beta), bool)), y, 1.0, np.arange(len(beta)), seed)
+    columns = np.arange(len(beta))
+    return Scorer(Population(X, columns < 0), y, 1.0, columns, columns, seed)
 
 
 def test_scores_are_near_the_closed_indices_and_know_their_errors():
     beta, ratios = np.array([1.0, 0.7, 0]), []
     exact = linear_closed(beta, equicorrelated(3, 0.6), 1)
     for seed in range(12):
-        scores = Subsets.of(np.ones(3, bool), seed).score(
-            linear_scorer(1500, beta, 0.6, seed), Work()
-        )
+        scores = narrow.score_all(linear_scorer(1500, beta, 0.6, seed), Work())
         ratios.append((scores.closed - exact)[1:] / scores.standard_errors[1:])
     assert 0.6 < np.sqrt(np.mean(np.square(ratios))) < 1.5
 
 
-def test_sampled_orders_put_each_player_first_and_last_twice():
-    subsets = Subsets.of(np.ones(11, bool), 0)
-    alone = np.repeat(1 << np.arange(11), 2)
-    assert sorted(subsets.families[:, 0]) == sorted(2047 - subsets.families[:, -2]) == list(alone)
-    assert (np.bitwise_count(subsets.families) == np.arange(1, 12)).all()
+def test_so_are_those_of_many_players():
+    beta, masks = np.linspace(0.6, 0, 12), np.random.default_rng(0).integers(1, 2**12, 40)
+    exact, ratios = linear_closed(beta, equicorrelated(12, 0.3), 1)[masks], []
+    for seed in range(4):
+        moments = wide.moments_of(linear_scorer(1500, beta, 0.3, seed), Work())
+        scores = wide.held_out(moments, masks[:, None] >> np.arange(12) & 1 == 1, Work())
+        ratios.append((scores.closed - exact) / scores.standard_errors)
+    assert 0.5 < np.sqrt(np.mean(np.square(ratios))) < 1.7
 
 
-def test_kriging_fills_in_the_lattice_from_orders():
-    beta = np.array([5, 4, 3, 3, 2, 2, 1, 1, 1, 0.5, 0.5])
-    exact = linear_closed(beta, 0.6 ** np.abs(np.subtract.outer(range(11), range(11))), 3)
-    masks = Subsets.of(np.ones(11, bool), 0).masks
-    found = kriged(masks, exact[masks], 11)
-    assert len(masks) < len(found) / 8
-    assert np.abs(found - exact).mean() < 0.015
-    shapley = [pme.Game(each[-1] - each[::-1]).shapley() for each in (found, exact)]
-    assert misallocated(*shapley) < 0.02
-
-
-def test_a_disagreement_counts_beyond_noise_and_learning_error():
-    sizes, closed = np.array([1, 1, 2, 2, 3]), np.array([0.3, 0.3, 0.6, 0.6, 0.8])
-
-    def weights(difference, noise, lag):
-        errors = np.diag([noise, noise, noise, noise, 0])
-        return weighing.weights(np.full(5, difference), Scores(closed, errors), sizes, lag, False)
-
-    assert (weights(0.1, 0.005, 0) > 0.99).all()
-    assert not weights(0.007, 0.01, 0).any()
-    single, pair = weights(0.1, 0.005, 0.3)[1:3]
-    assert single > 0.99
-    assert pair == 0
+@pytest.mark.parametrize(("weight", "told"), [(0.5, True), (0.9, False), (0.1, False)])
+def test_a_disagreement_that_the_rows_cannot_settle_gets_a_note(weight, told):
+    names, notes = ("a", "b"), Notes()
+    games = [allocate(np.array([0, own, 1 - own, 1]), names, Work()) for own in (0.3, 0.7)]
+    joined = Join(None, np.ones(2, bool), np.full(3, weight)).blended(*games, names, notes)
+    assert joined.indices["pme"][0] == pytest.approx(0.3 + 0.4 * weight)
+    assert ["place 40% of the variance differently" in note for note in notes] == [True] * told
 
 
 def cycles(rows, extra=0):
@@ -143,20 +130,59 @@ def test_an_input_that_only_spreads_the_output_counts_for_an_event():
     assert result.pme[1] == pytest.approx(0.2, abs=0.04)
 
 
-def test_the_rows_correct_first_orders_of_a_wide_table_and_warn():
-    X, y = cycles(1500, extra=15)
-    X[:, 3:] += X[:, 2:3]
+def wide_cycles(rows, extra):
+    """Half of the variance is that of `cycles`. The rest is of an input with many correlates."""
+    X, y = cycles(rows, extra)
+    X[:, 3:] = X[:, 2:3] + 3 * X[:, 3:]
+    return X, y + 0.6**0.5 * X[:, 2]
+
+
+@pytest.mark.parametrize(("extra", "coalitions"), [(9, "all"), (22, "sampled")])
+@pytest.mark.slow
+def test_a_wide_table_is_scored_too(extra, coalitions):
+    X, y = wide_cycles(2000, extra)
+    result = pme.from_data(X, y, confidence=0.95, threads=2)
+    assert result.coalitions == coalitions
+    # A score's standard error is 0.018, and the cycles cost about 0.03 to learn.
+    assert_allclose(result.first_order[:3], [PHASE / 2, TIME / 2, 0.5], atol=0.08)
+    assert_allclose(result.shapley[:2], [PHASE / 2 - TIME / 4, TIME / 4], atol=0.04)
+    assert_allclose(result.pme[[0, 2]], [PHASE / 2, 0.5], atol=0.04)
+    assert not result.pme[3:].any()
+    low, high = result.interval("shapley")
+    assert low[1] < TIME / 4 < high[1] < low[1] + 0.15
+    with ProcessPoolExecutor(2) as pool:
+        other = pme.from_data(X, y, confidence=0.95, executor=pool, threads=1)
+    assert_same_shares(other, result)
+    assert np.array_equal(other.interval(), result.interval())
+
+
+def with_sites(rows, others, sites):
+    rng = np.random.default_rng(0)
+    X, effects = np.c_[normals(rows, others), rng.permutation(rows) % sites], rng.normal(size=sites)
+    return X, X[:, 0] + (effects / effects.std())[X[:, -1].astype(int)]
+
+
+def test_what_only_trees_find_is_in_the_shares_of_a_wide_table():
+    result = pme.from_data(*with_sites(1500, 17, 150), categorical=[17])
+    assert_allclose([result.pme[17], result.shapley[17], result.first_order[17]], 0.5, atol=0.06)
+
+
+@pytest.fixture
+def too_wide(monkeypatch):
+    monkeypatch.setattr(wide, "MOST_PLAYERS", 12)
+
+
+@pytest.mark.usefixtures("too_wide")
+def test_beyond_that_the_rows_correct_first_orders_and_warn():
     with pytest.warns(pme.PmeWarning, match="held-out rows move a simulated first-order index"):
-        result = pme.from_data(X, y + 0.6**0.5 * X[:, 2])
+        result = pme.from_data(*wide_cycles(1500, extra=12))
     assert result.first_order[1] == pytest.approx(TIME / 2, abs=0.1)
 
 
-def test_a_wide_table_warns_of_what_only_trees_find():
-    rng = np.random.default_rng(0)
-    X = np.c_[normals(1500, 17), rng.permutation(1500) % 150]
-    y = X[:, 0] + rng.normal(size=150)[X[:, 17].astype(int)]
+@pytest.mark.usefixtures("too_wide")
+def test_and_there_is_a_warning_of_what_only_trees_find():
     with pytest.warns(pme.PmeWarning, match="boosted trees explain a further"):
-        result = pme.from_data(X, y, categorical=[17])
+        result = pme.from_data(*with_sites(1500, 17, 150), categorical=[17])
     assert result.first_order[17] == pytest.approx(0.5, abs=0.1)
 
 
@@ -197,7 +223,7 @@ def board(rows, extra):
     return X, y + 0.1 * rng.normal(size=rows)
 
 
-@pytest.mark.parametrize("extra", [1, 8], ids=["lattice", "orders"])
+@pytest.mark.parametrize("extra", [1, 8], ids=["narrow", "wide"])
 @pytest.mark.slow
 def test_a_fine_map_gets_its_share(extra):
     X, y = board(4000, extra)
@@ -210,6 +236,16 @@ def test_a_fine_map_gets_its_share(extra):
     assert_allclose(result.first_order[:3], [across, along, line], atol=0.02)
     assert result.shapley[:2].sum() == pytest.approx(0.5, abs=0.07)
     assert result.pme[3:].max() < 0.01
+
+
+@pytest.mark.slow
+def test_so_does_one_of_many_small_towns():
+    rng = np.random.default_rng(1)
+    X, towns = rng.random((6000, 5)), rng.random((150, 2))
+    place = np.exp(-((X[:, None, 3:] - towns) ** 2).sum(axis=2) / 8e-4) @ rng.normal(size=150)
+    y = place / place.std() + X[:, :3] @ [2, 2, 2] + 0.3 * rng.normal(size=6000)
+    result = pme.from_data(X, y)
+    assert result.shapley[3:].sum() == pytest.approx(1 / y.var(), abs=0.07)
 
 
 @pytest.mark.slow

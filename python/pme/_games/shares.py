@@ -108,6 +108,16 @@ def allocate(values: FloatArray, names: tuple[str, ...], work: Work) -> Shares:
     return Shares(indices, {"explained": float(values[-1])}, game)
 
 
+def without_negatives(shares: Shares) -> Shares:
+    """Clip the shares that the noise of sampled values took below 0, and keep their sum."""
+    indices = dict(shares.indices)
+    for name in ("pme", "shapley"):
+        if (indices[name] < 0).any():
+            clipped = np.maximum(indices[name], 0)
+            indices[name] = clipped * shares.diagnostics["explained"] / (clipped.sum() or 1)
+    return replace(shares, indices=indices)
+
+
 def gather(replicates: Sequence[Shares], name: str) -> FloatArray:
     """Return one index of each replicate, ``(replicates, players)``."""
     return np.array([replicate.indices[name] for replicate in replicates])

@@ -12,6 +12,7 @@ from pme._regressors.fit import Fit, q_squared
 from pme._regressors.screening import fit_process, validate_process
 from pme._regressors.selection import shuffling_changes
 from pme._regressors.splines import Splines
+from pme._support.sobol import golden
 from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
 
@@ -30,6 +31,9 @@ _HANDICAP = 3.0
 _EXACT_HANDICAP = 0.0
 #: A draft whose absolute errors are this many times the splines' will not come to lead on all rows.
 _BEATEN = 1.15
+#: Splines get one round of chains if the trees' squared error is within the first factor of theirs.
+#: If it is within the second, they learn from so many rows only.
+_RIVALLED, _OUTDONE, _ROWS_IF_OUTDONE = 1.1, 0.92, 4000
 #: A model with less weight than this is not worth its cost.
 _NEGLIGIBLE_WEIGHT = 0.1
 #: An input is removed if it is probably unused, and its expected importance is below this share
@@ -37,28 +41,34 @@ _NEGLIGIBLE_WEIGHT = 0.1
 _NEGLIGIBLE_SHARE = 0.006
 #: An input that is kept, but used with less than this probability, is named in a note.
 _SURE = 0.75
-#: Multiples of this fraction fall evenly, and in no step with the powers of two of a design.
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 def fit_default(
     population: Population,
     y: FloatArray,
     work: Work,
-    rivalled: Callable[[Fit], bool],
+    trees: Callable[[Fit], float],
     *,
     exact: bool,
 ) -> Fit:
     """Return the average, or one of the two if it has nearly all the weight.
 
-    The output may be known to be an ``exact`` function of the inputs. Splines that are ``rivalled``
-    by trees get one round of chains, for the scored game will then count for more than their draws.
+    The output may be known to be an ``exact`` function of the inputs. ``trees`` gives their squared
+    error over a model's. Where they do as well, the scored game will count for more than splines.
     """
     handicap = _EXACT_HANDICAP if exact else _HANDICAP
     ignored = _NEARLY_EXACT
     if population.stated is None:
         ignored = float(np.clip(_OF_THE_LAW / np.sqrt(len(y)), _NEARLY_EXACT, _LOOSEST))
-    chains = cache(lambda: SplineFitter(population, y, work))
+    trees = trees if population.stated is None else lambda _: np.inf
+
+    @cache
+    def chains() -> SplineFitter:
+        if len(y) > 2 * _ROWS_IF_OUTDONE and outdone:
+            fitter = SplineFitter(population, y, work, _ROWS_IF_OUTDONE)
+            if trees(fitter.first) < _OUTDONE:
+                return fitter
+        return SplineFitter(population, y, work)
 
     judge = partial(_weight, y=y, handicap=handicap, ignored=ignored)
 
@@ -69,6 +79,7 @@ def fit_default(
             np.abs(draft.residuals).mean() > _BEATEN * np.abs(chains().first.residuals).mean()
         )
 
+    outdone = False
     with work.part(0, 0.5):
         process, validated = fit_process(population, y, work, beaten), False
 
@@ -81,11 +92,10 @@ def fit_default(
 
     if weight(None) < 1:
         with work.part(0.5, 0.5):
+            outdone = trees(process) < _OUTDONE
             first, splines = chains().first, None
             if weight(first) < 1:
-                splines = chains().finish(
-                    work, briefly=population.stated is None and rivalled(first)
-                )
+                splines = chains().finish(work, briefly=trees(first) < _RIVALLED)
         if splines and weight(splines) < 1:
             return Average(splines, process, weight(splines), population, work)
     return process
@@ -152,7 +162,7 @@ class Average(Fit):
 
     def predict_draws(self, points: FloatArray, numbers: IntArray, work: Work) -> FloatArray:
         """Return those of a draw of the splines or, for a share of the numbers, of the process."""
-        drawn, smooth = np.empty(len(points)), numbers * _GOLDEN % 1 < self.weight
+        drawn, smooth = np.empty(len(points)), golden(numbers) < self.weight
         drawn[~smooth] = self.splines.predict_draws(points[~smooth], numbers[~smooth], work)
         if smooth.any():
             drawn[smooth] = self._by_process(points[smooth], work)

@@ -7,7 +7,7 @@ from pme._laws.population import Population
 from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
 
-#: Trees learn from this many rows at most. Beyond, more rows move a share by less than 0.005.
+#: Trees learn from this many rows at most. It bounds their time, and is twice what is scored.
 MOST_ROWS = 64_000
 #: Fewer rows than this leave each fold's trees too few leaves to find anything.
 FEWEST_ROWS = 60

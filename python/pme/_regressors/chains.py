@@ -57,8 +57,10 @@ _TUNING = _Tuning()
 class SplineFitter:
     """Runs a ``first`` round of chains. With clusters, an earlier one measures their spread."""
 
-    def __init__(self, population: Population, y: FloatArray, work: Work) -> None:
-        columns, self._X = np.flatnonzero(population.distinct), population.X[: _TUNING.rows]
+    def __init__(
+        self, population: Population, y: FloatArray, work: Work, rows: int = _TUNING.rows
+    ) -> None:
+        columns, self._X = np.flatnonzero(population.distinct), population.X[:rows]
         views = Views.of(Features.of(self._X, population.categorical, columns), self._X)
         groups = population.structure.take(np.arange(len(self._X))).groupings
         chains = _Chains(

@@ -126,7 +126,7 @@ def fit_surrogates(
             y = units.forward(means[:, at])
             if method.regressor is None:
                 trees = TreeFitter(population, y, work)
-                smooth = fit_default(population, y, work, trees.rivals, exact=exact[at])
+                smooth = fit_default(population, y, work, trees.error_ratio, exact=exact[at])
                 fit = trees.joined(reweight(smooth, population, y))
             else:
                 adapter = replace(

@@ -7,6 +7,7 @@ use pme_core::value::scored;
 use pyo3::prelude::*;
 
 use crate::convert::{Floats, Matrix, NewArray, exception, row_major};
+use crate::scored::Moments;
 use crate::supervise::Work;
 
 /// Rough nanoseconds for one row and one tree.
@@ -49,28 +50,31 @@ impl Sample {
         PyArray1::from_slice(py, &self.folds)
     }
 
-    /// Returns the number of trees, the held-out predictions, and the model of each fold and then
-    /// that of all rows.
+    /// Returns the number of trees, the held-out predictions, each column's part in the detail, and
+    /// the model of each fold and then that of all rows.
     fn boost<'py>(
         &self,
         py: Python<'py>,
         work: Work,
-    ) -> PyResult<(usize, Bound<'py, PyArray1<f64>>, Vec<Words<'py>>)> {
+    ) -> PyResult<(usize, Bound<'py, PyArray1<f64>>, Vec<f64>, Vec<Words<'py>>)> {
         let fit = work.run(py, |run| boosting::fit(&self.sample, run))?;
         let models = fit.folds.iter().chain([&fit.trees]);
         let words = models.map(|trees| PyArray1::from_vec(py, trees.to_words())).collect();
-        Ok((fit.trees.count(), PyArray1::from_vec(py, fit.held_out), words))
+        Ok((fit.trees.count(), PyArray1::from_vec(py, fit.held_out), fit.detail, words))
     }
 
     fn losses<'py>(
         &self,
         owners: Vec<usize>,
         subsets: PyReadonlyArray2<'py, bool>,
-        families: Vec<usize>,
         work: Work,
     ) -> NewArray<'py> {
         let (py, subsets) = (subsets.py(), row_major(&subsets)?);
-        work.array(py, |run| scored::losses(&self.sample, &owners, subsets, &families, run))
+        work.array(py, |run| scored::losses(&self.sample, &owners, subsets, run))
+    }
+
+    fn moments(&self, py: Python<'_>, owners: Vec<usize>, work: Work) -> PyResult<Moments> {
+        work.run(py, |run| scored::Moments::new(&self.sample, &owners, run)).map(Moments)
     }
 }
 

@@ -7,10 +7,12 @@ mod convert;
 mod elliptical;
 mod forest;
 mod fused;
+mod joined;
 mod linear;
 mod logistic;
 mod neighbors;
 mod sampled;
+mod scored;
 mod splines;
 mod supervise;
 mod surrogate;
@@ -29,10 +31,12 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     elliptical::register(module)?;
     forest::register(module)?;
     fused::register(module)?;
+    joined::register(module)?;
     linear::register(module)?;
     logistic::register(module)?;
     neighbors::register(module)?;
     sampled::register(module)?;
+    scored::register(module)?;
     splines::register(module)?;
     surrogate::register(module)
 }

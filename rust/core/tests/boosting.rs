@@ -48,9 +48,8 @@ impl Table {
         let width = self.categorical.len();
         let marks = |mask: usize| (0..width).map(move |at| mask >> at & 1 == 1);
         let subsets: Vec<_> = (0..1 << width).flat_map(marks).collect();
-        let (owners, families) = (Vec::from_iter(0..width), vec![0; 1 << width]);
-        let losses = scored::losses(&self.sample().unwrap(), &owners, &subsets, &families, run);
-        let losses = losses.unwrap();
+        let owners = Vec::from_iter(0..width);
+        let losses = scored::losses(&self.sample().unwrap(), &owners, &subsets, run).unwrap();
         losses.chunks(losses.len() >> width).map(|each| 1.0 - each.iter().sum::<f64>()).collect()
     }
 }
@@ -67,6 +66,22 @@ fn mixed() -> Table {
     table
 }
 
+/// Two near copies over four decades, of which only the ratio matters.
+fn ratio() -> Table {
+    Table::of(1000, |[size, share, other, _]| {
+        let size = 10_f64.powf(4.0 * size);
+        ([size, size * (1.0 + 0.2 * share), other], share)
+    })
+}
+
+#[test]
+fn trees_learn_the_ratio_of_near_copies() {
+    let table = ratio();
+    let closed = table.closed(&Run::new(1));
+    assert!(table.r_squared(&table.fit().held_out) > 0.95);
+    assert!(closed[0b011] > 0.95 && closed[0b101] < 0.02, "{closed:?}");
+}
+
 #[test]
 fn trees_learn_blanks_and_hundreds_of_levels() {
     let table = mixed();
@@ -75,12 +90,13 @@ fn trees_learn_blanks_and_hundreds_of_levels() {
 
 #[test]
 fn routing_binned_rows_agrees_with_descending_the_trees() {
-    let (table, run) = (mixed(), Run::new(1));
-    let (fit, folds) = (table.fit(), table.folds().of_rows());
-    let predict = |trees: &Trees| trees.predict(&table.inputs, 3, &run).unwrap();
-    let by_fold: Vec<_> = fit.folds.iter().map(predict).collect();
-    for (row, held_out) in fit.held_out.iter().enumerate() {
-        assert!((by_fold[folds[row]][row] - held_out).abs() < 1e-4, "row {row}");
+    for table in [mixed(), ratio()] {
+        let (fit, folds, run) = (table.fit(), table.folds().of_rows(), Run::new(1));
+        let predict = |trees: &Trees| trees.predict(&table.inputs, 3, &run).unwrap();
+        let by_fold: Vec<_> = fit.folds.iter().map(predict).collect();
+        for (row, held_out) in fit.held_out.iter().enumerate() {
+            assert!((by_fold[folds[row]][row] - held_out).abs() < 1e-4, "row {row}");
+        }
     }
 }
 
@@ -137,7 +153,10 @@ fn stacking_and_stopping_find_nothing_in_noise() {
 
 #[test]
 fn words_restore_trees_and_damaged_ones_never_panic() {
-    let (table, run) = (mixed(), Run::new(1));
+    let (table, run) = (ratio(), Run::new(1));
+    let trees = table.fit().trees;
+    assert_eq!(Trees::from_words(&trees.to_words()).unwrap(), trees);
+    let table = mixed();
     let trees = table.fit().trees;
     let (words, rows) = (trees.to_words(), &table.inputs[..30]);
     let restored = Trees::from_words(&words).unwrap();
@@ -170,6 +189,6 @@ fn a_cancelled_run_stops() {
     let (sample, run) = (mixed().sample().unwrap(), Run::new(2));
     run.cancel();
     assert!(matches!(boosting::fit(&sample, &run), Err(Error::Cancelled)));
-    let losses = scored::losses(&sample, &[0, 1, 2], &[true; 3], &[0], &run);
+    let losses = scored::losses(&sample, &[0, 1, 2], &[true; 3], &run);
     assert!(matches!(losses, Err(Error::Cancelled)));
 }

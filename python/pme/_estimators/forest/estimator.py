@@ -9,7 +9,7 @@ from scipy import special
 from pme._estimators.forest.games import ForestGames
 from pme._estimators.forest.selection import Fit, fit_forest
 from pme._games.driver import Coalitions
-from pme._games.shares import Shares, add_diagnostics, restore_players
+from pme._games.shares import Shares, add_diagnostics, restore_players, without_negatives
 from pme._games.timed import TimedGames
 from pme._input.event import Event
 from pme._input.table import Table
@@ -139,7 +139,7 @@ class ForestEstimator:
                 "far off; rely on the Shapley effects, join inputs with groups, or use the "
                 "default method"
             )
-        shares = [restore_players(_without_negatives(each), source.active) for each in shares]
+        shares = [restore_players(without_negatives(each), source.active) for each in shares]
         return add_diagnostics(shares, {"q2": [fit.q2 for fit in fits]})
 
     def with_intervals(self, shares: list[Shares], level: float, work: Work) -> list[Shares]:
@@ -165,16 +165,6 @@ def _with_bounded_zeros(shares: Shares, level: float) -> Shares:
         errors = bounds / special.stdtrit(spread.df, (1 + level) / 2)
         spreads[name] = replace(spread, own=np.maximum(spread.own, errors))
     return replace(shares, intervals=intervals, spreads=spreads)
-
-
-def _without_negatives(shares: Shares) -> Shares:
-    """Clip the shares that the noise of sampled values took below 0, and keep their sum."""
-    indices = dict(shares.indices)
-    for name in ("pme", "shapley"):
-        if (indices[name] < 0).any():
-            clipped = np.maximum(indices[name], 0)
-            indices[name] = clipped * shares.diagnostics["explained"] / (clipped.sum() or 1)
-    return replace(shares, indices=indices)
 
 
 def _review(fit: Fit, title: str, names: tuple[str, ...], notes: Notes) -> None:

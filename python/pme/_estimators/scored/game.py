@@ -1,131 +1,109 @@
 """From scores to a total-index game that keeps what is known of it."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
-from scipy import special
 
-from pme._estimators.scored.kriging import kriged
-from pme._estimators.scored.scores import Scorer, Scores
-from pme._estimators.scored.subsets import Subsets
-from pme._estimators.scored.weighing import learning_shares
-from pme._support.types import FloatArray, IntArray
+from pme import _core
+from pme._estimators.scored.scores import Scores
+from pme._games.shares import Shares
+from pme._games.source import membership
+from pme._laws.fitted import FittedLaw
+from pme._support.notes import Notes
+from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
 
-#: Inputs that the surrogate does not use count as used if they add this many standard errors, and
-#: this share of the variance. The spread of an output may depend on them, and so may an event.
-SIGNIFICANT, NOTICEABLE = 3.0, 0.01
+#: The coalitions of a lattice that are valued at a time.
+_BATCH = 2**14
 #: What predictors have yet to learn is about this many times what they learn as their rows grow
 #: from half to four fifths: 1.7 if the error falls with the rows, and 3.8 if with their root.
-_UNLEARNT = 2.5
+UNLEARNT = 2.5
+
+
+class ScoredGame(Protocol):
+    """A game that held-out rows give, among the players that tell anything about the target."""
+
+    def scores_of(self, known: BoolArray, work: Work) -> Scores:
+        """Return the held-out scores of ``(subsets, players)``."""
+
+    def shares(self, names: tuple[str, ...], work: Work, notes: Notes) -> Shares:
+        """Return the indices."""
+
+    def for_intervals(self, work: Work) -> "ScoredGame":
+        """Return the game with what `draw` needs, from predictors that learn from half the rows."""
+
+    def draw(self, names: tuple[str, ...], seed: int, effort: float, work: Work) -> Shares:
+        """Return the indices that other rows, or predictors that had learnt all, might give."""
 
 
 @dataclass(frozen=True)
-class ScoredGame:
-    """The ``scores`` of some ``subsets`` of the players.
+class Shape:
+    """What is known of a game besides its scores.
 
     Attributes
     ----------
-    moving : (2**players,) array of int
-        For each coalition, its members that the other players do not determine exactly.
-    used : int
-        The mask of the players that the surrogate uses.
+    law, owners
+        The law of the players' columns, which knows their copies and exact relations.
+    needed : (players,) array of bool
+        The players that the surrogate uses, or that the rows show to matter.
     explained : float
         What all players are worth.
-    unlearnt : array or None
-        For intervals, how far each score may be below its closed index.
+    resolution : float
+        The standard error of a small total index.
     """
 
-    scorer: Scorer
-    subsets: Subsets
-    scores: Scores
-    moving: IntArray
-    used: int
+    law: FittedLaw
+    owners: IntArray
+    needed: BoolArray
     explained: float
-    unlearnt: FloatArray | None = None
+    resolution: float
 
-    @cached_property
-    def masks(self) -> IntArray:
-        """The bit masks of the subsets that have scores."""
-        return self.subsets.masks
+    @staticmethod
+    def probes(used: BoolArray) -> BoolArray:
+        """Return the subsets that `of` needs: all but each player, those in use, and all."""
+        return np.vstack([~np.eye(len(used), dtype=bool), used, np.ones_like(used)])
 
-    @property
-    def players(self) -> int:
-        """The number of players."""
-        return int(self.subsets.active.sum())
+    @classmethod
+    def of(
+        cls, law: FittedLaw, owners: IntArray, used: BoolArray, explained: float, probes: Scores
+    ) -> "Shape":
+        """Return the shape, given the players that the surrogate uses and the scores of `probes`.
 
-    @cached_property
-    def values(self) -> FloatArray:
-        """The total-index game, by bit mask."""
-        return self._game(self.scores.closed, self.explained)
+        The spread of an output may depend on other players, and so may an event.
+        """
+        totals = probes.below_last()
+        alone, rest = totals[:-2], totals.telling[-2]
+        needed = used | (alone.telling if (alone.telling & ~used).any() else rest)
+        resolution = np.quantile(alone.standard_errors, 0.25)  # Strong players have larger ones.
+        return cls(law, owners, needed, explained, max(float(resolution), 1e-12))
 
-    @cached_property
-    def needed(self) -> int:
-        """The mask of the players that the surrogate uses, or that the rows show to matter."""
-        everyone, needed = (1 << self.players) - 1, self.used
-        for player in range(self.players):
-            needed |= 1 << player if self._matters(1 << player) else 0
-        return everyone if self._matters(everyone & ~needed) else needed
+    def moving(self, members: BoolArray) -> BoolArray:
+        """Return coalitions without the members that the other players determine exactly."""
+        columns = self.law.moving(members[:, self.owners])
+        return np.asarray(columns @ (self.owners[:, None] == np.arange(members.shape[1])))
 
-    def with_learning_error(self, work: Work) -> "ScoredGame":
-        """Return the game with what `draw` needs, from predictors that learn from half the rows."""
-        halves = self.subsets.score(self.scorer, work, folds=2)
-        return replace(self, unlearnt=_UNLEARNT * (self.scores.closed - halves.closed))
+    def values(self, moving: BoolArray, closed: FloatArray, top: float) -> FloatArray:
+        """Return total indices, given the closed index of the other players, and that of all."""
+        players = moving.shape[1]
+        sizes = (players - moving.sum(axis=1)).astype(np.uintp)
+        values = _core.total_indices(closed, sizes, (top, players), self.explained, self.resolution)
+        return np.asarray(values * (moving & self.needed).any(axis=1))
 
-    def draw(self, rng: np.random.Generator) -> FloatArray:
-        """Return a game that other rows, or predictors that had learnt all, might have given."""
-        changes = self.scores.errors @ rng.normal(size=self.scores.errors.shape[1])
-        if self.unlearnt is not None:
-            changes += self.unlearnt * rng.normal()
-        explained = float(np.clip(self.explained + changes[-1], 0, 1))
-        return self._game(self.scores.closed + changes, explained)
+    def lattice(self, closed: FloatArray) -> FloatArray:
+        """Return the game by bit mask, given the closed index of every subset."""
+        players, closed = len(self.needed), _core.monotone(np.r_[0.0, closed[1:]])
 
-    def _loss_without(self, coalitions: IntArray) -> Scores:
-        """Return the raw total indices of coalitions whose complements have been scored."""
-        rest = self.scores[np.searchsorted(self.masks, self.masks[-1] ^ coalitions)]
-        top = self.scores
-        return Scores(top.closed[-1] - rest.closed, top.errors[-1] - rest.errors, top.scatter)
+        def values(members: BoolArray) -> FloatArray:
+            moving = self.moving(members)
+            return self.values(moving, closed[~moving @ (1 << np.arange(players))], closed[-1])
 
-    def _matters(self, coalition: int) -> bool:
-        if self.masks[-1] ^ coalition not in self.masks:
-            return False
-        loss = self._loss_without(np.array([coalition]))
-        return bool(loss.closed[0] > max(SIGNIFICANT * loss.standard_errors[0], NOTICEABLE))
-
-    def _game(self, closed: FloatArray, explained: float) -> FloatArray:
-        # The resolution of small values. Those of strong players have larger errors.
-        noise = np.quantile(self._loss_without(1 << np.arange(self.players)).standard_errors, 0.25)
-        if self.subsets.sampled:
-            closed = kriged(self.masks, closed, self.players)
-        # Of the two monotone envelopes, the upper leaves ties, and the lower passes on the learning
-        # errors of larger subsets. Their mean has half of each, and one column keeps its own score.
-        sizes, middle = np.bitwise_count(np.arange(len(closed))), _rising(closed) / 2
-        middle -= _rising(-closed[::-1])[::-1] / 2
-        closed = _rising(np.where(sizes == 1, closed, middle).clip(0) * (sizes > 0))
-        # The surrogate's lead over the predictor of all players is a learning error.
-        closed += (explained - closed[-1]) * learning_shares(closed, sizes)
-        values = _positive(explained - closed[::-1], max(float(noise), 1e-12)).clip(max=explained)
-        values[-1] = explained
-        return np.asarray(values[self.moving] * (self.moving & self.needed != 0))
+        return by_mask(values, players)
 
 
-def _rising(values: FloatArray) -> FloatArray:
-    """Return the least game above this one in which no player lowers a value."""
-    values = values.copy()
-    for player in range(len(values).bit_length() - 1):
-        pairs = values.reshape(-1, 2, 1 << player)
-        np.maximum(pairs[:, 0], pairs[:, 1], out=pairs[:, 1])
-    return values
-
-
-def _positive(estimates: FloatArray, noise: float) -> FloatArray:
-    """Return the posterior means of values that are not negative, under a flat prior.
-
-    PME rests on ratios of total indices. Those that the rows cannot tell from 0 thus come out
-    alike, and not in a ratio of errors.
-    """
-    return np.asarray(
-        estimates
-        + noise * np.sqrt(2 / np.pi) / special.erfcx(-(estimates / noise).clip(max=10) / 2**0.5)
-    )
+def by_mask(function: Callable[[BoolArray], FloatArray], players: int) -> FloatArray:
+    """Return a function of ``(coalitions, players)`` on the lattice, in bounded memory."""
+    starts = range(0, 1 << players, _BATCH)
+    masks = (np.arange(start, min(start + _BATCH, 1 << players)) for start in starts)
+    return np.concatenate([function(membership(each, players)) for each in masks])

@@ -1,10 +1,11 @@
 """The held-out R² of a predictor for each of some subsets of the players."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from pme import _core
 from pme._laws.population import Population
 from pme._regressors.binned import binned
 from pme._support.types import BoolArray, FloatArray, IntArray
@@ -16,31 +17,51 @@ MOST_ROWS = 32_000
 #: Each costs as much as a fit, and a long table learns little more from four fifths than from two
 #: thirds of its rows.
 _FEWEST_FOLDS, _MOST_FOLDS, _FOLD_ROWS = 3, 5, 6000
+#: A score shows an effect if it is this many standard errors, and this share of the variance.
+_SIGNIFICANT, _NOTICEABLE = 3.0, 0.01
 
 
 @dataclass(frozen=True)
 class Scores:
-    """Closed indices, and their ``(subsets, batches)`` errors, whose squares sum to a variance.
-
-    Sampled orders leave a further standard error in all of them, the ``scatter``.
-    """
+    """Closed indices, and their ``(subsets, batches)`` errors, whose squares sum to a variance."""
 
     closed: FloatArray
     errors: FloatArray
-    scatter: float = 0.0
 
-    def __getitem__(self, subsets: IntArray | BoolArray) -> "Scores":
-        return Scores(self.closed[subsets], self.errors[subsets], self.scatter)
+    @classmethod
+    def of(cls, losses: FloatArray) -> "Scores":
+        """Return those of ``(1 + subsets, batches)`` losses, of which the first know no player."""
+        total, count = max(losses[0].sum(), 1e-300), losses.shape[1]
+        left = losses[1:].sum(axis=1) / total
+        # The errors of a ratio of sums, by the delta method.
+        errors = (np.outer(left, losses[0]) - losses[1:]) / total * np.sqrt(count / (count - 1))
+        return cls(1 - left, errors)
+
+    def __getitem__(self, subsets: IntArray | BoolArray | slice) -> "Scores":
+        return Scores(self.closed[subsets], self.errors[subsets])
 
     @property
     def standard_errors(self) -> FloatArray:
         """That of each index."""
-        return np.asarray(np.hypot(np.linalg.norm(self.errors, axis=1), self.scatter))
+        return np.asarray(np.linalg.norm(self.errors, axis=1))
+
+    @property
+    def telling(self) -> BoolArray:
+        """Which indices show an effect."""
+        return self.closed > np.maximum(_SIGNIFICANT * self.standard_errors, _NOTICEABLE)
+
+    def scaled(self, factor: float) -> "Scores":
+        """Return the scores as shares of a variance that is larger by 1 / factor."""
+        return Scores(factor * self.closed, factor * self.errors)
+
+    def below_last(self) -> "Scores":
+        """Return how far each is below the last: the total index of the players that it lacks."""
+        return Scores(self.closed[-1] - self.closed, self.errors[-1] - self.errors)
 
 
 @dataclass(frozen=True)
 class Scorer:
-    """Scores subsets on the first rows of a population, which have the targets ``y``.
+    """Scores subsets of some ``columns`` on the first rows, which have the targets ``y``.
 
     The targets hold a share ``between`` of the output's variance. Each column has its ``owners``.
     """
@@ -48,62 +69,56 @@ class Scorer:
     population: Population
     y: FloatArray
     between: float
+    columns: IntArray
     owners: IntArray
     seed: int
+    #: Whether predictors learn from only half of the rows, which shows what they have yet to learn.
+    halves: bool = False
+
+    @property
+    def players(self) -> int:
+        """The number of players."""
+        return int(self.owners.max()) + 1
 
     @property
     def folds(self) -> int:
         """The number of folds."""
-        return int(min(_FEWEST_FOLDS + _FOLD_ROWS // len(self.y), _MOST_FOLDS))
+        usual = min(_FEWEST_FOLDS + _FOLD_ROWS // len(self.y), _MOST_FOLDS)
+        return 2 if self.halves else int(usual)
 
-    def __call__(
-        self,
-        known: BoolArray,
-        work: Work,
-        families: IntArray | None = None,
-        repeats: int = 1,
-        folds: int | None = None,
-    ) -> Scores:
-        """Return the scores of ``(subsets, players)``, averaged over ``repeats`` of the folds.
+    def among(self, players: BoolArray) -> "Scorer":
+        """Return the scorer of some players."""
+        kept = players[self.owners]
+        owners = (np.cumsum(players) - 1)[self.owners[kept]]
+        return replace(self, columns=self.columns[kept], owners=owners)
 
-        A subset's predictor starts from those of its own subsets in the same family.
-        """
-        kin = [0] * len(known) if families is None else families.tolist()
-        each = work.map(
-            partial(Scorer._once, known=known, kin=kin, folds=folds or self.folds),
-            self,
-            range(repeats),
-        )
-        return Scores(np.mean([scores.closed for scores in each], axis=0), each[0].errors)
+    def sample(self, work: Work, repeat: int = 0) -> _core.Sample:
+        """Return the rows in bins and folds. Each ``repeat`` has other folds."""
+        seed = (self.seed + repeat) % 2**63
+        return binned(self.population, self.y, self.columns, self.folds, seed, work)
 
-    def _once(
-        self, repeat: int, work: Work, known: BoolArray, kin: list[int], folds: int
-    ) -> Scores:
-        columns, seed = np.arange(len(self.owners)), (self.seed + repeat) % 2**63
-        sample = binned(self.population, self.y, columns, folds, seed, work)
-        subsets = np.vstack([np.zeros(known.shape[1], dtype=bool), known])
-        losses = sample.losses(self.owners.tolist(), subsets, [0, *kin], work).reshape(
-            len(subsets), -1
-        )
-        total, count = max(losses[0].sum(), 1e-300), losses.shape[1]
-        left = losses[1:].sum(axis=1) / total
-        # The errors of a ratio of sums, by the delta method.
-        errors = (np.outer(left, losses[0]) - losses[1:]) / total * np.sqrt(count / (count - 1))
+    def __call__(self, known: BoolArray, work: Work, repeats: int = 1) -> Scores:
+        """Return the scores of ``(subsets, players)``, averaged over ``repeats`` of the folds."""
+        each = work.map(partial(Scorer._once, known=known), self, range(repeats))
+        closed = np.mean([scores.closed for scores in each], axis=0)
         # Learning a mean for each level costs a known share of what is left, as in Akaike's final
         # prediction error. That is given back, and half of it counts as an error.
-        cost = known @ self._level_counts() / len(self.y) * folds / (folds - 1)
-        regained = left * cost / (1 + cost)
-        return Scores(
-            self.between * (1 - left + regained), self.between * np.c_[errors, regained / 2]
-        )
+        cost = known @ self._level_counts() / len(self.y) * self.folds / (self.folds - 1)
+        regained = (1 - closed) * cost / (1 + cost)
+        return Scores(closed + regained, np.c_[each[0].errors, regained / 2]).scaled(self.between)
+
+    def _once(self, repeat: int, work: Work, known: BoolArray) -> Scores:
+        subsets = np.vstack([np.zeros(self.players, dtype=bool), known])
+        losses = self.sample(work, repeat).losses(self.owners.tolist(), subsets, work)
+        return Scores.of(losses.reshape(len(subsets), -1))
 
     def _level_counts(self) -> FloatArray:
         """Return each player's levels, each counted by the share of its mean that is no chance."""
-        counts, y = np.zeros(len(self.owners)), self.y - self.y.mean()
-        for column in np.flatnonzero(self.population.categorical):
-            codes = np.unique(self.population.X[: len(y), column], return_inverse=True)[1]
+        counts, y = np.zeros(len(self.columns)), self.y - self.y.mean()
+        for at in np.flatnonzero(self.population.categorical[self.columns]):
+            codes = np.unique(self.population.X[: len(y), self.columns[at]], return_inverse=True)[1]
             between, levels = np.bincount(codes, y) ** 2 @ (1 / np.bincount(codes)), codes.max()
             if between > 0 and 2 * levels < len(y):
                 chance = (y @ y - between) * levels / (len(y) - levels - 1)
-                counts[column] = levels * max(1 - chance / between, 0)
+                counts[at] = levels * max(1 - chance / between, 0)
         return np.asarray(np.bincount(self.owners, counts), dtype=np.float64)

@@ -1,9 +1,11 @@
 //! A table as the learners see it: binned columns, an output, weights and folds.
 
 mod bins;
+mod contrast;
 mod folds;
 
 pub(crate) use bins::{BLANK, Column};
+pub(crate) use contrast::Contrast;
 pub use folds::Folds;
 
 use crate::error::{require_finite, require_length};
@@ -13,7 +15,9 @@ use crate::{Error, Result, Run};
 /// The rows of a table, binned once for any number of fits, and sorted by fold.
 #[derive(Debug)]
 pub struct Sample {
+    /// The table's columns, and then one for each of the `contrasts`.
     pub(crate) columns: Vec<Column>,
+    pub(crate) contrasts: Vec<Contrast>,
     /// The output less its `mean`, over its `deviation`.
     pub(crate) y: Vec<f32>,
     pub(crate) mean: f64,
@@ -59,17 +63,22 @@ impl Sample {
         let standard = |y: f64| (y / deviation - mean / deviation) as f32;
 
         let order = &folds.order;
-        let columns = run.map(
-            width,
-            || (),
-            |(), at| {
-                let values: Vec<_> = order.iter().map(|row| inputs[row * width + at]).collect();
-                if categorical[at] { Column::of_levels(&values) } else { Ok(Column::of(&values)) }
-            },
-        )?;
+        let rows_of = || order.iter().map(|row| &inputs[row * width..][..width]);
+        let values = |at: usize| Vec::from_iter(rows_of().map(|row| row[at]));
+        let binned = |(): &mut (), at: usize| match categorical[at] {
+            true => Column::of_levels(&values(at)),
+            false => Ok(Column::of(&values(at))),
+        };
+        let mut columns = run.map(width, || (), binned)?;
+        let contrasts = Contrast::among(&columns, values);
+        let binned = |(): &mut (), at: usize| {
+            Ok(Column::of(&Vec::from_iter(rows_of().map(|row| contrasts[at].of(row)))))
+        };
+        columns.extend(run.map(contrasts.len(), || (), binned)?);
         let weight = |row: usize| (weights[row] / most / total * rows as f64) as f32;
         Ok(Self {
             columns,
+            contrasts,
             y: order.iter().map(|&row| standard(y[row])).collect(),
             mean,
             deviation,
@@ -82,6 +91,17 @@ impl Sample {
     /// The number of rows.
     pub fn rows(&self) -> usize {
         self.y.len()
+    }
+
+    /// The number of the table's columns.
+    pub fn width(&self) -> usize {
+        self.columns.len() - self.contrasts.len()
+    }
+
+    /// The places of some of those, and of the contrasts that trees need among them.
+    pub(crate) fn with_contrasts(&self, known: &[usize]) -> Vec<usize> {
+        let contrasts = contrast::spanning(&self.contrasts, known).into_iter();
+        known.iter().copied().chain(contrasts.map(|at| self.width() + at)).collect()
     }
 
     /// A row's error, if its prediction is held to the range of the output.

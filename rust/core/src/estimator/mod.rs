@@ -24,7 +24,7 @@ pub use points::Points;
 use crate::{Error, Result};
 
 /// Splits a membership matrix into its rows, of `width` entries each.
-fn coalitions(membership: &[bool], width: usize) -> Result<Vec<&[bool]>> {
+pub(crate) fn coalitions(membership: &[bool], width: usize) -> Result<Vec<&[bool]>> {
     if width == 0 || !membership.len().is_multiple_of(width) {
         return Err(Error::invalid(
             "membership",
@@ -49,12 +49,12 @@ fn pieces(counts: &[usize], rows: usize) -> Result<Vec<Range<usize>>> {
     Ok(counts.iter().map(range).collect())
 }
 
-fn is_subset(smaller: &[bool], larger: &[bool]) -> bool {
+pub(crate) fn is_subset(smaller: &[bool], larger: &[bool]) -> bool {
     smaller.iter().zip(larger).fold(true, |all, (small, large)| all & (small <= large))
 }
 
 /// Cuts a list of coalitions into chains of at most `longest` in which each `follows` the last.
-fn chains(
+pub(crate) fn chains(
     coalitions: &[&[bool]],
     longest: usize,
     follows: impl Fn(&[bool], &[bool]) -> bool,

@@ -170,6 +170,19 @@ pub(crate) trait Lanes: Copy {
     }
 }
 
+/// The sum of products of two slices, added up in an order that no instruction set changes.
+#[inline(always)]
+pub(crate) fn dot(a: &[f32], b: &[f32]) -> f64 {
+    let (mut sums, (a, a_rest), (b, b_rest)) =
+        ([0.0_f32; WIDTH], a.as_chunks::<WIDTH>(), b.as_chunks::<WIDTH>());
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..WIDTH {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    sums.into_iter().chain(a_rest.iter().zip(b_rest).map(|(a, b)| a * b)).map(f64::from).sum()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -6,7 +6,7 @@ use rand::RngCore;
 use rand_pcg::Pcg32;
 
 use super::histogram::{LEAST_LEAF, Layout, RIDGE, Rule, Split, Sums, minus, plus};
-use super::routing;
+use super::{Pace, routing};
 use crate::data::Sample;
 use crate::simd::{Kernel, Lanes, WIDTH};
 
@@ -14,15 +14,17 @@ use crate::simd::{Kernel, Lanes, WIDTH};
 const LEAVES: usize = 63;
 /// One column has no interactions to find, and further leaves would only add noise.
 const LEAVES_OF_ONE: usize = 8;
+/// Up to this many, splits need not reach the pace's least gain, so that interactions are found.
+const FREE_LEAVES: usize = 16;
 const _: () = assert!(2 * LEAVES <= 256, "routing numbers the nodes with a byte");
 /// Each tree learns from two rows in three (Friedman 2002), which is faster and predicts better.
 const BAG: u32 = u32::MAX / 3 * 2;
 
 /// A node of a tree on binned columns. The two children of a split stand side by side.
 #[derive(Clone, Debug)]
-pub(super) enum Node {
+pub(crate) enum Node {
     Leaf(f32),
-    Split { column: usize, rule: Rule, children: usize },
+    Split { column: usize, rule: Rule, children: usize, gain: f32 },
 }
 
 /// The buffers that growing needs. One serves any number of trees.
@@ -49,8 +51,7 @@ struct Leaf {
 pub(super) struct Grow<'a> {
     pub sample: &'a Sample,
     pub layout: &'a Layout<'a>,
-    /// The share of the tree that is added.
-    pub rate: f32,
+    pub pace: Pace,
     pub held: Range<usize>,
     pub predictions: &'a mut [f32],
     pub scratch: &'a mut Scratch,
@@ -74,19 +75,22 @@ impl Kernel for Grow<'_> {
                 .iter()
                 .enumerate()
                 .filter_map(|(at, leaf)| Some((at, leaf.best.as_ref()?.0.gain)));
-            let Some((at, _)) = gains.max_by(|a, b| a.1.total_cmp(&b.1)) else { break };
+            let Some((at, gain)) = gains.max_by(|a, b| a.1.total_cmp(&b.1)) else { break };
+            if leaves.len() >= FREE_LEAVES && gain < self.pace.least_gain * variance {
+                break;
+            }
             let mut leaf = leaves.swap_remove(at);
             let Some((split, histogram)) = leaf.best.take() else { break };
             let mut children = self.divide(&leaf, &split, nodes.len());
             self.examine(&mut children, histogram, variance);
-            nodes[leaf.node] =
-                Node::Split { column: split.column, rule: split.rule, children: nodes.len() };
+            let Split { column, rule, gain, .. } = split;
+            nodes[leaf.node] = Node::Split { column, rule, children: nodes.len(), gain };
             nodes.extend([Node::Leaf(0.0), Node::Leaf(0.0)]);
             leaves.extend(children);
         }
 
         for leaf in leaves {
-            let value = self.rate * leaf.total[0] / (leaf.total[1] + RIDGE);
+            let value = self.pace.rate * leaf.total[0] / (leaf.total[1] + RIDGE);
             nodes[leaf.node] = Node::Leaf(value);
             self.scratch.histograms.extend(leaf.best.map(|(_, histogram)| histogram));
         }

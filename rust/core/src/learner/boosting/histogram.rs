@@ -22,7 +22,7 @@ const CHANCE_A_LEVEL: f32 = std::f32::consts::FRAC_2_PI;
 
 /// Which rows go left.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Rule {
+pub(crate) enum Rule {
     /// Those of a number whose code is from the first to the second. Blanks do if that is 0.
     Codes(u16, u16),
     /// Those of a category whose code is marked.

@@ -37,13 +37,15 @@ use crate::{Result, Run};
 /// Progress is too slow long before this.
 const MOST_TREES: usize = 1000;
 /// For a model that starts from nothing. A lower rate gains 0.002 of R² for twice the time.
-const FROM_COLD: Pace = Pace { rate: 0.12, patience: 10, least_progress: 5e-5 };
+const FROM_COLD: Pace = Pace { rate: 0.12, least_gain: 2.0, patience: 10, least_progress: 5e-5 };
 
 /// How fast boosting learns.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Pace {
     /// The share of each tree that is added.
     pub rate: f32,
+    /// A large tree ends where no split gains this many variances of a residual.
+    pub least_gain: f32,
     /// Boosting ends once so many last trees have on average gained less than this share of the
     /// variance, times the root of the share that is left, as the noise of a held-out loss goes.
     pub patience: usize,
@@ -60,14 +62,16 @@ pub struct Fit {
     pub folds: Vec<Trees>,
     /// For each row, the prediction of the model that has not seen it.
     pub held_out: Vec<f64>,
+    /// For each column, what its splits gain in the later half of the trees, which learn the detail.
+    pub detail: Vec<f64>,
 }
 
 /// Fits trees to the output of a sample.
 pub fn fit(sample: &Sample, run: &Run) -> Result<Fit> {
     let (order, count) = (&sample.folds.order, sample.folds.count());
-    let (columns, start) = (Vec::from_iter(0..sample.columns.len()), vec![0.0; sample.rows()]);
+    let (columns, start) = (Vec::from_iter(0..sample.width()), vec![0.0; sample.rows()]);
     let mut models: Vec<_> =
-        (0..=count).map(|fold| Model::new(start.clone(), true, fold as u64)).collect();
+        (0..=count).map(|fold| Model::new(start.clone(), fold as u64)).collect();
     let mut scratches: Vec<_> = models.iter().map(|_| Scratch::default()).collect();
     let booster = Booster::new(sample, &columns, FROM_COLD);
     run.plan(MOST_TREES);
@@ -86,9 +90,29 @@ pub fn fit(sample: &Sample, run: &Run) -> Result<Fit> {
             held_out[order[at]] = sample.mean + f64::from(model.best[at]) * sample.deviation;
         }
     }
-    let unbinned = |model: &Model| Trees::of(model.trees.as_deref().unwrap_or(&[]), sample);
+    let unbinned = |model: &Model| Trees::of(&model.trees[..model.kept], sample, &columns);
     let (trees, folds) = (unbinned(&models[count]), models[..count].iter().map(unbinned).collect());
-    Ok(Fit { trees, folds, held_out })
+    let later = models.iter().flat_map(|model| &model.trees[model.kept / 2..model.kept]);
+    Ok(Fit { trees, folds, held_out, detail: gains(sample, &columns, later) })
+}
+
+/// What the splits of each of the table's columns gain, in trees that were grown on some `columns`.
+/// A contrast's gain goes to both of its own.
+pub(crate) fn gains<'a>(
+    sample: &Sample,
+    columns: &[usize],
+    trees: impl Iterator<Item = &'a Vec<Node>>,
+) -> Vec<f64> {
+    let (places, mut gains) = (sample.with_contrasts(columns), vec![0.0; sample.width()]);
+    for node in trees.flatten() {
+        if let &Node::Split { column, gain, .. } = node {
+            let contrast = places[column].checked_sub(sample.width());
+            for at in contrast.map_or([places[column]; 2], |at| sample.contrasts[at].pair) {
+                gains[at] += f64::from(gain) / 2.0;
+            }
+        }
+    }
+    gains
 }
 
 /// One fold's model as it grows.
@@ -99,23 +123,30 @@ pub(crate) struct Model {
     /// The loss of `latest` on its fold.
     loss: f64,
     rng: Pcg32,
-    trees: Option<Vec<Vec<Node>>>,
+    /// All trees that were grown, of which the best round had the first `kept`.
+    trees: Vec<Vec<Node>>,
+    kept: usize,
 }
 
 impl Model {
-    /// A model that starts from some predictions. It keeps its trees only if they are `wanted`.
-    pub fn new(start: Vec<f32>, wanted: bool, seed: u64) -> Self {
-        Self {
-            latest: start.clone(),
-            best: start,
-            loss: 0.0,
-            rng: Pcg32::seed_from_u64(seed),
-            trees: wanted.then(Vec::new),
-        }
+    /// A model that starts from some predictions.
+    pub fn new(start: Vec<f32>, seed: u64) -> Self {
+        let (latest, rng) = (start.clone(), Pcg32::seed_from_u64(seed));
+        Self { latest, best: start, loss: 0.0, rng, trees: vec![], kept: 0 }
+    }
+
+    /// Whether any tree improved on the start.
+    pub fn has_trees(&self) -> bool {
+        self.kept > 0
+    }
+
+    /// All its trees, those that did not help too.
+    pub fn tried(&self) -> &[Vec<Node>] {
+        &self.trees
     }
 }
 
-/// Boosting on some columns of a sample.
+/// Boosting on some columns of a sample, and on their contrasts.
 pub(crate) struct Booster<'a> {
     sample: &'a Sample,
     layout: Layout<'a>,
@@ -124,7 +155,8 @@ pub(crate) struct Booster<'a> {
 
 impl<'a> Booster<'a> {
     pub fn new(sample: &'a Sample, columns: &[usize], pace: Pace) -> Self {
-        let layout = Layout::new(columns.iter().map(|&at| &sample.columns[at]).collect());
+        let places = sample.with_contrasts(columns).into_iter();
+        let layout = Layout::new(places.map(|at| &sample.columns[at]).collect());
         Self { sample, layout, pace }
     }
 
@@ -140,13 +172,15 @@ impl<'a> Booster<'a> {
             .enumerate()
             .map(|(fold, model)| self.sample.loss(&model.best, self.held(fold)));
         // The least loss after each number of rounds.
-        let (mut records, mut kept) = (vec![start.sum::<f64>()], 0);
+        let mut records = vec![start.sum::<f64>()];
         for count in 1..=MOST_TREES {
             round(models)?;
             let loss: f64 = models.iter().map(|model| model.loss).sum();
             if loss < records[count - 1] {
-                models.iter_mut().for_each(|model| model.best.copy_from_slice(&model.latest));
-                kept = count;
+                for model in &mut *models {
+                    model.best.copy_from_slice(&model.latest);
+                    model.kept = count;
+                }
             }
             records.push(loss.min(records[count - 1]));
             let least = least_progress
@@ -156,7 +190,6 @@ impl<'a> Booster<'a> {
                 break;
             }
         }
-        models.iter_mut().flat_map(|model| &mut model.trees).for_each(|trees| trees.truncate(kept));
         Ok(())
     }
 
@@ -167,16 +200,14 @@ impl<'a> Booster<'a> {
         let tree = run.level().run(Grow {
             sample,
             layout,
-            rate: pace.rate,
+            pace,
             held: held.clone(),
             predictions,
             scratch,
             rng: &mut model.rng,
         });
         model.loss = sample.loss(&model.latest, held);
-        if let Some(trees) = &mut model.trees {
-            trees.push(tree);
-        }
+        model.trees.push(tree);
     }
 
     fn held(&self, fold: usize) -> std::ops::Range<usize> {

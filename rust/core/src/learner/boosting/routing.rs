@@ -20,7 +20,7 @@ pub(super) fn add(nodes: &[Node], columns: &[&Column], predictions: &mut [f32]) 
     for (chunk, predictions) in predictions.chunks_mut(CHUNK).enumerate() {
         let places = &mut [0; CHUNK][..predictions.len()];
         for (at, node) in nodes.iter().enumerate() {
-            if let Node::Split { column, rule, children } = node {
+            if let Node::Split { column, rule, children, .. } = node {
                 let step = Step { from: at as u8, left: *children as u8 };
                 step.take(places, rule, columns[*column], chunk * CHUNK);
             }

@@ -2,7 +2,7 @@
 
 use super::grower::Node;
 use super::histogram::Rule;
-use crate::data::{BLANK, Column, Sample};
+use crate::data::{BLANK, Column, Contrast, Sample};
 use crate::{Error, Result, Run};
 
 /// The rows of one task.
@@ -33,6 +33,9 @@ enum Kind {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Trees {
     constant: f64,
+    /// The columns of a row. Steps number the `contrasts` after those.
+    width: usize,
+    contrasts: Vec<Contrast>,
     roots: Vec<u32>,
     steps: Vec<Step>,
     /// Whether each level goes left.
@@ -40,17 +43,19 @@ pub struct Trees {
 }
 
 impl Trees {
-    /// Takes trees that were grown on all columns of a sample.
-    pub(super) fn of(trees: &[Vec<Node>], sample: &Sample) -> Self {
-        let mut all = Self { constant: sample.mean, ..Self::default() };
+    /// Takes trees that were grown on all `columns` of a sample.
+    pub(super) fn of(trees: &[Vec<Node>], sample: &Sample, columns: &[usize]) -> Self {
+        let (places, width) = (sample.with_contrasts(columns), sample.width());
+        let contrasts = places[width..].iter().map(|at| sample.contrasts[at - width]).collect();
+        let mut all = Self { constant: sample.mean, width, contrasts, ..Self::default() };
         for tree in trees {
             let root = all.steps.len();
             all.roots.push(root as u32);
             for (at, node) in tree.iter().enumerate() {
                 let (kind, column, next, value) = match *node {
                     Node::Leaf(value) => (Kind::Leaf, 0, at, f64::from(value) * sample.deviation),
-                    Node::Split { column, ref rule, children } => {
-                        let (kind, value) = all.unbinned(rule, &sample.columns[column]);
+                    Node::Split { column, ref rule, children, .. } => {
+                        let (kind, value) = all.unbinned(rule, &sample.columns[places[column]]);
                         (kind, column, children, value)
                     }
                 };
@@ -89,15 +94,19 @@ impl Trees {
 
     /// Predicts the rows of row-major `inputs`, which have `width` columns.
     pub fn predict(&self, inputs: &[f64], width: usize, run: &Run) -> Result<Vec<f64>> {
-        let needed = self.steps.iter().map(|step| step.column as usize + 1).max().unwrap_or(1);
-        if width < needed || !inputs.len().is_multiple_of(width) {
-            let rule = format!("be at least {needed}, and divide the {} entries", inputs.len());
+        if width != self.width.max(1) || !inputs.len().is_multiple_of(width) {
+            let rule = format!("be {}, and divide the {} entries", self.width, inputs.len());
             return Err(Error::invalid("width", rule, width));
         }
         let mut sums = vec![self.constant; inputs.len() / width];
         run.plan(sums.len());
         let tasks = inputs.chunks(TASK * width).zip(sums.chunks_mut(TASK)).collect();
         run.for_each(tasks, |(inputs, sums): (&[f64], &mut [f64])| {
+            let extended = |row| self.contrasts.iter().map(move |contrast| contrast.of(row));
+            let rows = inputs.chunks_exact(width);
+            let inputs =
+                Vec::from_iter(rows.flat_map(|row| row.iter().copied().chain(extended(row))));
+            let width = width + self.contrasts.len();
             for &root in &self.roots {
                 for (rows, sums) in inputs.chunks(TOGETHER * width).zip(sums.chunks_mut(TOGETHER)) {
                     self.add(root, rows, width, sums);
@@ -134,8 +143,13 @@ impl Trees {
 
     /// The trees as words, which [`Self::from_words`] of the same version reads.
     pub fn to_words(&self) -> Vec<u64> {
-        let mut words =
-            vec![self.constant.to_bits(), self.roots.len() as u64, self.steps.len() as u64];
+        let counts = [self.width, self.contrasts.len(), self.roots.len(), self.steps.len()];
+        let mut words = vec![self.constant.to_bits()];
+        words.extend(counts.map(|count| count as u64));
+        for &Contrast { pair, logarithms, spreads } in &self.contrasts {
+            words.extend([pair[0] as u64, pair[1] as u64, logarithms.into()]);
+            words.extend(spreads.map(f64::to_bits));
+        }
         words.extend(self.roots.iter().map(|&root| u64::from(root)));
         for step in &self.steps {
             let kind = match step.kind {
@@ -164,7 +178,13 @@ impl Trees {
     }
 
     fn read(words: &[u64]) -> Option<Self> {
-        let (&[constant, roots, steps], words) = words.split_first_chunk()?;
+        let (&[constant, width, contrasts, roots, steps], words) = words.split_first_chunk()?;
+        let (contrasts, words) = words.split_at_checked((contrasts as usize).checked_mul(5)?)?;
+        let contrast = |&[one, other, logarithms, a, b]: &[u64; 5]| Contrast {
+            pair: [one as usize, other as usize],
+            logarithms: logarithms != 0,
+            spreads: [a, b].map(f64::from_bits),
+        };
         let (roots, words) = words.split_at_checked(roots as usize)?;
         let (steps, marks) = words.split_at_checked((steps as usize).checked_mul(3)?)?;
         let step = |&[kind, places, value]: &[u64; 3]| Step {
@@ -180,6 +200,8 @@ impl Trees {
         };
         Some(Self {
             constant: f64::from_bits(constant),
+            width: width as usize,
+            contrasts: contrasts.as_chunks().0.iter().map(contrast).collect(),
             roots: roots.iter().map(|&root| root as u32).collect(),
             steps: steps.as_chunks().0.iter().map(step).collect(),
             marks: marks
@@ -203,7 +225,10 @@ impl Trees {
                 }
             }
         };
+        let columns = self.width.saturating_add(self.contrasts.len()).max(1);
         self.roots.iter().all(|&root| (root as usize) < self.steps.len())
             && self.steps.iter().enumerate().all(sound)
+            && self.steps.iter().all(|step| (step.column as usize) < columns)
+            && self.contrasts.iter().flat_map(|each| each.pair).all(|at| at < self.width)
     }
 }

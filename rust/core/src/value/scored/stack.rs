@@ -5,7 +5,7 @@
 
 use crate::data::Sample;
 use crate::estimator::factor::Factor;
-use crate::simd::{Kernel, Lanes, WIDTH};
+use crate::simd::{Kernel, Lanes, WIDTH, dot};
 
 /// Penalties, in variances of a residual. A priori, a parent's weight strays from the mean's by
 /// about 0.1, and all views together explain 0.1 of the output's variance.
@@ -120,15 +120,4 @@ impl Stack<'_> {
 #[inline(always)]
 fn add(sums: &mut [f32], factor: f32, values: &[f32]) {
     sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
-}
-
-#[inline(always)]
-fn dot(a: &[f32], b: &[f32]) -> f64 {
-    let mut sums = [0.0_f32; WIDTH];
-    for (a, b) in a.as_chunks::<WIDTH>().0.iter().zip(b.as_chunks::<WIDTH>().0) {
-        for lane in 0..WIDTH {
-            sums[lane] += a[lane] * b[lane];
-        }
-    }
-    sums.into_iter().map(f64::from).sum()
 }
