@@ -101,7 +101,7 @@ def test_redraws_borrow_residuals(cluster, work):
     lent, donors = rng.permutation(rows), rng.integers(300, size=(300, 3))
     cov, cells = np.cov(sample.T) + 0.5, np.linspace(-10, 10, 20_001)
     tables = [(column, -10.0, 1000.0, cells) for column in (3, 0, 1)]
-    law = pme._core.Borrower(sample, cov, [False] * 4, [cluster], tables)
+    law = pme._core.Bootstrap(sample, cov, [False] * 4, [cluster], tables)
     drawn = np.array([[0, 1, 0, 0], [0, 1, 1, 0], [1, 1, 1, 0], [1, 0, 0, 1]], dtype=bool)
     places = rng.integers(300, size=(4, 400))
     loans = rows, lent, donors.astype(np.uintp), places.ravel().astype(np.uintp)

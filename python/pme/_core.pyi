@@ -11,7 +11,7 @@ __all__ = [
     "CHAINS",
     "SIMD_LEVELS",
     "TILE",
-    "Borrower",
+    "Bootstrap",
     "Forest",
     "Fused",
     "FusedRows",
@@ -227,7 +227,7 @@ class FusedRows:
 class Fused:
     def __new__(
         cls,
-        law: Borrower,
+        law: Bootstrap,
         features: tuple[list[int], FloatArray],
         splines: tuple[FloatArray, tuple[float, float], bool],
         process: tuple[FloatArray, FloatArray, FloatArray, bool, float] | None,
@@ -249,7 +249,7 @@ class Fused:
     ) -> FloatArray: ...
 
 @final
-class Borrower:
+class Bootstrap:
     def __new__(
         cls,
         sample: FloatArray,
@@ -257,7 +257,7 @@ class Borrower:
         categorical: list[bool],
         clusters: list[list[int]],
         tables: list[tuple[int, float, float, FloatArray]],
-    ) -> Borrower: ...
+    ) -> Bootstrap: ...
     def redraw(
         self,
         loans: tuple[FloatArray, FloatArray, NDArray[np.uintp], NDArray[np.uintp]],

@@ -63,10 +63,10 @@ class ScoreLaw(ABC):
         return self.search_cost + 1.5e-7 + self.dimension * (2e-8 + 3e-10 * len(self.covariance))
 
     @cached_property
-    def borrower(self) -> _core.Borrower:
+    def borrower(self) -> _core.Bootstrap:
         """The law in the core."""
         sample, kinds, clusters = self._neighbourhood()
-        return _core.Borrower(sample, self.covariance, kinds, clusters, self.tables)
+        return _core.Bootstrap(sample, self.covariance, kinds, clusters, self.tables)
 
     @abstractmethod
     def coordinates(self, variates: FloatArray, rng: np.random.Generator) -> FloatArray:

@@ -1,7 +1,7 @@
 //! The probability of an event given some inputs.
 
 use numpy::{PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
-use pme_core::estimator::calibration::{self, Sample};
+use pme_core::value::simulated::calibration::{self, Sample};
 use pyo3::prelude::*;
 
 use crate::convert::{Matrix, NewMatrix, empty, require_shape, row_major};

@@ -1,7 +1,7 @@
 //! Conditional draws from a normal or Student law.
 
 use numpy::{PyArrayMethods, PyReadonlyArray2, PyUntypedArrayMethods};
-use pme_core::estimator::elliptical::{Elliptical, Variates};
+use pme_core::law::elliptical::{Elliptical, Variates};
 use pyo3::prelude::*;
 
 use crate::convert::{Floats, Matrix, NewMatrix, empty, require_shape, row_major};

@@ -1,7 +1,7 @@
 //! The projected random forest.
 
 use numpy::{PyReadonlyArray1, PyReadonlyArray2};
-use pme_core::estimator::forest::{self, Part, Sample};
+use pme_core::value::forest::{self, Part, Sample};
 use pyo3::prelude::*;
 
 use crate::convert::{Floats, NewArray, row_major};

@@ -1,13 +1,13 @@
 //! Jansen's sums for a surrogate, in one pass.
 
 use numpy::{PyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
-use pme_core::estimator::surrogate::fused::{self, Feature, Model, Process, Request, TILE};
+use pme_core::value::simulated::fused::{self, Feature, Model, Process, Request, TILE};
 use pyo3::prelude::*;
 
 use crate::convert::{Floats, Matrix, NewArray, exception, require_shape, row_major};
 use crate::splines::read_models;
 use crate::supervise::Work;
-use crate::surrogate::Borrower;
+use crate::surrogate::Bootstrap;
 
 #[pyclass(frozen, module = "pme._core")]
 struct FusedRows(fused::Rows);
@@ -29,7 +29,7 @@ impl Fused {
     /// [`Process::new`], and its weight.
     #[new]
     fn new(
-        law: &Borrower,
+        law: &Bootstrap,
         features: (Vec<usize>, Matrix<'_>),
         splines: (Matrix<'_>, (f32, f32), bool),
         process: Option<(Floats<'_>, Matrix<'_>, Floats<'_>, bool, f64)>,
@@ -53,18 +53,18 @@ impl Fused {
             .map_err(exception)
     }
 
-    /// The `loans` are the rows, the lent rows and the donors.
+    /// The `redraws` are the rows, the lent rows and the donors.
     fn rows<'py>(
         &self,
         first: usize,
-        loans: (Matrix<'py>, Matrix<'py>, PyReadonlyArray2<'py, usize>),
+        redraws: (Matrix<'py>, Matrix<'py>, PyReadonlyArray2<'py, usize>),
         nanoseconds: f64,
         work: Work,
     ) -> PyResult<FusedRows> {
         let (rows, lent, donors) =
-            (row_major(&loans.0)?, row_major(&loans.1)?, row_major(&loans.2)?);
+            (row_major(&redraws.0)?, row_major(&redraws.1)?, row_major(&redraws.2)?);
         let job = |run: &_| self.0.rows(first, rows, lent, donors, run);
-        work.run_expecting(loans.0.py(), nanoseconds, job).map(FusedRows)
+        work.run_expecting(redraws.0.py(), nanoseconds, job).map(FusedRows)
     }
 
     /// For each row of `drawn`, `tiles` has the first tile and the number of them.

@@ -1,7 +1,7 @@
 //! The games of linear models.
 
 use numpy::PyReadonlyArray2;
-use pme_core::estimator::linear;
+use pme_core::value::linear;
 use pyo3::prelude::*;
 
 use crate::convert::{Floats, Matrix, NewArray, exception, row_major};

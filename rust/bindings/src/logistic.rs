@@ -1,7 +1,7 @@
 //! The deviances of logistic regressions.
 
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
-use pme_core::estimator::logistic;
+use pme_core::value::logistic;
 use pyo3::prelude::*;
 
 use crate::convert::{Floats, Matrix, NewArray, row_major};

@@ -1,8 +1,8 @@
 //! The nearest-neighbour estimator.
 
 use numpy::{PyReadonlyArray1, PyReadonlyArray2};
-use pme_core::estimator::Points;
-use pme_core::estimator::neighbors::{self, Score, Search, Shard};
+use pme_core::value::neighbors::Points;
+use pme_core::value::neighbors::{self, Score, Search, Shard};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 

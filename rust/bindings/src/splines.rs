@@ -1,7 +1,7 @@
 //! Bayesian adaptive regression splines.
 
 use numpy::{PyArray1, PyReadonlyArray1, PyUntypedArrayMethods};
-use pme_core::estimator::splines::{
+use pme_core::learner::splines::{
     self, Effort, FACTOR_SIZE, Grouping, MOST_FACTORS, Polynomial, Table, Term,
 };
 use pyo3::prelude::*;

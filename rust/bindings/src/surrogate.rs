@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
-use pme_core::estimator::surrogate::{self, Loans, ValueTable};
+use pme_core::law::{self, Redraws, ValueTable};
+use pme_core::learner::process;
 use pyo3::prelude::*;
 
 use crate::convert::{
@@ -12,10 +13,10 @@ use crate::convert::{
 use crate::supervise::Work;
 
 #[pyclass(frozen, module = "pme._core")]
-pub struct Borrower(pub Arc<surrogate::Borrower>);
+pub struct Bootstrap(pub Arc<law::Bootstrap>);
 
 #[pymethods]
-impl Borrower {
+impl Bootstrap {
     /// Each table is its column, its first score, its cells in a unit, and its values.
     #[new]
     fn new(
@@ -30,14 +31,14 @@ impl Borrower {
         });
         let tables = tables.collect::<PyResult<_>>()?;
         let (sample, covariance) = (row_major(&sample)?, row_major(&covariance)?);
-        let law = surrogate::Borrower::new(sample, covariance, &categorical, clusters, tables);
+        let law = law::Bootstrap::new(sample, covariance, &categorical, clusters, tables);
         law.map(Arc::new).map(Self).map_err(exception)
     }
 
-    /// The `loans` are the rows, the lent rows, the donors and the places.
+    /// The `redraws` are the rows, the lent rows, the donors and the places.
     fn redraw<'py>(
         &self,
-        loans: (
+        redraws: (
             Matrix<'py>,
             Matrix<'py>,
             PyReadonlyArray2<'py, usize>,
@@ -49,13 +50,13 @@ impl Borrower {
         work: Work,
     ) -> NewArray<'py> {
         let (py, drawn) = (drawn.py(), row_major(&drawn)?);
-        let loans = Loans {
-            rows: row_major(&loans.0)?,
-            lent: row_major(&loans.1)?,
-            donors: row_major(&loans.2)?,
-            places: row_major(&loans.3)?,
+        let redraws = Redraws {
+            rows: row_major(&redraws.0)?,
+            lent: row_major(&redraws.1)?,
+            donors: row_major(&redraws.2)?,
+            places: row_major(&redraws.3)?,
         };
-        let redraw = |run: &_| self.0.redraw(loans, drawn, &counts, run);
+        let redraw = |run: &_| self.0.redraw(redraws, drawn, &counts, run);
         Ok(PyArray1::from_vec(py, work.run_expecting(py, nanoseconds, redraw)?))
     }
 }
@@ -69,7 +70,7 @@ fn matern<'py>(
 ) -> NewArray<'py> {
     let (rows, width) = (row_major(&features)?, features.shape()[1]);
     let (inducing_points, weights) = (row_major(&inducing_points)?, row_major(&weights)?);
-    work.array(features.py(), |run| surrogate::matern(rows, width, inducing_points, weights, run))
+    work.array(features.py(), |run| process::matern(rows, width, inducing_points, weights, run))
 }
 
 /// The Matérn 5/2 kernel between rows that are already multiplied by their inverse length scales.
@@ -82,7 +83,7 @@ fn matern_matrix<'py>(one: Matrix<'py>, other: Matrix<'py>, work: Work) -> NewMa
     let mut guard = matrix.readwrite();
     let entries = guard.as_slice_mut()?;
     work.run_expecting(py, matern_nanoseconds(entries.len(), width), |run| {
-        surrogate::matern_matrix(one, other, width, entries, run)
+        process::matern_matrix(one, other, width, entries, run)
     })?;
     Ok(matrix)
 }
@@ -95,7 +96,7 @@ fn matern_slopes<'py>(scaled: Matrix<'py>, work: Work) -> NewMatrix<'py> {
     let mut guard = matrix.readwrite();
     let entries = guard.as_slice_mut()?;
     work.run_expecting(py, matern_nanoseconds(entries.len(), width), |run| {
-        surrogate::matern_slopes(scaled, width, entries, run)
+        process::matern_slopes(scaled, width, entries, run)
     })?;
     Ok(matrix)
 }
@@ -106,7 +107,7 @@ fn matern_nanoseconds(entries: usize, width: usize) -> f64 {
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_class::<Borrower>()?;
+    module.add_class::<Bootstrap>()?;
     module.add_function(wrap_pyfunction!(matern, module)?)?;
     module.add_function(wrap_pyfunction!(matern_matrix, module)?)?;
     module.add_function(wrap_pyfunction!(matern_slopes, module)?)

@@ -16,16 +16,15 @@
 //! ```
 
 pub mod allocation;
-#[doc(hidden)]
 pub mod data;
 mod error;
 pub mod estimator;
 mod game;
-#[doc(hidden)]
+pub mod law;
 pub mod learner;
+mod linalg;
 mod run;
 mod simd;
-#[doc(hidden)]
 pub mod value;
 
 pub use error::{Error, Result};

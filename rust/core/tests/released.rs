@@ -1,5 +1,5 @@
 //! Every public item of the releases 32e0030 and d0cd66c, with its signature. A breaking change
-//! fails to compile here. Items under `#[doc(hidden)]` serve the bindings, and are not pinned.
+//! fails to compile here.
 
 // Each signature is written out in full on purpose.
 #![allow(clippy::type_complexity)]

@@ -1,72 +1,18 @@
-//! Estimators: from data to the values of a game.
+//! The estimators under the paths of version 0.1.
 
-#[doc(hidden)]
-pub mod calibration;
-#[doc(hidden)]
-pub mod elliptical;
-pub(crate) mod factor;
-#[doc(hidden)]
-pub mod forest;
-mod kdtree;
-pub mod linear;
-#[doc(hidden)]
-pub mod logistic;
-pub mod neighbors;
-mod points;
-#[doc(hidden)]
-pub mod splines;
-pub mod surrogate;
+mod forest;
+mod levels;
+mod redraw;
 
-use std::ops::Range;
+pub use crate::value::neighbors::Points;
+pub use crate::value::{linear, neighbors};
 
-pub use points::Points;
+pub mod surrogate {
+    //! The hot loops of a surrogate that the caller fits: redrawing inputs, and predicting.
+    //!
+    //! `analyze` does the whole job.
 
-use crate::{Error, Result};
-
-/// Splits a membership matrix into its rows, of `width` entries each.
-pub(crate) fn coalitions(membership: &[bool], width: usize) -> Result<Vec<&[bool]>> {
-    if width == 0 || !membership.len().is_multiple_of(width) {
-        return Err(Error::invalid(
-            "membership",
-            format!("have rows of {width}"),
-            membership.len(),
-        ));
-    }
-    Ok(membership.chunks_exact(width).collect())
-}
-
-/// The ranges of consecutive pieces of `counts` rows, which must cover all `rows`.
-fn pieces(counts: &[usize], rows: usize) -> Result<Vec<Range<usize>>> {
-    let total: u128 = counts.iter().map(|&count| count as u128).sum();
-    if total != rows as u128 {
-        return Err(Error::invalid("counts", format!("add up to the {rows} rows"), total));
-    }
-    let mut end = 0;
-    let range = |count: &usize| {
-        end += count;
-        end - count..end
-    };
-    Ok(counts.iter().map(range).collect())
-}
-
-pub(crate) fn is_subset(smaller: &[bool], larger: &[bool]) -> bool {
-    smaller.iter().zip(larger).fold(true, |all, (small, large)| all & (small <= large))
-}
-
-/// Cuts a list of coalitions into chains of at most `longest` in which each `follows` the last.
-pub(crate) fn chains(
-    coalitions: &[&[bool]],
-    longest: usize,
-    follows: impl Fn(&[bool], &[bool]) -> bool,
-) -> Vec<Range<usize>> {
-    let mut ranges: Vec<Range<usize>> = vec![];
-    for (at, coalition) in coalitions.iter().enumerate() {
-        match ranges.last_mut() {
-            Some(last) if last.len() < longest && follows(coalitions[at - 1], coalition) => {
-                last.end += 1
-            }
-            _ => ranges.push(at..at + 1),
-        }
-    }
-    ranges
+    pub use super::forest::{Split, forest};
+    pub use super::redraw::{Queries, Redrawer};
+    pub use crate::learner::process::matern;
 }

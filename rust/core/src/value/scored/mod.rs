@@ -19,7 +19,7 @@ pub use shape::{Top, monotone};
 
 use self::predictors::Predictors;
 use crate::data::Sample;
-use crate::estimator::coalitions;
+use crate::value::coalitions;
 use crate::{Result, Run};
 
 /// Returns the held-out losses of some subsets, `(subsets, batches)`, row by row.

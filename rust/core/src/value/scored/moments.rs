@@ -10,9 +10,9 @@ use super::curves::Curves;
 use super::predictors::Predictors;
 use crate::data::Sample;
 use crate::error::require_length;
-use crate::estimator::coalitions;
-use crate::estimator::factor::Factor;
+use crate::linalg::Factor;
 use crate::simd::{Kernel, Lanes, dot};
+use crate::value::coalitions;
 use crate::{Error, Result, Run};
 
 /// The penalty on each slope, in variances of a residual: a priori, slopes are about 0.3. It keeps

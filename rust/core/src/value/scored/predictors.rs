@@ -101,8 +101,7 @@ impl<'a> Predictors<'a> {
         scratch: &mut Scratch,
     ) -> Result<Predictions> {
         let columns = self.columns(|player| subset[player]);
-        let parents =
-            smaller.iter().filter(|(other, _)| crate::estimator::is_subset(other, subset));
+        let parents = smaller.iter().filter(|(other, _)| crate::value::is_subset(other, subset));
         let parents = parents.map(|(_, predictions)| predictions).collect();
         let (products, mut views) = (self.products(&columns), self.views(&columns));
         views.extend(products.iter().map(Vec::as_slice));

@@ -2,9 +2,9 @@
 
 use super::moments::{CONSTANT, Moments, OUTPUT, gram};
 use crate::error::{require_finite, require_length};
-use crate::estimator::factor::Factor;
-use crate::estimator::{chains, coalitions, is_subset};
+use crate::linalg::Factor;
 use crate::simd::{Kernel, Lanes};
+use crate::value::{chains, coalitions, is_subset};
 use crate::{Error, Result, Run};
 
 /// What the predictors of some [`Moments`] leave unexplained, without folds.

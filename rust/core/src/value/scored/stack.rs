@@ -4,7 +4,7 @@
 //! and each fold's from the other folds', so no row is predicted with its own help.
 
 use crate::data::Sample;
-use crate::estimator::factor::Factor;
+use crate::linalg::Factor;
 use crate::simd::{Kernel, Lanes, WIDTH, dot};
 
 /// Penalties, in variances of a residual. A priori, a parent's weight strays from the mean's by

@@ -1,0 +1,5 @@
+//! Dense linear algebra.
+
+mod factor;
+
+pub(crate) use factor::Factor;

@@ -1,0 +1,4 @@
+//! The simulated game: pick-freeze on a surrogate.
+
+pub mod calibration;
+pub mod fused;
