@@ -1,8 +1,15 @@
 //! Proportional marginal effects (PME) and Shapley effects.
 //!
-//! Data flows one way: an [`estimator`] turns data into the values of a cooperative [`Game`], and
-//! an [`allocation`] shares the game's worth among its players. A [`Run`] carries the threads,
-//! progress and cancellation of one computation. No result depends on the number of threads.
+//! [`analyze`] takes a [`Table`](data::Table) of runs to its shares. Data flows one way:
+//!
+//! ```text
+//! data ─► learner ─► predictor ─┐
+//!   └───► law ──────────────────┴─► value ─► allocation ─► inference ─► analysis
+//! ```
+//!
+//! Each stage can be used on its own: an [`allocation`] shares the worth of any cooperative [`Game`]
+//! among its players. A [`Run`] carries the threads, progress and cancellation of one computation.
+//! No result depends on the number of threads.
 //!
 //! ```
 //! use pme_core::{Game, Run, allocation};
@@ -16,18 +23,29 @@
 //! ```
 
 pub mod allocation;
+pub mod analysis;
 pub mod data;
 mod error;
 pub mod estimator;
+mod event;
 mod game;
+pub mod inference;
 pub mod law;
 pub mod learner;
 mod linalg;
+mod notes;
+mod pinned;
+pub mod remote;
 mod run;
+mod sets;
 mod simd;
+mod stats;
 pub mod value;
 
+pub use analysis::{Analysis, Options, analyze};
 pub use error::{Error, Result};
+pub use event::{Distance, Event};
 pub use game::Game;
+pub use notes::Note;
 pub use run::Run;
 pub use simd::Level;

@@ -1,10 +1,11 @@
 //! Threads, progress and cancellation for one computation.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use crate::remote::Executor;
 use crate::{Error, Level, Result};
 
 /// The threads of one computation, and the means to watch or stop it from another thread.
@@ -16,7 +17,10 @@ pub struct Run {
     threads: usize,
     level: Level,
     pool: OnceLock<std::result::Result<ThreadPool, String>>,
-    cancelled: AtomicBool,
+    executor: Option<Arc<dyn Executor>>,
+    cancelled: Arc<AtomicBool>,
+    /// The start and the width of the part of the whole that the planned work stands for.
+    span: Mutex<(f64, f64)>,
     planned: AtomicUsize,
     done: AtomicUsize,
 }
@@ -28,7 +32,9 @@ impl Run {
             threads: threads.max(1),
             level: Level::best(),
             pool: OnceLock::new(),
-            cancelled: AtomicBool::new(false),
+            executor: None,
+            cancelled: Arc::default(),
+            span: Mutex::new((0.0, 1.0)),
             planned: AtomicUsize::new(0),
             done: AtomicUsize::new(0),
         }
@@ -38,6 +44,16 @@ impl Run {
     #[must_use]
     pub fn with_level(self, level: Level) -> Self {
         Self { level, ..self }
+    }
+
+    /// Sends the long parts of [`analyze`](crate::analyze) elsewhere. The result is the same.
+    #[must_use]
+    pub fn with_executor(self, executor: Arc<dyn Executor>) -> Self {
+        Self { executor: Some(executor), ..self }
+    }
+
+    pub(crate) fn executor(&self) -> Option<&(dyn Executor + 'static)> {
+        self.executor.as_deref()
     }
 
     /// The instruction set in use.
@@ -52,7 +68,54 @@ impl Run {
 
     /// The share of the work that is done, from 0 to 1.
     pub fn progress(&self) -> f64 {
-        (self.done.load(Relaxed) as f64 / self.planned.load(Relaxed).max(1) as f64).min(1.0)
+        let span = self.span.lock().unwrap_or_else(PoisonError::into_inner);
+        let done = self.done.load(Relaxed) as f64 / self.planned.load(Relaxed).max(1) as f64;
+        (span.0 + span.1 * done.min(1.0)).min(1.0)
+    }
+
+    /// The stretch of the whole that the current part stands for.
+    pub(crate) fn span(&self) -> std::ops::Range<f64> {
+        let (start, width) = *self.span.lock().unwrap_or_else(PoisonError::into_inner);
+        start..start + width
+    }
+
+    /// Lets a job stand for a part of the current progress. Only the calling thread may do so.
+    pub(crate) fn part<T>(&self, start: f64, width: f64, job: impl FnOnce() -> T) -> T {
+        let enter = |change: &dyn Fn((f64, f64)) -> (f64, f64), [planned, done]: [usize; 2]| {
+            let mut span = self.span.lock().unwrap_or_else(PoisonError::into_inner);
+            let outer = *span;
+            *span = change(outer);
+            (outer, [self.planned.swap(planned, Relaxed), self.done.swap(done, Relaxed)])
+        };
+        let (outer, counts) =
+            enter(&|(first, whole)| (first + whole * start, whole * width), [0; 2]);
+        let result = job();
+        enter(&|_| outer, counts);
+        result
+    }
+
+    /// Lets a job stand for one of so many equal parts.
+    pub(crate) fn step<T>(&self, at: usize, count: usize, job: impl FnOnce() -> T) -> T {
+        self.part(at as f64 / count as f64, 1.0 / count as f64, job)
+    }
+
+    /// The results of tasks `0..count` that can each use threads. If they may run `side_by_side`,
+    /// each gets a run of its own on one thread. Otherwise they take turns on this one.
+    pub(crate) fn spread<T: Send>(
+        &self,
+        count: usize,
+        side_by_side: bool,
+        task: impl Fn(usize, &Self) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        if !side_by_side || count <= 1 {
+            return (0..count)
+                .map(|at| self.check().and_then(|()| self.step(at, count, || task(at, self))))
+                .collect();
+        }
+        self.plan(count);
+        let alone =
+            || Self { cancelled: self.cancelled.clone(), ..Self::new(1).with_level(self.level) };
+        self.map(count, alone, |alone, at| task(at, alone).inspect(|_| self.advance(1)))
     }
 
     /// Fails once the run is cancelled. Long loops call this every few milliseconds.

@@ -1,6 +1,6 @@
 //! Boosted trees and scored subsets, against exact answers.
 
-use pme_core::data::{Folds, Sample};
+use pme_core::data::{Binned, Folds};
 use pme_core::learner::boosting::{self, Trees};
 use pme_core::value::scored;
 use pme_core::{Error, Level, Run};
@@ -28,13 +28,13 @@ impl Table {
         Folds::new(&self.clusters, 4, 1).unwrap()
     }
 
-    fn sample(&self) -> pme_core::Result<Sample> {
+    fn sample(&self) -> pme_core::Result<Binned> {
         let Self { inputs, categorical, y, weights, .. } = self;
-        Sample::new(inputs, categorical, y, weights, self.folds(), &Run::new(1))
+        Binned::new(inputs, categorical, y, weights, self.folds(), &Run::new(1))
     }
 
-    fn fit(&self) -> boosting::Fit {
-        boosting::fit(&self.sample().unwrap(), &Run::new(2)).unwrap()
+    fn fit(&self) -> boosting::Boosting {
+        boosting::boost(&self.sample().unwrap(), &Run::new(2)).unwrap()
     }
 
     fn r_squared(&self, predictions: &[f64]) -> f64 {
@@ -104,10 +104,10 @@ fn routing_binned_rows_agrees_with_descending_the_trees() {
 fn threads_and_instruction_sets_change_no_bit() {
     let table = mixed();
     let (sample, plain) = (table.sample().unwrap(), Run::new(1).with_level(Level::Baseline));
-    let (trees, closed) = (boosting::fit(&sample, &plain).unwrap().trees, table.closed(&plain));
+    let (trees, closed) = (boosting::boost(&sample, &plain).unwrap().trees, table.closed(&plain));
     for level in Level::supported() {
         let run = Run::new(3).with_level(level);
-        assert_eq!(boosting::fit(&sample, &run).unwrap().trees, trees);
+        assert_eq!(boosting::boost(&sample, &run).unwrap().trees, trees);
         assert_eq!(table.closed(&run), closed);
     }
 }
@@ -152,25 +152,6 @@ fn stacking_and_stopping_find_nothing_in_noise() {
 }
 
 #[test]
-fn words_restore_trees_and_damaged_ones_never_panic() {
-    let (table, run) = (ratio(), Run::new(1));
-    let trees = table.fit().trees;
-    assert_eq!(Trees::from_words(&trees.to_words()).unwrap(), trees);
-    let table = mixed();
-    let trees = table.fit().trees;
-    let (words, rows) = (trees.to_words(), &table.inputs[..30]);
-    let restored = Trees::from_words(&words).unwrap();
-    assert_eq!(restored.predict(rows, 3, &run).unwrap(), trees.predict(rows, 3, &run).unwrap());
-    assert!(Trees::from_words(&words[..words.len() / 2]).is_err());
-    let refused = (0..400).filter(|&at| {
-        let mut damaged = words.clone();
-        damaged[at] ^= 0x0001_0000_0010_0000;
-        Trees::from_words(&damaged).and_then(|trees| trees.predict(rows, 3, &run)).is_err()
-    });
-    assert!(refused.count() > 100);
-}
-
-#[test]
 fn bad_arguments_are_named() {
     let message = |change: fn(&mut Table)| {
         let mut table = mixed();
@@ -188,7 +169,7 @@ fn bad_arguments_are_named() {
 fn a_cancelled_run_stops() {
     let (sample, run) = (mixed().sample().unwrap(), Run::new(2));
     run.cancel();
-    assert!(matches!(boosting::fit(&sample, &run), Err(Error::Cancelled)));
+    assert!(matches!(boosting::boost(&sample, &run), Err(Error::Cancelled)));
     let losses = scored::losses(&sample, &[0, 1, 2], &[true; 3], &run);
     assert!(matches!(losses, Err(Error::Cancelled)));
 }

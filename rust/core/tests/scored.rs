@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use pme_core::data::{Folds, Sample};
+use pme_core::data::{Binned, Folds};
 use pme_core::value::scored::{Moments, Regressions};
 use pme_core::{Error, Level, Run};
 use rand::seq::SliceRandom;
@@ -14,7 +14,7 @@ const PLAYERS: usize = 11;
 
 /// A line in player 0, a bend in 1, the product of 2 and 3, and noise each hold a quarter of the
 /// variance. Player 4 copies 0.
-fn sample() -> Sample {
+fn sample() -> Binned {
     let mut rng = Pcg64::seed_from_u64(0);
     let row = |_| {
         let mut x: [f64; PLAYERS + 1] = std::array::from_fn(|_| rng.random::<f64>() - 0.5);
@@ -24,7 +24,7 @@ fn sample() -> Sample {
     };
     let (inputs, y): (Vec<_>, Vec<_>) = (0..ROWS).map(row).unzip();
     let folds = Folds::new(&Vec::from_iter(0..ROWS), 3, 0).unwrap();
-    Sample::new(&inputs.concat(), &[false; PLAYERS], &y, &[1.0; ROWS], folds, &Run::new(1)).unwrap()
+    Binned::new(&inputs.concat(), &[false; PLAYERS], &y, &[1.0; ROWS], folds, &Run::new(1)).unwrap()
 }
 
 fn exact(known: &[bool]) -> f64 {
@@ -78,16 +78,6 @@ fn threads_and_instruction_sets_change_no_bit() {
     let run = Run::new(1).with_level(Level::Baseline);
     assert!(moments(&run).unwrap() == *MOMENTS);
     assert_eq!(left(&MOMENTS, &subsets(), &run), left(&MOMENTS, &subsets(), &Run::new(3)));
-}
-
-#[test]
-fn parts_restore_the_moments_and_damaged_ones_are_refused() {
-    let (layout, sums) = MOMENTS.parts();
-    assert!(Moments::from_parts(layout.clone(), sums).unwrap() == *MOMENTS);
-    assert!(Moments::from_parts(layout.clone(), &sums[1..]).is_err());
-    let mut damaged = layout.clone();
-    damaged.teams[0][0] = PLAYERS;
-    assert!(Moments::from_parts(damaged, sums).is_err());
 }
 
 #[test]

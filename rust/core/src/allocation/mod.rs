@@ -1,20 +1,24 @@
 //! Allocations: ways to share the worth of a [`Game`] among its players.
 
 mod dividends;
+mod driver;
 mod interactions;
 mod prefixes;
 mod proportional;
 mod random_order;
 pub mod sampled;
 mod shapley;
+mod shares;
 mod weighted;
 
 pub use dividends::dividends;
+pub(crate) use driver::{chain_values, order_values, share_out};
 pub use interactions::interactions;
 pub use prefixes::prefix_probabilities;
 pub use proportional::proportional;
 pub use random_order::random_order;
 pub use shapley::shapley;
+pub use shares::{Indices, Lattice, Shares};
 pub use weighted::{proportional_shapley, weighted_shapley};
 
 use crate::{Game, Result, Run};

@@ -3,6 +3,8 @@
 //! What one of two such columns adds to the other lies across the diagonal, as rooms for each
 //! household do. A tree would need a staircase of cuts for one cut of their contrast.
 
+use serde::{Deserialize, Serialize};
+
 use super::Column;
 
 /// Numbers are contrasted from this rank correlation on. Weaker pairs only give trees more chances
@@ -14,7 +16,7 @@ const MOST_PAIRS: usize = 36;
 const JUDGED_ROWS: usize = 2000;
 
 /// A difference of two columns, or of their logarithms, each in units of its spread.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Contrast {
     pub pair: [usize; 2],
     pub logarithms: bool,

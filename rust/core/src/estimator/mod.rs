@@ -1,7 +1,6 @@
 //! The estimators under the paths of version 0.1.
 
 mod forest;
-mod levels;
 mod redraw;
 
 pub use crate::value::neighbors::Points;
@@ -10,7 +9,7 @@ pub use crate::value::{linear, neighbors};
 pub mod surrogate {
     //! The hot loops of a surrogate that the caller fits: redrawing inputs, and predicting.
     //!
-    //! `analyze` does the whole job.
+    //! [`analyze`](crate::analyze) does the whole job.
 
     pub use super::forest::{Split, forest};
     pub use super::redraw::{Queries, Redrawer};

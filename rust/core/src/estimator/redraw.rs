@@ -1,31 +1,20 @@
-//! Drawing some inputs again given the others, from a sample alone, by a residual bootstrap.
-//!
-//! The normal scores of the drawn columns are regressed on those of the others. A query keeps its
-//! fitted values, takes the residuals of a donor row, and is mapped back to observed values. Under
-//! a Gaussian copula any row is a valid donor. Under other dependence the donors are the query's
-//! nearest neighbours, which makes the draw consistent.
+//! The residual bootstrap of a sample, for a caller who holds the inputs' own values.
 
-use super::levels::Levels;
+use crate::data::{Levels, Matrix};
 use crate::error::require_finite;
-use crate::law::bootstrap::{COLLINEAR, VECTOR, multiply};
-use crate::law::donors::{Donors, Pool};
-use crate::linalg::Factor;
-use crate::simd::{Kernel, Lanes};
-use crate::value::{chains, coalitions, is_subset};
+use crate::law::{Bootstrap, Redraws, ValueTable};
+use crate::sets::{distinct, pick, those};
+use crate::value::coalitions;
 use crate::{Error, Result, Run};
-
-/// At most this many nested coalitions share one factorisation, and so one thread.
-const LONGEST_CHAIN: usize = 16;
 
 /// A sample of inputs, ready to be redrawn from.
 #[derive(Debug)]
 pub struct Redrawer {
-    scores: Vec<f64>,
-    covariance: Vec<f64>,
-    categorical: Vec<bool>,
-    clusters: Vec<Option<usize>>,
-    levels: Vec<Levels>,
-    pool: Pool,
+    bootstrap: Bootstrap,
+    /// The scores of each row, and then its number.
+    rows: Matrix,
+    /// The rising values of each column, and their scores.
+    levels: Vec<(Vec<f64>, Vec<f64>)>,
 }
 
 /// The points to redraw.
@@ -64,20 +53,25 @@ impl Redrawer {
             ));
         }
         require_finite("scores", scores)?;
+        let count = x.len() / width;
+        let number =
+            |row: usize, at| if at < width { scores[row * width + at] } else { row as f64 };
+        let rows = Matrix::from_fn(count, width + 1, number);
         let levels = |(): &mut (), at: usize| {
-            let pairs = x[at..].iter().copied().zip(scores[at..].iter().copied());
-            Ok(Levels::new(pairs.step_by(width).collect(), categorical[at]))
+            let own = Levels::of(&Vec::from_iter(x[at..].iter().step_by(width).copied()));
+            Ok((own.values, pick(&rows.column(at), own.rows.firsts())))
         };
+        let levels = run.map(width, || (), levels)?;
+        let table =
+            |at: usize| ValueTable::of_levels(at, &levels[at].1, &levels[at].0, categorical[at]);
+        let labels = distinct(clusters.iter().flatten().copied()).into_iter();
+        let clusters = labels.map(|label| those(width, |at| clusters[at] == Some(label))).collect();
+        let (pool, tables) =
+            (&scores[..pool.clamp(1, count) * width], (0..width).map(table).collect());
         Ok(Self {
-            scores: scores.to_vec(),
-            covariance: covariance.to_vec(),
-            categorical: categorical.to_vec(),
-            clusters: clusters.to_vec(),
-            levels: run.map(width, || (), levels)?,
-            pool: Pool::new(
-                &scores[..scores.len().min(pool.max(1).saturating_mul(width))],
-                categorical,
-            ),
+            bootstrap: Bootstrap::new(pool, covariance, categorical, clusters, tables)?,
+            rows,
+            levels,
         })
     }
 
@@ -92,108 +86,40 @@ impl Redrawer {
         wanted: &[usize],
         run: &Run,
     ) -> Result<Vec<f64>> {
-        let (width, count) = (self.categorical.len(), queries.origins.len());
+        let (width, count) = (self.levels.len(), queries.origins.len());
         let coalitions = coalitions(drawn, width)?;
         let sized = !queries.donors.is_empty() && queries.donors.len().is_multiple_of(count);
         if !sized
             || queries.x.len() != count * width
             || wanted.iter().any(|&at| at >= width)
-            || queries.donors.iter().any(|&row| row >= self.scores.len() / width)
+            || queries.donors.iter().any(|&row| row >= self.rows.rows())
         {
             return Err(Error::invalid("queries", "match the sample and each other", count));
         }
-        let scores = queries.x.iter().zip(self.levels.iter().cycle());
-        let scores: Vec<_> = scores.map(|(&value, levels)| levels.score(value)).collect();
-        let ranges = chains(&coalitions, LONGEST_CHAIN, |before, now| is_subset(now, before));
-        let task = |(): &mut (), at: usize| {
-            let coalitions = &coalitions[ranges[at].clone()];
-            run.level().run(Chain {
-                sample: self,
-                coalitions,
-                queries,
-                scores: &scores,
-                wanted,
-                run,
-            })
+        let rows = Matrix::from_fn(count, width + 1, |row, at| match self.levels.get(at) {
+            Some((values, scores)) => {
+                scores[values
+                    .partition_point(|&level| level < queries.x[row * width + at])
+                    .min(values.len() - 1)]
+            }
+            None => queries.origins[row] as f64,
+        });
+        let places = Vec::from_iter(coalitions.iter().flat_map(|_| 0..count));
+        let redraws = Redraws {
+            rows: rows.values(),
+            donors: self.rows.values(),
+            pairing: queries.donors,
+            places: &places,
         };
-        Ok(run.map(ranges.len(), || (), task)?.concat())
-    }
-
-    /// The known columns in which donors must be near: those that share a cluster with a target.
-    fn metric(&self, drawn: &[bool], targets: &[usize]) -> Vec<usize> {
-        let shared =
-            |at: usize| targets.iter().any(|&target| self.clusters[target] == self.clusters[at]);
-        (0..drawn.len())
-            .filter(|&at| !drawn[at] && self.clusters[at].is_some() && shared(at))
-            .collect()
-    }
-}
-
-struct Chain<'a> {
-    sample: &'a Redrawer,
-    coalitions: &'a [&'a [bool]],
-    queries: Queries<'a>,
-    /// The scores of the queries.
-    scores: &'a [f64],
-    wanted: &'a [usize],
-    run: &'a Run,
-}
-
-impl Kernel for Chain<'_> {
-    type Output = Result<Vec<f64>>;
-
-    #[inline(always)]
-    fn run<L: Lanes>(self, lanes: L) -> Self::Output {
-        let Self { sample, coalitions, queries, scores, wanted, run } = self;
-        let (width, draws) =
-            (sample.categorical.len(), queries.donors.len() / queries.origins.len());
-        let mut factor = Factor::new(&sample.covariance, width, COLLINEAR);
-        let (mut known, mut coefficients) = (vec![false; width], vec![]);
-        let mut donors = Donors::new(draws);
-        let mut points = Vec::with_capacity(coalitions.len() * queries.donors.len() * wanted.len());
-        for drawn in coalitions {
-            for column in 0..width {
-                if !drawn[column] && !std::mem::replace(&mut known[column], true) {
-                    factor.push(column);
-                }
-            }
-            let (places, targets): (Vec<_>, Vec<_>) =
-                wanted.iter().copied().enumerate().filter(|&(_, column)| drawn[column]).unzip();
-            // Padded to whole vectors, the regression's rows need no scalar remainder.
-            let mut padded = targets.clone();
-            padded.resize(targets.len().next_multiple_of(VECTOR).max(VECTOR), 0);
-            factor.regression(&padded, &mut coefficients);
-            let rows = coefficients.as_chunks::<VECTOR>().0;
-            let metric = sample.metric(drawn, &targets);
-            let mut shifts = vec![[0.0; VECTOR]; padded.len() / VECTOR];
-            let mut gaps = vec![0.0; factor.pivots().len()];
-
-            for (query, random) in queries.donors.chunks_exact(draws).enumerate() {
-                run.check()?;
-                let (x, own) =
-                    (&queries.x[query * width..][..width], &scores[query * width..][..width]);
-                if metric.is_empty() {
-                    donors.nearest.iter_mut().zip(random).for_each(|(donor, &row)| donor.1 = row);
-                } else {
-                    let from = (queries.origins[query], random[0] % sample.pool.rows());
-                    sample.pool.search(lanes, &metric, own, from, &mut donors);
-                }
-                for &(_, donor) in &donors.nearest {
-                    let lent = &sample.scores[donor * width..][..width];
-                    for (gap, &pivot) in gaps.iter_mut().zip(factor.pivots()) {
-                        *gap = own[pivot] - lent[pivot];
-                    }
-                    multiply(&gaps, rows, &mut shifts);
-                    let start = points.len();
-                    points.extend(wanted.iter().map(|&column| x[column]));
-                    for ((place, &column), shift) in
-                        places.iter().zip(&targets).zip(shifts.as_flattened())
-                    {
-                        points[start + place] = sample.levels[column].value(lent[column] + shift);
-                    }
-                }
-            }
-        }
-        Ok(points)
+        let values = self.bootstrap.redraw(redraws, drawn, &vec![count; coalitions.len()], run)?;
+        let draws = queries.donors.len() / count;
+        let points = values.chunks(width).enumerate().flat_map(|(at, values)| {
+            let (drawn, own) =
+                (coalitions[at / draws / count], &queries.x[at / draws % count * width..]);
+            wanted
+                .iter()
+                .map(move |&column| if drawn[column] { values[column] } else { own[column] })
+        });
+        Ok(points.collect())
     }
 }

@@ -1,13 +1,19 @@
-//! Redrawing rows of normal scores by borrowed residuals, each piece of rows for its own coalition.
+//! The conditional residual bootstrap of normal scores, each piece of rows for its own coalition.
 //!
 //! A row keeps the regression of the drawn scores on the known ones, and takes the residuals of a
 //! donor. For normal scores and an independent donor that is an exact conditional draw (Matheron's
 //! rule). In a cluster of columns whose copula is not Gaussian, the donors are the row's nearest
-//! neighbours in the sample, which makes the draw consistent.
+//! neighbours in the sample, which makes the draw consistent. Under Student's law, the residuals are
+//! scaled from the donor's distance from the centre to the row's own, which is exact too.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
+use serde::{Deserialize, Serialize};
+
+use super::ValueTable;
 use super::donors::{Donors, Pool};
+use crate::data::Matrix;
 use crate::error::{require_finite, require_length};
 use crate::linalg::Factor;
 use crate::simd::{Kernel, Lanes};
@@ -17,52 +23,38 @@ use crate::{Error, Result, Run};
 /// A task takes pieces until it has this many rows, so that nested ones share a factorisation.
 const TASK_ROWS: usize = 1024;
 /// A column with less residual variance than this is collinear with the known ones.
-pub(crate) const COLLINEAR: f64 = 1e-10;
+const COLLINEAR: f64 = 1e-10;
 /// Regressions are applied to this many columns at a time.
-pub(crate) const VECTOR: usize = 8;
-
-/// The values that one wanted column takes, in even cells of a score.
-#[derive(Clone, Debug)]
-pub struct ValueTable {
-    /// The column of that score.
-    pub column: usize,
-    /// The score at the middle of the first cell.
-    pub first: f64,
-    /// The cells in one unit of the score.
-    pub cells_per_unit: f64,
-    /// The value of each cell.
-    pub values: Vec<f64>,
-}
-
-impl ValueTable {
-    #[inline(always)]
-    fn value(&self, score: f64) -> f64 {
-        let cell = ((score - self.first) * self.cells_per_unit + 0.5) as u32 as usize;
-        self.values[cell.min(self.values.len() - 1)]
-    }
-}
+const VECTOR: usize = 8;
 
 /// A law of scores, ready to be redrawn from.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Bootstrap {
     pub(crate) sample: Vec<f64>,
-    pub(crate) pool: Pool,
-    covariance: Vec<f64>,
+    categorical: Vec<bool>,
+    /// That sample, laid out for searches.
+    #[serde(skip)]
+    pool: OnceLock<Pool>,
+    covariance: Matrix,
+    /// The degrees of freedom, if the scores follow Student's law.
+    pub(crate) df: Option<f64>,
     /// The columns of each cluster.
     clusters: Vec<Vec<usize>>,
     pub(crate) tables: Vec<ValueTable>,
     pub(crate) width: usize,
 }
 
-/// The rows to redraw. Each has its scores, and then the number of the sample's row behind it.
+/// The rows to redraw, in the coordinates of their sampler.
+///
+/// For a [`Bootstrap`], those are a row's scores, and then the place of the sample's row behind it.
 #[derive(Clone, Copy, Debug)]
 pub struct Redraws<'a> {
-    /// The rows that borrow.
+    /// The rows.
     pub rows: &'a [f64],
-    /// The rows that lend, outside clusters.
-    pub lent: &'a [f64],
-    /// For each row that borrows, the lender of each draw.
-    pub donors: &'a [usize],
+    /// The donors of residuals, outside clusters.
+    pub donors: &'a [f64],
+    /// For each row, the donor of each draw.
+    pub pairing: &'a [usize],
     /// Which rows are redrawn, piece after piece.
     pub places: &'a [usize],
 }
@@ -88,8 +80,28 @@ impl Bootstrap {
         {
             return Err(Error::invalid("sample", "match its clusters and tables", width));
         }
-        let (pool, covariance) = (Pool::new(sample, categorical), covariance.to_vec());
-        Ok(Self { sample: sample.to_vec(), pool, covariance, clusters, tables, width })
+        let (sample, categorical) = (sample.to_vec(), categorical.to_vec());
+        let (covariance, pool) = (Matrix::new(width, width, covariance.to_vec())?, OnceLock::new());
+        Ok(Self { sample, categorical, pool, covariance, df: None, clusters, tables, width })
+    }
+
+    /// The covariance of the scores.
+    pub fn covariance(&self) -> &Matrix {
+        &self.covariance
+    }
+
+    /// The table of each wanted column.
+    pub fn tables(&self) -> &[ValueTable] {
+        &self.tables
+    }
+
+    /// The scores of each cluster.
+    pub fn clusters(&self) -> &[Vec<usize>] {
+        &self.clusters
+    }
+
+    pub(crate) fn pool(&self) -> &Pool {
+        self.pool.get_or_init(|| Pool::new(&self.sample, &self.categorical))
     }
 
     /// The wanted values for each place and each draw, in that order.
@@ -105,19 +117,19 @@ impl Bootstrap {
         let drawn = coalitions(drawn, self.width)?;
         require_length("counts", counts.len(), drawn.len())?;
         let ranges = pieces(counts, redraws.places.len())?;
-        let (rows, lenders) =
-            (redraws.rows.len() / (self.width + 1), redraws.lent.len() / (self.width + 1));
-        if redraws.donors.is_empty()
-            || !redraws.donors.len().is_multiple_of(rows)
-            || redraws.donors.iter().any(|&donor| donor >= lenders)
+        let (rows, donors) =
+            (redraws.rows.len() / (self.width + 1), redraws.donors.len() / (self.width + 1));
+        if redraws.pairing.is_empty()
+            || !redraws.pairing.len().is_multiple_of(rows)
+            || redraws.pairing.iter().any(|&donor| donor >= donors)
             || redraws.places.iter().any(|&place| place >= rows)
         {
-            return Err(Error::invalid("donors", "match the rows and the lenders", rows));
+            return Err(Error::invalid("donors", "match the rows and the donors", rows));
         }
         let all: Vec<_> = drawn.into_iter().zip(ranges).collect();
         let tasks: Vec<_> =
             all.chunk_by(|one, next| one.1.start / TASK_ROWS == next.1.start / TASK_ROWS).collect();
-        let draws = redraws.donors.len() / rows;
+        let draws = redraws.pairing.len() / rows;
         let task = |(): &mut (), at: usize| {
             run.level().run(Task { law: self, pieces: tasks[at], redraws, draws, run })
         };
@@ -149,7 +161,7 @@ impl<'a> Conditioning<'a> {
     pub fn new(law: &'a Bootstrap) -> Self {
         Self {
             law,
-            factor: Factor::new(&law.covariance, law.width, COLLINEAR),
+            factor: Factor::new(law.covariance.values(), law.width, COLLINEAR),
             unknown: vec![true; law.width],
             targets: vec![],
             coefficients: vec![],
@@ -164,7 +176,7 @@ impl<'a> Conditioning<'a> {
         self.targets.clear();
         self.targets.extend(law.tables.iter().map(|table| table.column).filter(|&at| drawn[at]));
         if !is_subset(drawn, &self.unknown) {
-            self.factor = Factor::new(&law.covariance, law.width, COLLINEAR);
+            self.factor = Factor::new(law.covariance.values(), law.width, COLLINEAR);
             self.unknown.fill(true);
         }
         for (column, unknown) in self.unknown.iter_mut().enumerate() {
@@ -220,31 +232,41 @@ impl Kernel for Task<'_> {
             conditioning.on_all_but(drawn);
             let Conditioning { factor, coefficients, padded, searches, .. } = &conditioning;
             let mut shifts = vec![[0.0; VECTOR]; padded.len() / VECTOR];
-            let mut gaps = vec![0.0; factor.pivots().len()];
+            let (mut gaps, mut left) = (vec![0.0; factor.pivots().len()], vec![]);
 
             for at in range.clone() {
                 let place = redraws.places[at];
                 let own = &redraws.rows[place * stride..][..stride];
-                let lender =
-                    |draw| &redraws.lent[redraws.donors[place * draws + draw] * stride..][..stride];
+                let donor = |draw| {
+                    &redraws.donors[redraws.pairing[place * draws + draw] * stride..][..stride]
+                };
                 if !searches.is_empty() {
                     for (draw, row) in mixed.chunks_exact_mut(stride).enumerate() {
-                        row.copy_from_slice(lender(draw));
+                        row.copy_from_slice(donor(draw));
                     }
                 }
                 for Search { cluster, metric } in searches {
-                    // The first lender's own row is a random start, which decides among ties.
-                    let from = (own[width] as usize, lender(0)[width] as usize % law.pool.rows());
-                    law.pool.search(lanes, metric, own, from, &mut nearest);
+                    // The first donor's own row is a random start, which decides among ties.
+                    let from = (own[width] as usize, donor(0)[width] as usize % law.pool().rows());
+                    law.pool().search(lanes, metric, own, from, &mut nearest);
                     for (row, &(_, donor)) in mixed.chunks_exact_mut(stride).zip(&nearest.nearest) {
                         for &column in *cluster {
                             row[column] = law.sample[donor * width + column];
                         }
                     }
                 }
+                let spread = law.df.map(|df| (df, df + factor.squared_distance(own, &mut left)));
                 for draw in 0..draws {
+                    let row = &mut mixed[draw * stride..][..stride];
+                    if let Some((df, own)) = spread {
+                        let scale =
+                            (own / (df + factor.squared_distance(donor(draw), &mut left))).sqrt();
+                        row.iter_mut()
+                            .zip(donor(draw))
+                            .for_each(|(entry, score)| *entry = scale * score);
+                    }
                     let lent =
-                        if searches.is_empty() { lender(draw) } else { &mixed[draw * stride..] };
+                        if searches.is_empty() && spread.is_none() { donor(draw) } else { row };
                     for (gap, &pivot) in gaps.iter_mut().zip(factor.pivots()) {
                         *gap = own[pivot] - lent[pivot];
                     }
@@ -265,7 +287,7 @@ impl Kernel for Task<'_> {
 
 /// The product of a vector and a matrix whose rows are as long as `product`.
 #[inline(always)]
-pub(crate) fn multiply(vector: &[f64], matrix: &[[f64; VECTOR]], product: &mut [[f64; VECTOR]]) {
+fn multiply(vector: &[f64], matrix: &[[f64; VECTOR]], product: &mut [[f64; VECTOR]]) {
     let groups = product.len();
     for (group, product) in product.iter_mut().enumerate() {
         let mut sums = [0.0; VECTOR];

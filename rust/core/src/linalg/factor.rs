@@ -46,6 +46,20 @@ impl<'a> Factor<'a> {
         &self.columns
     }
 
+    /// The squared Mahalanobis distance of a point's pivots from 0.
+    #[inline(always)]
+    pub fn squared_distance(&self, point: &[f64], left: &mut Vec<f64>) -> f64 {
+        left.clear();
+        left.extend_from_slice(&point[..self.size]);
+        let mut distance = 0.0;
+        for (column, &pivot) in self.columns.chunks_exact(self.size).zip(&self.pivots) {
+            let step = left[pivot] / column[pivot];
+            left.iter_mut().zip(column).for_each(|(left, entry)| *left -= step * entry);
+            distance += step * step;
+        }
+        distance
+    }
+
     /// For each pivot, its coefficients in the regressions of the `targets` on all pivots.
     #[inline(always)]
     pub fn regression(&self, targets: &[usize], coefficients: &mut Vec<f64>) {

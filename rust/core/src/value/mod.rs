@@ -1,7 +1,8 @@
 //! Value functions: what a coalition of inputs is worth.
 
 pub mod forest;
-pub mod joined;
+mod function;
+pub(crate) mod joined;
 pub mod linear;
 pub mod logistic;
 mod membership;
@@ -9,4 +10,6 @@ pub mod neighbors;
 pub mod scored;
 pub mod simulated;
 
+pub use function::Coalitions;
+pub(crate) use function::{Plan, Pme, Purpose, ValueFunction, superset};
 pub(crate) use membership::{chains, coalitions, is_subset, pieces};

@@ -7,7 +7,7 @@ use rand_pcg::Pcg32;
 
 use super::histogram::{LEAST_LEAF, Layout, RIDGE, Rule, Split, Sums, minus, plus};
 use super::{Pace, routing};
-use crate::data::Sample;
+use crate::data::Binned;
 use crate::simd::{Kernel, Lanes, WIDTH};
 
 /// The most leaves of a tree. Half as many miss the detail of a map, and twice as many gain nothing.
@@ -49,7 +49,7 @@ struct Leaf {
 
 /// Fits a tree to the errors of `predictions` outside the `held` rows, and adds it to all of them.
 pub(super) struct Grow<'a> {
-    pub sample: &'a Sample,
+    pub sample: &'a Binned,
     pub layout: &'a Layout<'a>,
     pub pace: Pace,
     pub held: Range<usize>,

@@ -5,14 +5,14 @@
 //! range of the output: for a yes/no output that is the Brier score.
 //!
 //! ```
-//! use pme_core::data::{Folds, Sample};
+//! use pme_core::data::{Folds, Binned};
 //! use pme_core::{Run, learner::boosting};
 //!
 //! let x: Vec<_> = (0..400).map(f64::from).collect();
 //! let y: Vec<_> = x.iter().map(|&x| f64::from(x > 99.5)).collect();
 //! let (run, rows) = (Run::new(1), Vec::from_iter(0..400));
-//! let sample = Sample::new(&x, &[false], &y, &[1.0; 400], Folds::new(&rows, 5, 0)?, &run)?;
-//! let fit = boosting::fit(&sample, &run)?;
+//! let sample = Binned::new(&x, &[false], &y, &[1.0; 400], Folds::new(&rows, 5, 0)?, &run)?;
+//! let fit = boosting::boost(&sample, &run)?;
 //! let predicted = fit.trees.predict(&[20.0, 300.0], 1, &run)?;
 //! assert!(predicted[0].abs() < 0.02 && (predicted[1] - 1.0).abs() < 0.02);
 //! # Ok::<(), pme_core::Error>(())
@@ -20,10 +20,13 @@
 
 mod grower;
 mod histogram;
+mod learner;
 mod routing;
 mod trees;
 
 pub(crate) use grower::Scratch;
+pub use learner::{BoostedTrees, TreeModel};
+pub(crate) use learner::{Grown, MOST_ROWS};
 pub use trees::Trees;
 
 use rand::SeedableRng;
@@ -31,7 +34,7 @@ use rand_pcg::Pcg32;
 
 use self::grower::{Grow, Node};
 use self::histogram::Layout;
-use crate::data::Sample;
+use crate::data::Binned;
 use crate::{Result, Run};
 
 /// Progress is too slow long before this.
@@ -55,7 +58,7 @@ pub(crate) struct Pace {
 /// Boosted trees, and what validates them.
 #[derive(Debug)]
 #[non_exhaustive]
-pub struct Fit {
+pub struct Boosting {
     /// The model of all rows.
     pub trees: Trees,
     /// For each fold, the model of the other rows.
@@ -67,7 +70,7 @@ pub struct Fit {
 }
 
 /// Fits trees to the output of a sample.
-pub fn fit(sample: &Sample, run: &Run) -> Result<Fit> {
+pub fn boost(sample: &Binned, run: &Run) -> Result<Boosting> {
     let (order, count) = (&sample.folds.order, sample.folds.count());
     let (columns, start) = (Vec::from_iter(0..sample.width()), vec![0.0; sample.rows()]);
     let mut models: Vec<_> =
@@ -93,13 +96,13 @@ pub fn fit(sample: &Sample, run: &Run) -> Result<Fit> {
     let unbinned = |model: &Model| Trees::of(&model.trees[..model.kept], sample, &columns);
     let (trees, folds) = (unbinned(&models[count]), models[..count].iter().map(unbinned).collect());
     let later = models.iter().flat_map(|model| &model.trees[model.kept / 2..model.kept]);
-    Ok(Fit { trees, folds, held_out, detail: gains(sample, &columns, later) })
+    Ok(Boosting { trees, folds, held_out, detail: gains(sample, &columns, later) })
 }
 
 /// What the splits of each of the table's columns gain, in trees that were grown on some `columns`.
 /// A contrast's gain goes to both of its own.
 pub(crate) fn gains<'a>(
-    sample: &Sample,
+    sample: &Binned,
     columns: &[usize],
     trees: impl Iterator<Item = &'a Vec<Node>>,
 ) -> Vec<f64> {
@@ -148,13 +151,13 @@ impl Model {
 
 /// Boosting on some columns of a sample, and on their contrasts.
 pub(crate) struct Booster<'a> {
-    sample: &'a Sample,
+    sample: &'a Binned,
     layout: Layout<'a>,
     pace: Pace,
 }
 
 impl<'a> Booster<'a> {
-    pub fn new(sample: &'a Sample, columns: &[usize], pace: Pace) -> Self {
+    pub fn new(sample: &'a Binned, columns: &[usize], pace: Pace) -> Self {
         let places = sample.with_contrasts(columns).into_iter();
         let layout = Layout::new(places.map(|at| &sample.columns[at]).collect());
         Self { sample, layout, pace }

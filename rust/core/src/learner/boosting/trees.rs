@@ -1,8 +1,10 @@
 //! A sum of trees as plain data, which predicts from the columns' own values.
 
+use serde::{Deserialize, Serialize};
+
 use super::grower::Node;
 use super::histogram::Rule;
-use crate::data::{BLANK, Column, Contrast, Sample};
+use crate::data::{BLANK, Binned, Column, Contrast};
 use crate::{Error, Result, Run};
 
 /// The rows of one task.
@@ -11,7 +13,7 @@ const TASK: usize = 512;
 const TOGETHER: usize = 16;
 
 /// A node. A row goes on to `next`, or to the node after that if it goes right.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 struct Step {
     kind: Kind,
     column: u32,
@@ -20,7 +22,7 @@ struct Step {
     value: f64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 enum Kind {
     Leaf,
     BlanksLeft,
@@ -30,7 +32,7 @@ enum Kind {
 }
 
 /// A constant plus a sum of regression trees.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Trees {
     constant: f64,
     /// The columns of a row. Steps number the `contrasts` after those.
@@ -44,7 +46,7 @@ pub struct Trees {
 
 impl Trees {
     /// Takes trees that were grown on all `columns` of a sample.
-    pub(super) fn of(trees: &[Vec<Node>], sample: &Sample, columns: &[usize]) -> Self {
+    pub(super) fn of(trees: &[Vec<Node>], sample: &Binned, columns: &[usize]) -> Self {
         let (places, width) = (sample.with_contrasts(columns), sample.width());
         let contrasts = places[width..].iter().map(|at| sample.contrasts[at - width]).collect();
         let mut all = Self { constant: sample.mean, width, contrasts, ..Self::default() };
@@ -139,96 +141,5 @@ impl Trees {
         }
         let blank = value.is_nan() & (step.kind == Kind::BlanksRight);
         (step.kind != Kind::Leaf) & ((value > step.value) | blank)
-    }
-
-    /// The trees as words, which [`Self::from_words`] of the same version reads.
-    pub fn to_words(&self) -> Vec<u64> {
-        let counts = [self.width, self.contrasts.len(), self.roots.len(), self.steps.len()];
-        let mut words = vec![self.constant.to_bits()];
-        words.extend(counts.map(|count| count as u64));
-        for &Contrast { pair, logarithms, spreads } in &self.contrasts {
-            words.extend([pair[0] as u64, pair[1] as u64, logarithms.into()]);
-            words.extend(spreads.map(f64::to_bits));
-        }
-        words.extend(self.roots.iter().map(|&root| u64::from(root)));
-        for step in &self.steps {
-            let kind = match step.kind {
-                Kind::Leaf => 0,
-                Kind::BlanksLeft => 1,
-                Kind::BlanksRight => 2,
-                Kind::Levels(count) => 2 + u64::from(count),
-            };
-            words.extend([
-                kind,
-                u64::from(step.column) << 32 | u64::from(step.next),
-                step.value.to_bits(),
-            ]);
-        }
-        let packed =
-            |marks: &[bool]| marks.iter().rfold(0, |word, &mark| word << 1 | u64::from(mark));
-        words.extend(self.marks.chunks(64).map(packed));
-        words
-    }
-
-    /// Reads what [`Self::to_words`] wrote.
-    pub fn from_words(words: &[u64]) -> Result<Self> {
-        Self::read(words).filter(Self::is_sound).ok_or_else(|| {
-            Error::invalid("words", "be those of some trees", format!("{} words", words.len()))
-        })
-    }
-
-    fn read(words: &[u64]) -> Option<Self> {
-        let (&[constant, width, contrasts, roots, steps], words) = words.split_first_chunk()?;
-        let (contrasts, words) = words.split_at_checked((contrasts as usize).checked_mul(5)?)?;
-        let contrast = |&[one, other, logarithms, a, b]: &[u64; 5]| Contrast {
-            pair: [one as usize, other as usize],
-            logarithms: logarithms != 0,
-            spreads: [a, b].map(f64::from_bits),
-        };
-        let (roots, words) = words.split_at_checked(roots as usize)?;
-        let (steps, marks) = words.split_at_checked((steps as usize).checked_mul(3)?)?;
-        let step = |&[kind, places, value]: &[u64; 3]| Step {
-            kind: match kind {
-                0 => Kind::Leaf,
-                1 => Kind::BlanksLeft,
-                2 => Kind::BlanksRight,
-                _ => Kind::Levels((kind - 2) as u32),
-            },
-            column: (places >> 32) as u32,
-            next: places as u32,
-            value: f64::from_bits(value),
-        };
-        Some(Self {
-            constant: f64::from_bits(constant),
-            width: width as usize,
-            contrasts: contrasts.as_chunks().0.iter().map(contrast).collect(),
-            roots: roots.iter().map(|&root| root as u32).collect(),
-            steps: steps.as_chunks().0.iter().map(step).collect(),
-            marks: marks
-                .iter()
-                .flat_map(|word| (0..64).map(move |bit| word >> bit & 1 == 1))
-                .collect(),
-        })
-    }
-
-    /// Whether every descent stays within the steps, and ends.
-    fn is_sound(&self) -> bool {
-        let sound = |(at, step): (usize, &Step)| {
-            let next = step.next as usize;
-            let descends = at < next && next + 1 < self.steps.len();
-            match step.kind {
-                Kind::Leaf => next == at,
-                Kind::BlanksLeft | Kind::BlanksRight => descends,
-                Kind::Levels(count) => {
-                    let end = (step.value as usize).saturating_add(count as usize);
-                    descends && count > 0 && end <= self.marks.len()
-                }
-            }
-        };
-        let columns = self.width.saturating_add(self.contrasts.len()).max(1);
-        self.roots.iter().all(|&root| (root as usize) < self.steps.len())
-            && self.steps.iter().enumerate().all(sound)
-            && self.steps.iter().all(|step| (step.column as usize) < columns)
-            && self.contrasts.iter().flat_map(|each| each.pair).all(|at| at < self.width)
     }
 }

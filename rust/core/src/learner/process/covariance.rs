@@ -5,42 +5,30 @@
 //! the square would lose digits where length scales are short.
 
 use super::matern::{kernel, slope};
-use crate::error::{require_finite, require_length};
+use crate::data::Matrix;
 use crate::simd::{ACCURATE, GROUP, Group, Kernel, Lanes};
-use crate::{Error, Result, Run};
+use crate::{Result, Run};
 
-/// Writes the kernel between each row of `one` and each row of `other` to `matrix`, row by row.
+/// The kernel between each row of `one` and each row of `other`.
 ///
-/// Rows have `width` entries, already multiplied by their inverse length scales. If both arguments
-/// are the same slice, only one triangle is computed, and mirrored.
-pub fn matern_matrix(
-    one: &[f64],
-    other: &[f64],
-    width: usize,
-    matrix: &mut [f64],
-    run: &Run,
-) -> Result<()> {
-    let (rows, columns) = (count_rows("one", one, width)?, count_rows("other", other, width)?);
-    require_length("matrix", matrix.len(), rows.saturating_mul(columns))?;
-    run.level().run(Matrix::<false> { one, other, width, matrix, run })
+/// Rows are already multiplied by their inverse length scales. If both arguments are the same
+/// matrix, only one triangle is computed, and mirrored.
+pub(super) fn matern_matrix(one: &Matrix, other: &Matrix, run: &Run) -> Result<Matrix> {
+    between::<false>(one, other, run)
 }
 
-/// Writes the kernel's derivative in the distance r, divided by r, between all rows of `scaled`.
+/// The kernel's derivative in the distance r, divided by r, between all rows of `scaled`.
 ///
 /// Times a feature's squared gap, that is the derivative in the logarithm of its inverse length scale.
-pub fn matern_slopes(scaled: &[f64], width: usize, matrix: &mut [f64], run: &Run) -> Result<()> {
-    let rows = count_rows("scaled", scaled, width)?;
-    require_length("matrix", matrix.len(), rows.saturating_mul(rows))?;
-    run.level().run(Matrix::<true> { one: scaled, other: scaled, width, matrix, run })
+pub(super) fn matern_slopes(scaled: &Matrix, run: &Run) -> Result<Matrix> {
+    between::<true>(scaled, scaled, run)
 }
 
-fn count_rows(argument: &'static str, rows: &[f64], width: usize) -> Result<usize> {
-    if width == 0 || !rows.len().is_multiple_of(width) {
-        let got = format!("{} values in {width} columns", rows.len());
-        return Err(Error::invalid(argument, "have whole rows of at least one column", got));
-    }
-    require_finite(argument, rows)?;
-    Ok(rows.len() / width)
+fn between<const SLOPES: bool>(one: &Matrix, other: &Matrix, run: &Run) -> Result<Matrix> {
+    let mut matrix = Matrix::zeros(one.rows(), other.rows());
+    let (width, one, other) = (one.width(), one.values(), other.values());
+    run.level().run(Tiles::<SLOPES> { one, other, width, matrix: matrix.values_mut(), run })?;
+    Ok(matrix)
 }
 
 /// For each group of rows, its `width` columns.
@@ -65,7 +53,7 @@ fn squared_distances<L: Lanes>(lanes: L, rows: &[f64], group: &[Group], tile: &m
     }
 }
 
-struct Matrix<'a, const SLOPES: bool> {
+struct Tiles<'a, const SLOPES: bool> {
     one: &'a [f64],
     other: &'a [f64],
     width: usize,
@@ -73,7 +61,7 @@ struct Matrix<'a, const SLOPES: bool> {
     run: &'a Run,
 }
 
-impl<const SLOPES: bool> Kernel for Matrix<'_, SLOPES> {
+impl<const SLOPES: bool> Kernel for Tiles<'_, SLOPES> {
     type Output = Result<()>;
 
     #[inline(always)]
@@ -115,5 +103,48 @@ impl<const SLOPES: bool> Kernel for Matrix<'_, SLOPES> {
             }
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_pcg::Pcg64;
+
+    use super::*;
+    use crate::Level;
+    use crate::learner::process::matern;
+    use crate::stats::{dot, minus};
+
+    #[test]
+    fn kernels_slopes_and_sums_are_those_of_the_formulas_at_every_level() {
+        let mut rng = Pcg64::seed_from_u64(0);
+        let [one, other] =
+            [37, 70].map(|rows| Matrix::from_fn(rows, 3, |_, _| 4.0 * rng.random::<f64>()));
+        let naive = |other: &Matrix, of: fn(f64) -> f64| {
+            Matrix::from_fn(37, other.rows(), |row, column| {
+                let gaps = minus(one.row(row), other.row(column));
+                of(dot(&gaps, &gaps).sqrt())
+            })
+        };
+        let (kernel, slope) =
+            (|r: f64| (1.0 + r + r * r / 3.0) * (-r).exp(), |r: f64| -(1.0 + r) / 3.0 * (-r).exp());
+        let close = |a: &[f64], b: &[f64], limit| minus(a, b).iter().all(|gap| gap.abs() < limit);
+        for run in Level::supported().into_iter().map(|level| Run::new(1).with_level(level)) {
+            for other in [&one, &other] {
+                assert!(close(
+                    matern_matrix(&one, other, &run).unwrap().values(),
+                    naive(other, kernel).values(),
+                    1e-13
+                ));
+            }
+            assert!(close(
+                matern_slopes(&one, &run).unwrap().values(),
+                naive(&one, slope).values(),
+                1e-13
+            ));
+            let sums = matern(one.values(), 3, other.values(), &other.column(0), &run).unwrap();
+            assert!(close(&sums, &naive(&other, kernel).times(&other.column(0)), 1e-7));
+        }
     }
 }

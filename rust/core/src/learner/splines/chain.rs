@@ -11,7 +11,7 @@ use super::prior::{Factor, Inputs, order_odds, pick};
 use super::regression::Regression;
 use super::rows::{Column, Knots, Rows, Table};
 use super::sums::{Values, dot};
-use super::term::{MOST_FACTORS, Polynomial};
+use super::term::{MOST_FACTORS, Polynomial, Term};
 use super::variates::{chi_squared, normal, normal_above};
 use super::window;
 use crate::simd::Lanes;
@@ -40,9 +40,18 @@ const MOVES_A_SWEEP: usize = 20;
 pub struct Draw {
     /// The factors of each term.
     pub terms: Vec<Vec<Polynomial>>,
-    /// The mean coefficients given the chain's own rows, and given all rows, and a random draw
-    /// of them given all rows.
-    pub coefficients: [Vec<f64>; 3],
+    /// The mean coefficients given the chain's own rows, and given all rows.
+    pub own: Vec<f64>,
+    pub mean: Vec<f64>,
+    /// A random draw of them, given all rows.
+    pub drawn: Vec<f64>,
+}
+
+impl Draw {
+    /// The terms with some coefficients.
+    pub fn with(&self, coefficients: &[f64]) -> Vec<Term> {
+        coefficients.iter().copied().zip(self.terms.iter().cloned()).collect()
+    }
 }
 
 pub(super) struct Chain<'a> {
@@ -391,11 +400,9 @@ impl<'a> Chain<'a> {
         let terms = whole.columns.iter().map(|column| column.polynomials.clone());
         let draw = Draw {
             terms: [vec![]].into_iter().chain(terms).collect(),
-            coefficients: [
-                plain(&self.fit, &self.fit.coefficients(), self.rows.level),
-                plain(&whole, &whole.coefficients(), everything.level),
-                plain(&whole, &drawn, everything.level),
-            ],
+            own: plain(&self.fit, &self.fit.coefficients(), self.rows.level),
+            mean: plain(&whole, &whole.coefficients(), everything.level),
+            drawn: plain(&whole, &drawn, everything.level),
         };
         if windowed {
             self.refocus(lanes, true);

@@ -8,7 +8,10 @@
 //!
 //! A wide table's chain moves a few inputs' terms at a time, and a long one's starts on some rows.
 
+mod additive;
 mod chain;
+mod fitter;
+mod model;
 mod prior;
 mod regression;
 mod rows;
@@ -19,8 +22,7 @@ mod term;
 mod variates;
 mod window;
 
-pub use chain::Draw;
-pub use rows::{Grouping, Table};
-pub use schedule::{Effort, sample};
-pub(crate) use term::fused;
-pub use term::{FACTOR_SIZE, MOST_FACTORS, Polynomial, Term, predict};
+pub use fitter::AdaptiveSplines;
+pub(super) use fitter::{Fitter, MOST_ROWS};
+pub use model::Splines;
+pub(crate) use term::{MOST_FACTORS, Polynomial, Term, fused, predict};

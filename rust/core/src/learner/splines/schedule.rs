@@ -18,7 +18,7 @@ const ESTIMATION_ERROR: f64 = 2e-4;
 /// Until this point all terms move together, so that the needless ones of the start die quickly.
 const SETTLED: f64 = 0.02;
 /// From then on, a model of more inputs than this moves in windows, each for so many sweeps.
-const NARROW: usize = 16;
+pub(super) const NARROW: usize = 16;
 const SWEEPS_A_WINDOW: usize = 3;
 
 /// How long each chain runs.
@@ -114,5 +114,91 @@ impl Kernel for Job<'_> {
             }
         }
         Ok(kept)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+    use rand_distr::StandardNormal;
+
+    use super::*;
+    use crate::Level;
+    use crate::data::Matrix;
+    use crate::learner::splines::predict;
+    use crate::learner::splines::rows::Grouping;
+    use crate::linalg::{Cholesky, gram};
+    use crate::stats::{mean_square, minus, normal_cdf};
+
+    fn normals(rows: usize, width: usize) -> Matrix {
+        let mut rng = Pcg64::seed_from_u64(0);
+        Matrix::from_fn(rows, width, |_, _| rng.sample(StandardNormal))
+    }
+
+    /// The last draw of a chain on the first two columns, which leaves out fifty rows.
+    fn last(
+        x: &Matrix,
+        y: &[f64],
+        groupings: Vec<Grouping>,
+        probit: bool,
+        run: &Run,
+    ) -> (Draw, Matrix) {
+        let table =
+            Table { features: x.values(), y, views: vec![vec![0], vec![1]], groupings, probit };
+        let effort = Effort { moves: 8000, nanoseconds: usize::MAX, draws: 4, seed: 0 };
+        let draw =
+            sample(&table, &[(0..y.len() - 50).collect()], effort, run).unwrap()[0][3].clone();
+        let term = |row, at: usize| {
+            draw.terms[at].iter().map(|factor| factor.at(x[(row, factor.feature)])).product()
+        };
+        let terms = Matrix::from_fn(y.len(), draw.terms.len(), term);
+        (draw, terms)
+    }
+
+    #[test]
+    fn coefficients_are_generalised_least_squares_and_sums_are_those_of_the_terms() {
+        let x = normals(600, 4);
+        for (level, ratio) in
+            Level::supported().into_iter().flat_map(|level| [(level, 0.0), (level, 4_f64)])
+        {
+            let noise = |row: usize| 0.2 * (x[(row, 2)] + ratio.sqrt() * x[(row / 6, 3)]);
+            let y =
+                Vec::from_iter((0..600).map(|row| x[(row, 0)] + x[(row, 1)].abs() + noise(row)));
+            let (run, grouping) = (
+                Run::new(1).with_level(level),
+                Grouping { groups: (0..600).map(|row| row / 6).collect(), ratio },
+            );
+            let (draw, terms) = last(&x, &y, vec![grouping], false, &run);
+            for (rows, coefficients) in [(550, &draw.own), (600, &draw.mean)] {
+                let covariance = Matrix::from_fn(rows, rows, |a, b| {
+                    f64::from(a == b) + ratio * f64::from(a / 6 == b / 6)
+                });
+                let factor = Cholesky::of(covariance).unwrap();
+                let white = factor.whiten(terms.take(0..rows).transposed());
+                let mut normal = gram(white.t());
+                // Terms may be collinear.
+                normal.add_to_diagonal(1e-6);
+                let exact = Cholesky::of(normal).unwrap().solve(&white.times(&factor.forward(&y)));
+                // The prior's ridge moves the fit by a small part of its standard error, 0.02.
+                assert!(mean_square(&terms.times(&minus(coefficients, &exact))).sqrt() < 0.005);
+            }
+            let sums = predict(x.values(), 4, &[draw.with(&draw.drawn)], &[0; 600], &run).unwrap();
+            assert!(minus(&sums, &terms.times(&draw.drawn)).iter().all(|gap| gap.abs() < 1e-3));
+        }
+    }
+
+    #[test]
+    fn a_probit_recovers_its_latent_slope() {
+        let x = normals(4000, 3);
+        let y = Vec::from_iter(x.iter().map(|x| (2.0 * x[0] + x[2]).signum()));
+        let (draw, terms) = last(&x, &y, vec![], true, &Run::new(1));
+        let error = |(sum, x): (f64, &[f64])| normal_cdf(sum) - normal_cdf(2.0 * x[0]);
+        assert!(
+            mean_square(&Vec::from_iter(
+                terms.times(&draw.mean).into_iter().zip(x.iter()).map(error)
+            ))
+            .sqrt()
+                < 0.03
+        );
     }
 }

@@ -1,17 +1,17 @@
 //! The terms of a spline model, as they are evaluated.
 
+use serde::{Deserialize, Serialize};
+
 use crate::simd::{Kernel, Lanes};
 use crate::{Error, Result, Run};
 
 /// The most factors in a term.
 pub const MOST_FACTORS: usize = 3;
-/// The numbers that describe a factor: its feature, and the nine of its [`Polynomial`].
-pub const FACTOR_SIZE: usize = 10;
 /// Rows for each task of a prediction. Their features and sums stay in the first-level cache.
 const TASK_ROWS: usize = 256;
 
 /// A factor: a quartic in r = (x − knot) × slope, with r clamped to a range.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Polynomial {
     /// The feature x.
     pub feature: usize,
@@ -26,16 +26,16 @@ pub struct Polynomial {
 }
 
 impl Polynomial {
-    /// Reads the numbers that [`Self::numbers`] gives.
-    pub fn of(numbers: &[f64; FACTOR_SIZE]) -> Self {
-        let [_, knot, slope, low, high, coefficients @ ..] = numbers.map(|number| number as f32);
-        Self { feature: numbers[0] as usize, knot, slope, range: [low, high], coefficients }
+    /// Its value at one x.
+    pub(super) fn at(&self, x: f64) -> f64 {
+        let r = ((x as f32 - self.knot) * self.slope).max(self.range[0]).min(self.range[1]);
+        self.coefficients.iter().rfold(0.0, |sum, &each| sum * f64::from(r) + f64::from(each))
     }
 
-    /// The fields in order.
-    pub fn numbers(&self) -> [f64; FACTOR_SIZE] {
+    /// What is equal for equal factors, and can be sorted.
+    pub(super) fn key(&self) -> (usize, [u32; 9]) {
         let ([low, high], [a, b, c, d, e]) = (self.range, self.coefficients);
-        [self.feature as f32, self.knot, self.slope, low, high, a, b, c, d, e].map(f64::from)
+        (self.feature, [self.knot, self.slope, low, high, a, b, c, d, e].map(f32::to_bits))
     }
 
     /// Multiplies each product by the factor's value at its x.

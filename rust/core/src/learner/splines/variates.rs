@@ -1,4 +1,7 @@
 //! The random variates of the Gibbs steps.
+//!
+//! They are not those of `rand_distr`, for a checkpoint of a wide model holds rows that follow from
+//! the splines of its control variate, and so from these very numbers.
 
 use rand::Rng;
 use rand_pcg::Pcg64;

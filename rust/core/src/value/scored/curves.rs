@@ -4,7 +4,7 @@ use super::predictors::{Predictors, count};
 use super::stack::{Predictions, Stack};
 use super::teams;
 use crate::Result;
-use crate::data::Sample;
+use crate::data::Binned;
 use crate::game::members;
 use crate::learner::boosting::{self, Model, Scratch};
 
@@ -94,7 +94,7 @@ fn slices(subsets: &[Vec<bool>]) -> Vec<&[bool]> {
 }
 
 /// Each row's prediction by the model of its fold.
-fn held_out(sample: &Sample, predictions: &Predictions) -> Vec<f32> {
+fn held_out(sample: &Binned, predictions: &Predictions) -> Vec<f32> {
     let folds = predictions.iter().enumerate();
     folds.flat_map(|(fold, all)| &all[sample.folds.rows(fold)]).copied().collect()
 }

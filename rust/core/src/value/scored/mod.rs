@@ -5,20 +5,26 @@
 //! subsets, such as all of a few players. Of many players, [`Moments`] give one for any subset, so
 //! that orders can be sampled.
 
+mod constraints;
 mod curves;
+mod game;
 mod moments;
 mod predictors;
 mod regressions;
+mod scores;
 mod shape;
 mod stack;
 mod teams;
+mod wide;
 
-pub use moments::{Layout, Moments};
+pub(crate) use game::ScoredGame;
+pub use moments::Moments;
 pub use regressions::Regressions;
-pub use shape::{Top, monotone};
+pub(crate) use scores::{MOST_ROWS, Scorer, Scores};
+pub(crate) use shape::{Top, monotone};
 
 use self::predictors::Predictors;
-use crate::data::Sample;
+use crate::data::Binned;
 use crate::value::coalitions;
 use crate::{Result, Run};
 
@@ -27,7 +33,7 @@ use crate::{Result, Run};
 /// `owners` gives the player of each column, and the rows of `subsets` mark the players that are
 /// known. A loss is a batch's weighted sum of squared errors, over the sum of squares of all rows.
 /// Batches are disjoint sets of whole clusters, so their spread gives standard errors.
-pub fn losses(sample: &Sample, owners: &[usize], subsets: &[bool], run: &Run) -> Result<Vec<f64>> {
+pub fn losses(sample: &Binned, owners: &[usize], subsets: &[bool], run: &Run) -> Result<Vec<f64>> {
     let predictors = Predictors::new(sample, owners, run)?;
     let subsets = coalitions(subsets, predictors.players)?;
     let losses = predictors.of_subsets(&subsets, |predictions| {

@@ -6,14 +6,15 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::curves::Curves;
 use super::predictors::Predictors;
-use crate::data::Sample;
-use crate::error::require_length;
+use crate::data::Binned;
 use crate::linalg::Factor;
 use crate::simd::{Kernel, Lanes, dot};
 use crate::value::coalitions;
-use crate::{Error, Result, Run};
+use crate::{Result, Run};
 
 /// The penalty on each slope, in variances of a residual: a priori, slopes are about 0.3. It keeps
 /// regressions from fitting the differences between the folds' versions of one curve.
@@ -25,7 +26,7 @@ pub(super) const OUTPUT: usize = 0;
 pub(super) const CONSTANT: usize = 1;
 
 /// The sums of products of all regressors and the output, in each batch of rows.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Moments {
     pub(super) layout: Layout,
     /// For each batch, the lower triangle of the products, over the number of all rows. Each batch
@@ -34,8 +35,8 @@ pub struct Moments {
 }
 
 /// What the lines and the batches of some [`Moments`] stand for.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Layout {
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Layout {
     /// The line at which each player's curves start, and where the last player's end.
     pub starts: Vec<usize>,
     /// The players of each team.
@@ -48,7 +49,7 @@ pub struct Layout {
 
 impl Moments {
     /// Fits the regressors. `owners` gives the player of each column.
-    pub fn new(sample: &Sample, owners: &[usize], run: &Run) -> Result<Self> {
+    pub fn new(sample: &Binned, owners: &[usize], run: &Run) -> Result<Self> {
         let Curves { of_players, teams, places, of_teams, left } =
             Curves::new(&Predictors::new(sample, owners, run)?)?;
         let ones = vec![1.0; sample.rows()];
@@ -73,36 +74,6 @@ impl Moments {
         };
         let sums = run.map(batches.len(), || (), products)?.concat().into();
         Ok(Self { layout: Layout { starts, teams, predictors, folds }, sums })
-    }
-
-    /// Its parts, which [`Self::from_parts`] of the same version takes.
-    pub fn parts(&self) -> (&Layout, &[f32]) {
-        (&self.layout, &self.sums)
-    }
-
-    /// Puts [`Self::parts`] together again.
-    pub fn from_parts(layout: Layout, sums: &[f32]) -> Result<Self> {
-        let Layout { starts, teams, predictors, folds } = &layout;
-        let within = |places: &[usize], count| places.iter().all(|&at| at < count);
-        let fits = |(team, lines): (&Vec<usize>, &Vec<usize>)| {
-            lines.len().is_power_of_two()
-                && lines.len().ilog2() as usize == team.len()
-                && within(team, starts.len() - 1)
-                && within(lines, sums.len())
-        };
-        let sound = starts.len() > 1
-            && starts[0] == CONSTANT + 1
-            && starts.is_sorted()
-            && within(starts, sums.len())
-            && within(folds, sums.len())
-            && teams.len() == predictors.len()
-            && teams.iter().zip(predictors).all(fits);
-        if !sound {
-            return Err(Error::invalid("layout", "be that of some moments", format!("{layout:?}")));
-        }
-        let moments = Self { layout, sums: sums.into() };
-        require_length("sums", sums.len(), moments.batches() * moments.size())?;
-        Ok(moments)
     }
 
     /// The number of players.

@@ -5,7 +5,7 @@
 use std::collections::HashMap;
 
 use super::stack::{Predictions, Stack};
-use crate::data::Sample;
+use crate::data::Binned;
 use crate::error::require_length;
 use crate::learner::boosting::{Booster, Model, Pace, Scratch};
 use crate::{Error, Result, Run};
@@ -17,14 +17,14 @@ const MOST_MULTIPLIED: usize = 5;
 
 /// Fits predictors to a sample whose columns belong to some players.
 pub(super) struct Predictors<'a> {
-    pub sample: &'a Sample,
+    pub sample: &'a Binned,
     pub players: usize,
     pub run: &'a Run,
     owners: &'a [usize],
 }
 
 impl<'a> Predictors<'a> {
-    pub fn new(sample: &'a Sample, owners: &'a [usize], run: &'a Run) -> Result<Self> {
+    pub fn new(sample: &'a Binned, owners: &'a [usize], run: &'a Run) -> Result<Self> {
         require_length("owners", owners.len(), sample.width())?;
         match owners.iter().max() {
             Some(&last) if last < owners.len() => {

@@ -36,6 +36,11 @@ impl Regressions {
         Ok(of(moments.total(weights.iter().copied()), optimism))
     }
 
+    /// The number of all players' curves.
+    pub(super) fn curves(&self) -> usize {
+        self.moments.curves()
+    }
+
     /// Returns the share of the variance that each of some subsets leaves unexplained.
     ///
     /// It is that in sample, raised by the optimism of its curves (Efron 1986). This is much the

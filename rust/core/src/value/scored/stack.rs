@@ -3,7 +3,7 @@
 //! This is stacking (Wolpert 1992; Breiman 1996). The coefficients come from held-out predictions,
 //! and each fold's from the other folds', so no row is predicted with its own help.
 
-use crate::data::Sample;
+use crate::data::Binned;
 use crate::linalg::Factor;
 use crate::simd::{Kernel, Lanes, WIDTH, dot};
 
@@ -17,7 +17,7 @@ pub(super) type Predictions = Vec<Vec<f32>>;
 
 /// Combines some `parents` and some `views` of columns. The prior is the parents' mean.
 pub(super) struct Stack<'a> {
-    pub sample: &'a Sample,
+    pub sample: &'a Binned,
     pub parents: Vec<&'a Predictions>,
     pub views: Vec<&'a [f32]>,
 }

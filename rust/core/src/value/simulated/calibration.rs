@@ -6,6 +6,7 @@
 
 use crate::error::{require_finite, require_length};
 use crate::simd::{ACCURATE, GROUP, Group, Kernel, Lanes, exp_minus};
+use crate::stats::isotonic;
 use crate::value::pieces;
 use crate::{Error, Result, Run};
 
@@ -21,7 +22,7 @@ const STEPS_PER_UNIT: f64 = 1e9;
 
 /// The rows to calibrate.
 #[derive(Clone, Copy, Debug)]
-pub struct Sample<'a> {
+pub struct Margins<'a> {
     /// Row by row, the margin after each redraw. It is positive where the event occurs.
     pub margins: &'a [f64],
     /// The number of redraws of each row.
@@ -38,13 +39,13 @@ pub struct Sample<'a> {
 /// gets the probability of a row with a similar score. The rows come in consecutive pieces of
 /// `counts` rows, and each piece has a regression of its own.
 pub fn calibrate(
-    sample: Sample,
+    sample: Margins,
     weights: &[f64],
     counts: &[usize],
     probabilities: &mut [f64],
     run: &Run,
 ) -> Result<()> {
-    let Sample { margins, draws, failed, noise } = sample;
+    let Margins { margins, draws, failed, noise } = sample;
     let rows = failed.len();
     if draws == 0 {
         return Err(Error::invalid("margins", "have at least one draw", draws));
@@ -137,41 +138,15 @@ impl Kernel for Scores<'_> {
     }
 }
 
-/// Rows of consecutive ranks that share one probability.
-struct Pool {
-    /// The rank of the first row.
-    start: usize,
-    mass: f64,
-    failing: f64,
-    probability: f64,
-}
-
-/// Weighted isotonic regression by pooling adjacent violators. Tied rows start in one pool.
+/// The isotonic regression of the outcomes on the ranks. Tied rows get one probability.
 fn regress(ranked: &[(i64, usize)], failed: &[bool], weights: &[f64], probabilities: &mut [f64]) {
-    let mut pools: Vec<Pool> = vec![];
-    let mut end = 0;
-    for tied in ranked.chunk_by(|a, b| a.0 == b.0) {
-        let (mut start, mut mass, mut failing) = (end, 0.0, 0.0);
-        end += tied.len();
-        for &(_, row) in tied {
-            mass += weights[row];
-            failing += weights[row] * f64::from(failed[row]);
-        }
-        if mass == 0.0 {
-            continue;
-        }
-        while let Some(last) = pools.pop_if(|last| last.probability * mass >= failing) {
-            (start, mass, failing) = (last.start, mass + last.mass, failing + last.failing);
-        }
-        pools.push(Pool { start, mass, failing, probability: failing / mass });
+    let tiers = || ranked.chunk_by(|a, b| a.0 == b.0);
+    let add = |(sum, mass), &(_, row): &(i64, usize)| {
+        (sum + weights[row] * f64::from(failed[row]), mass + weights[row])
+    };
+    let (sums, masses): (Vec<f64>, Vec<f64>) =
+        tiers().map(|tied| tied.iter().fold((0.0, 0.0), add)).unzip();
+    for (tied, probability) in tiers().zip(isotonic(&sums, &masses)) {
+        tied.iter().for_each(|&(_, row)| probabilities[row] = probability);
     }
-    for pool in pools.iter().rev() {
-        for &(_, row) in &ranked[pool.start..end] {
-            probabilities[row] = pool.probability;
-        }
-        end = pool.start;
-    }
-    // The rows that rank below every pool have no weight.
-    let lowest = pools.first().map_or(0.0, |pool| pool.probability);
-    ranked[..end].iter().for_each(|&(_, row)| probabilities[row] = lowest);
 }

@@ -3,21 +3,21 @@
 //! Nothing but the sums leaves the first-level cache. Rows lie along the lanes of `f32` vectors, and
 //! each feature is a table of one score, so that quantiles, warps and indicators are one look-up.
 
+mod compile;
 mod model;
 mod process;
 mod rows;
 mod sums;
 
-pub use model::Model;
-pub use process::Process;
+use model::Model;
+use process::Process;
 pub use rows::Rows;
-pub use sums::{GROUPS, Request};
+pub use sums::Request;
 
 use std::sync::Arc;
 
 use crate::law::Bootstrap;
 use crate::simd::{Block, Lanes, WIDTH};
-use crate::{Error, Result};
 
 /// The rows that are processed together, and share one posterior draw.
 pub const TILE: usize = 32;
@@ -53,7 +53,7 @@ impl Tile {
 
 /// A feature: its value in each cell of one of the law's tables.
 #[derive(Clone, Debug)]
-pub struct Feature {
+struct Feature {
     /// The number of that table.
     pub table: usize,
     /// The values.
@@ -69,16 +69,6 @@ pub struct Fused {
 }
 
 impl Fused {
-    /// Checks that the features are those of the law's tables, and that the model has no others.
-    pub fn new(law: Arc<Bootstrap>, features: Vec<Feature>, model: Model) -> Result<Self> {
-        let tabulated =
-            |feature: &Feature| feature.table < law.tables.len() && !feature.values.is_empty();
-        if !features.iter().all(tabulated) || model.features() > features.len() {
-            return Err(Error::invalid("features", "match the law and the model", features.len()));
-        }
-        Ok(Self { law, features, model })
-    }
-
     /// The score behind a feature.
     fn score_of(&self, feature: usize) -> usize {
         self.law.tables[self.features[feature].table].column

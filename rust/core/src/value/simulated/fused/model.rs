@@ -3,10 +3,8 @@
 use super::{Process, TILE, Tile};
 use crate::learner::splines::{MOST_FACTORS, Polynomial, Term};
 use crate::simd::Lanes;
+use crate::stats::golden;
 use crate::{Error, Result};
-
-/// Multiples of this fraction fall evenly, and in no step with the powers of two of a design.
-const GOLDEN: f64 = 0.618_033_988_749_895;
 
 /// One draw of splines. Its terms are sorted by their order, so that no loop has to ask for it.
 #[derive(Debug, Default)]
@@ -65,13 +63,6 @@ impl Model {
         Ok(Self { draws: draws.iter().map(sorted).collect(), bounds, probit, process, weight })
     }
 
-    /// How many features it needs.
-    pub(super) fn features(&self) -> usize {
-        let factors = self.draws.iter().flat_map(|draw| draw.factors.iter().flatten());
-        let of_process = self.process.as_ref().map_or(0, Process::width);
-        factors.map(|factor| factor.feature + 1).fold(of_process, usize::max)
-    }
-
     /// For the tile of this `number`: the sum of the terms, and the prediction that follows from it.
     #[inline(always)]
     pub(super) fn predict<L: Lanes>(
@@ -81,7 +72,7 @@ impl Model {
         features: &[Tile],
         changed: Option<Changed>,
     ) -> [Tile; 2] {
-        let uniform = (number as f64 * GOLDEN).fract();
+        let uniform = golden(number);
         if let Some(process) = self.process.as_ref().filter(|_| uniform < self.weight) {
             return [process.predict(lanes, features); 2];
         }

@@ -101,7 +101,8 @@ impl Kernel for Transpose<'_> {
             for (draw, tiles) in lent.chunks_exact_mut(width).enumerate() {
                 place(tiles, lender(draw), at);
             }
-            origins[at] = (row[width] as usize, lender(0)[width] as usize % fused.law.pool.rows());
+            origins[at] =
+                (row[width] as usize, lender(0)[width] as usize % fused.law.pool().rows());
         }
         let mut features = Vec::with_capacity(fused.features.len());
         for at in 0..fused.features.len() {

@@ -4,13 +4,11 @@ use super::model::Changed;
 use super::rows::Base;
 use super::{Fused, Rows, TILE, Tile};
 use crate::law::Donors;
-use crate::law::{Conditioning, Search};
+use crate::law::{Conditioning, REPLICATES, Search};
 use crate::learner::splines::fused;
 use crate::simd::{Kernel, Lanes};
 use crate::{Error, Result, Run};
 
-/// Row i belongs to the jackknife's group i modulo this.
-pub const GROUPS: usize = 8;
 /// A task has about this many tiles, so that nested coalitions share a factorisation.
 const TASK_TILES: usize = 64;
 /// If fewer than one feature in this many moves, only the terms that hold one are evaluated. They
@@ -60,9 +58,9 @@ impl Fused {
             run.advance(1);
             Ok(run.level().run(Task { fused: self, tiles: &tiles, pieces: tasks[at], draws }))
         };
-        let mut sums = vec![0.0; requests.len() * GROUPS];
+        let mut sums = vec![0.0; requests.len() * REPLICATES];
         for (number, part) in run.map(tasks.len(), || (), task)?.into_iter().flatten() {
-            sums[number * GROUPS..].iter_mut().zip(part).for_each(|(sum, term)| *sum += term);
+            sums[number * REPLICATES..].iter_mut().zip(part).for_each(|(sum, term)| *sum += term);
         }
         Ok(sums)
     }
@@ -76,7 +74,7 @@ struct Task<'a> {
 }
 
 impl Kernel for Task<'_> {
-    type Output = Vec<(usize, [f64; GROUPS])>;
+    type Output = Vec<(usize, [f64; REPLICATES])>;
 
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) -> Self::Output {
@@ -86,14 +84,14 @@ impl Kernel for Task<'_> {
         let mut results = Vec::with_capacity(self.pieces.len());
         // In reverse, the known columns mostly grow from one piece to the next.
         for (number, piece, _) in self.pieces.iter().rev() {
-            let mut sums = [0.0; GROUPS];
+            let mut sums = [0.0; REPLICATES];
             conditioning.on_all_but(piece.drawn);
             if !conditioning.targets.is_empty() {
                 let plan = Plan::new(fused, &conditioning, piece.drawn);
                 for &tile in &self.tiles[piece.first..][..piece.count] {
                     let variances = scratch.inner_variances(lanes, &plan, tile);
-                    for part in variances.0.as_chunks::<GROUPS>().0 {
-                        for at in 0..GROUPS {
+                    for part in variances.0.as_chunks::<REPLICATES>().0 {
+                        for at in 0..REPLICATES {
                             sums[at] += f64::from(part[at]);
                         }
                     }
@@ -208,7 +206,7 @@ impl<'a> Scratch<'a> {
                 for &column in metric {
                     self.query[column] = f64::from(base.scores[column].0[at]);
                 }
-                law.pool.search(lanes, metric, &self.query, base.origins[at], &mut self.nearest);
+                law.pool().search(lanes, metric, &self.query, base.origins[at], &mut self.nearest);
                 let lenders = self.lent.chunks_exact_mut(law.width);
                 for (lent, &(_, donor)) in lenders.zip(&self.nearest.nearest) {
                     for &column in *cluster {

@@ -1,0 +1,199 @@
+//! A table of runs, as the caller has it.
+
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_pcg::Pcg64;
+
+use super::{Levels, Matrix, Partition, key};
+use crate::error::{require_finite, require_length};
+use crate::sets::{count_of, members, pick, those};
+use crate::stats::extremes;
+use crate::{Error, Result};
+
+/// Differences below this share of a value's size are taken for rounding error.
+const ROUNDING: f64 = 16.0 * f64::EPSILON;
+
+/// Rows of inputs and outputs, with nothing missing.
+#[derive(Clone, Debug)]
+pub struct Table {
+    pub(crate) x: Matrix,
+    pub(crate) y: Matrix,
+    pub(crate) columns: Vec<String>,
+    /// Empty for one output that has no name.
+    pub(crate) outputs: Vec<String>,
+    pub(crate) categorical: Vec<bool>,
+    /// The player of each column.
+    pub(crate) owners: Vec<usize>,
+    pub(crate) weights: Option<Vec<f64>>,
+    pub(crate) clusters: Option<Partition>,
+    /// The place of each row among the caller's.
+    pub(crate) places: Vec<usize>,
+}
+
+impl Table {
+    /// Takes a column of `y` for each output. Each input is a number, and a player of its own.
+    pub fn new(x: Matrix, y: Matrix) -> Result<Self> {
+        require_length("each output", y.rows(), x.rows())?;
+        require_finite("inputs", x.values())?;
+        require_finite("outputs", y.values())?;
+        let (rows, width) = (x.rows(), x.width());
+        if rows == 0 || width == 0 || y.width() == 0 {
+            let shape = format!("{rows} rows, {width} inputs and {} outputs", y.width());
+            return Err(Error::invalid("a table", "not be empty", shape));
+        }
+        let numbered =
+            |letter, count| Vec::from_iter((1..=count).map(|at| format!("{letter}{at}")));
+        Ok(Self {
+            columns: numbered('X', width),
+            outputs: numbered('Y', if y.width() > 1 { y.width() } else { 0 }),
+            categorical: vec![false; width],
+            owners: (0..width).collect(),
+            weights: None,
+            clusters: None,
+            places: (0..rows).collect(),
+            x,
+            y,
+        })
+    }
+
+    /// Names the inputs, for notes.
+    pub fn with_names(self, columns: Vec<String>) -> Result<Self> {
+        require_length("names", columns.len(), self.x.width())?;
+        Ok(Self { columns, ..self })
+    }
+
+    /// Names the outputs, for notes.
+    pub fn with_output_names(self, outputs: Vec<String>) -> Result<Self> {
+        require_length("output names", outputs.len(), self.y.width())?;
+        Ok(Self { outputs, ..self })
+    }
+
+    /// Marks the inputs that are categories. They hold the codes 0, 1, 2 and so on.
+    pub fn with_categories(self, categorical: Vec<bool>) -> Result<Self> {
+        require_length("categorical", categorical.len(), self.x.width())?;
+        let mut codes =
+            self.x.values().iter().zip(categorical.iter().cycle()).filter(|(_, is)| **is);
+        match codes.find(|&(&code, _)| f64::from(code as u32) != code) {
+            Some((code, _)) => {
+                Err(Error::invalid("a category", "hold the codes 0, 1, 2 and so on", code))
+            }
+            None => Ok(Self { categorical, ..self }),
+        }
+    }
+
+    /// Joins inputs into players. `owners` has the player of each input, numbered from 0.
+    pub fn with_players(self, owners: Vec<usize>) -> Result<Self> {
+        require_length("owners", owners.len(), self.x.width())?;
+        if owners.iter().any(|&owner| owner >= owners.len())
+            || members(&owners).iter().any(Vec::is_empty)
+        {
+            return Err(Error::invalid(
+                "owners",
+                "be numbered without gaps",
+                format!("{owners:?}"),
+            ));
+        }
+        Ok(Self { owners, ..self })
+    }
+
+    /// Gives each row a positive sampling weight. Only their ratios matter.
+    pub fn with_weights(self, weights: Vec<f64>) -> Result<Self> {
+        require_length("weights", weights.len(), self.rows())?;
+        require_finite("weights", &weights)?;
+        match extremes(&weights) {
+            (least, _) if least <= 0.0 => Err(Error::invalid("weights", "be positive", least)),
+            (_, most) => {
+                Ok(Self { weights: Some(weights.iter().map(|each| each / most).collect()), ..self })
+            }
+        }
+    }
+
+    /// Gives each row the label of its cluster. Validation and resampling keep clusters whole.
+    pub fn with_clusters(self, labels: &[usize]) -> Result<Self> {
+        require_length("clusters", labels.len(), self.rows())?;
+        Ok(Self { clusters: Some(Partition::by(labels)), ..self })
+    }
+
+    /// Gives each row its place in the order of the runs, if that is not the table's. Some designs
+    /// are known by their order.
+    pub fn with_places(self, places: Vec<usize>) -> Result<Self> {
+        require_length("places", places.len(), self.rows())?;
+        Ok(Self { places, ..self })
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.x.rows()
+    }
+
+    /// The number of players.
+    pub fn players(&self) -> usize {
+        count_of(&self.owners)
+    }
+
+    /// The weight of each row.
+    pub(crate) fn masses(&self) -> Vec<f64> {
+        self.weights.clone().unwrap_or_else(|| vec![1.0; self.rows()])
+    }
+
+    pub(crate) fn levels(&self, column: usize) -> Levels {
+        Levels::of(&self.x.column(column))
+    }
+
+    /// The columns that vary by more than rounding.
+    pub(crate) fn varying(&self) -> Vec<usize> {
+        those(self.x.width(), |at| !is_constant(self.x.iter().map(|row| row[at])))
+    }
+
+    /// The table of some rows.
+    pub(crate) fn take(&self, rows: &[usize]) -> Self {
+        Self {
+            x: self.x.take(rows.iter().copied()),
+            y: self.y.take(rows.iter().copied()),
+            columns: self.columns.clone(),
+            outputs: self.outputs.clone(),
+            categorical: self.categorical.clone(),
+            owners: self.owners.clone(),
+            weights: self.weights.as_ref().map(|weights| pick(weights, rows)),
+            clusters: self.clusters.as_ref().map(|clusters| clusters.take(rows.iter().copied())),
+            places: pick(&self.places, rows),
+        }
+    }
+
+    /// The rows in a random order that does not depend on their present one. A column that is
+    /// constant but for rounding becomes constant.
+    pub(crate) fn shuffled(&self, seed: u64) -> Self {
+        let keys = |row: usize| {
+            let weight = self.weights.as_ref().map(|weights| weights[row]);
+            let cluster = self.clusters.as_ref().map(|clusters| clusters.groups()[row] as f64);
+            self.x
+                .row(row)
+                .iter()
+                .chain(self.y.row(row))
+                .copied()
+                .chain(weight)
+                .chain(cluster)
+                .map(key)
+        };
+        let mut order = Vec::from_iter(self.x.iter().map(|row| key(row[0])).zip(0..));
+        order.sort_unstable_by(|a, b| {
+            a.0.cmp(&b.0).then_with(|| keys(a.1).cmp(keys(b.1)).then(a.1.cmp(&b.1)))
+        });
+        order.shuffle(&mut Pcg64::seed_from_u64(seed));
+        let (mut table, varying) =
+            (self.take(&Vec::from_iter(order.into_iter().map(|(_, row)| row))), self.varying());
+        for at in (0..self.x.width()).filter(|at| !varying.contains(at)) {
+            (0..self.rows()).for_each(|row| table.x[(row, at)] = table.x[(0, at)]);
+        }
+        table
+    }
+}
+
+/// Whether values are the same, up to rounding.
+pub(crate) fn is_constant(values: impl IntoIterator<Item = f64>) -> bool {
+    let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
+    values.into_iter().all(|value| {
+        (low, high) = (low.min(value / 2.0), high.max(value / 2.0));
+        high - low <= ROUNDING * low.abs().max(high.abs())
+    })
+}

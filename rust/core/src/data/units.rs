@@ -1,0 +1,28 @@
+//! Standard units.
+
+use serde::{Deserialize, Serialize};
+
+use crate::stats::mean_and_deviation;
+
+/// The map between one column's own units and standard ones. It does not overflow.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Units {
+    pub mean: f64,
+    pub deviation: f64,
+}
+
+impl Units {
+    /// Those of a column that varies.
+    pub fn of(column: &[f64]) -> Self {
+        let (mean, deviation) = mean_and_deviation(column);
+        Self { mean, deviation: deviation.max(f64::from_bits(1)) }
+    }
+
+    pub fn forward(self, value: f64) -> f64 {
+        (value / 2.0 - self.mean / 2.0) / self.deviation * 2.0
+    }
+
+    pub fn backward(self, value: f64) -> f64 {
+        (value * self.deviation + self.mean).clamp(-1e308, 1e308)
+    }
+}
