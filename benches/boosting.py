@@ -14,13 +14,13 @@ targets, work = Targets(), Work(THREADS)
 
 
 def binned(X, y, folds):
-    kinds, rows = [x.dtype == "category" for _, x in X.items()], np.arange(len(y), dtype=np.uintp)
-    return _core.Sample(codes(X).astype(float), kinds, y, np.ones(len(y)), (rows, folds, 0), work)
+    kinds = [x.dtype == "category" for _, x in X.items()]
+    return _core.Binned(codes(X).astype(float), kinds, y, folds, work)
 
 
 def own_fit(X, y):
     """Return the held-out R². The time includes a sixth model, of all rows."""
-    return 1 - np.mean((y - binned(X, y, FOLDS).boost(work)[1]) ** 2) / y.var()
+    return 1 - np.mean((y - binned(X, y, FOLDS).held_out(work)) ** 2) / y.var()
 
 
 def peer_fit(X, y):
@@ -37,7 +37,7 @@ def peer_fit(X, y):
 def own_lattice(X, y):
     count = X.shape[1]
     subsets = membership(np.arange(2**count), count)
-    losses = binned(X, y, 4).losses(list(range(count)), subsets, work)
+    losses = binned(X, y, 4).losses(subsets, work)
     return np.mean(1 - losses.reshape(2**count, -1).sum(axis=1))
 
 

@@ -9,9 +9,7 @@ import numpy as np
 from common import Targets, best_time
 from threadpoolctl import threadpool_limits
 
-from pme import problems
-from pme._laws.population import Population
-from pme._regressors.screening import fit_process
+from pme import _core, problems
 from pme._support.work import Work
 
 ROWS = 500
@@ -19,7 +17,7 @@ targets = Targets()
 
 
 def ours(X, y):
-    fit = fit_process(Population(X, np.zeros(X.shape[1], dtype=bool)), y, Work(1))
+    fit = _core.Surrogate.process(X, y, False, Work(1))
     return lambda X: fit.predict(X[:, fit.columns], Work(1))
 
 

@@ -1,6 +1,7 @@
 """Rows that are not independent draws: replicates, clusters and designs."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,14 +11,14 @@ from scipy.stats import qmc
 
 import pme
 from helpers import normals
-from pme._input.replicates import merge_replicates
-from pme._input.structure import recognise
+from pme import _core
 from pme._input.table import read_table
 from pme._support.notes import Notes
+from pme._support.work import Work
 
 
 def examine(X, y=None, categorical=None, **options):
-    """Return the points, their structure, and the notes as one text."""
+    """Return what the core makes of the rows, with the notes as one text."""
     rng, notes = np.random.default_rng(0), Notes(silent=True)
     y = rng.normal(size=len(X)) if y is None else y
     table = read_table(
@@ -30,9 +31,8 @@ def examine(X, y=None, categorical=None, **options):
         notes=notes,
         **options,
     )
-    points, means = merge_replicates(table.shuffled(rng), notes)
-    assert np.isfinite(means).all()
-    return points, recognise(points, notes), " ".join(notes)
+    found = _core.recognise(table.shuffled(rng), Work(1))
+    return SimpleNamespace(**found | {"notes": " ".join(found["notes"])})
 
 
 def crossed(*blocks):
@@ -141,8 +141,8 @@ PLAIN = {
 @pytest.mark.parametrize("name", PLAIN)
 def test_independent_rows_are_left_alone(name):
     for rows in (15, 60, 400, 3000):
-        points, found, notes = examine(PLAIN[name](np.random.default_rng(rows), rows))
-        assert (len(points), notes, found.repeated.any()) == (rows, "", False)
+        found = examine(PLAIN[name](np.random.default_rng(rows), rows))
+        assert (len(found.points), found.notes, any(found.repeated)) == (rows, "", False)
 
 
 REPLICATED = {
@@ -162,19 +162,19 @@ REPLICATED = {
 @pytest.mark.parametrize("name", REPLICATED)
 def test_replicates_become_weighted_points(name):
     X = REPLICATED[name](np.random.default_rng(0))
-    points, found, notes = examine(X)
-    counts = np.array([(point == X).all(axis=1).sum() for point in points.X])
+    found = examine(X)
+    counts = np.array([(point == X).all(axis=1).sum() for point in X[found.points]])
     assert counts.sum() == len(X)
-    assert_allclose(1 if points.weights is None else points.weights, counts / counts.max())
-    assert "replicated runs" in notes
-    assert not found.groupings
+    assert_allclose(found.weights, counts / counts.max())
+    assert "replicated runs" in found.notes
+    assert not found.clusters
 
 
 def test_replicates_with_categories_and_in_given_clusters():
     X = np.repeat(np.c_[normals(30, 2), np.arange(30) % 3], 4, axis=0)
-    assert len(examine(X, categorical=[2])[0]) == 30
-    assert len(examine(X, clusters=np.arange(120) % 2)[0]) == 60
-    assert "90 rows that are exact copies" in examine(X, X[:, 0])[2]
+    assert len(examine(X, categorical=[2]).points) == 30
+    assert len(examine(X, clusters=np.arange(120) % 2).points) == 60
+    assert "90 rows that are exact copies" in examine(X, X[:, 0]).notes
 
 
 CLUSTERED = {
@@ -194,10 +194,10 @@ CLUSTERED = {
 @pytest.mark.parametrize("name", CLUSTERED)
 def test_clusters_are_found(name):
     make, sizes = CLUSTERED[name]
-    _, found, notes = examine(make(np.random.default_rng(0)))
-    assert [each.max() + 1 for each in found.groupings] == sizes
+    found = examine(make(np.random.default_rng(0)))
+    assert found.clusters == sizes
     assert (found.design, found.repeated[0]) == (None, True)
-    assert ("crossed with" in notes) == (len(sizes) == 2)
+    assert ("crossed with" in found.notes) == (len(sizes) == 2)
 
 
 @pytest.mark.parametrize("copies", [1, 3])
@@ -207,15 +207,15 @@ def test_clusters_are_found(name):
 )
 def test_factorials_keep_their_rows(levels, copies):
     X = np.tile(crossed(*levels), (copies, 1))
-    points, found, notes = examine(X)
-    assert (len(points), found.groupings, found.design) == (len(X), (), None)
-    assert "full factorial" in notes
+    found = examine(X)
+    assert (len(found.points), found.clusters, found.design) == (len(X), [], None)
+    assert "full factorial" in found.notes
 
 
 @pytest.mark.parametrize("centre", [[0, 0], [0, 0, 0, 0], [0.3, -0.2, 0.1], [-1, -1, -1]])
 @pytest.mark.parametrize("levels", [3, 5, 20])
 def test_sweeps_are_found(centre, levels):
-    assert examine(sweep(centre, np.linspace(-1, 1, levels)))[1].design == "sweep"
+    assert examine(sweep(centre, np.linspace(-1, 1, levels))).design == "Sweep"
 
 
 GROUPED = {
@@ -233,18 +233,18 @@ GROUPED = {
 def test_groups_of_swaps_are_found_in_any_order(name):
     rng = np.random.default_rng(0)
     X = rng.permutation(GROUPED[name](rng))
-    found = examine(X)[1]
-    assert (found.design, found.repeated.all()) == ("swaps", True)
-    assert found.clusters.max() + 1 == pytest.approx(32, abs=2)
-    assert examine(failed(X, rng))[1].design == "swaps"
+    found = examine(X)
+    assert (found.design, all(found.repeated)) == ("Swaps", True)
+    assert found.clusters[0] == pytest.approx(32, abs=2)
+    assert examine(failed(X, rng)).design == "Swaps"
 
 
 @pytest.mark.parametrize("share", [0, 0.02])
 def test_designs_are_found_from_the_order_of_rows(share):
     rng = np.random.default_rng(0)
-    assert "Morris" in examine(failed(morris(rng, 30, 5), rng, share))[2]
+    assert "Morris" in examine(failed(morris(rng, 30, 5), rng, share)).notes
     for X in (efast(rng, 65, 3), special.ndtri(efast(rng, 257, 5))):
-        assert "eFAST" in examine(failed(X, rng, share))[2]
+        assert "eFAST" in examine(failed(X, rng, share)).notes
 
 
 @pytest.mark.parametrize("scale", [1.7e308, 1e-300])
@@ -254,13 +254,13 @@ def test_the_scale_does_not_matter(scale):
     tables = [2 * (make(rng) % 1) - 1 for make in makers]
     for X in (*tables, sweep([0, 0], [-1, 0.9, 0.95, 1]), 2 * efast(rng, 65, 3) - 1):
         y = rng.uniform(-1, 1, len(X))
-        assert examine(X * scale, y * scale)[2] == examine(X, y)[2]
+        assert examine(X * scale, y * scale).notes == examine(X, y).notes
 
 
 def test_tiny_tables_are_examined():
     for rows, width in itertools.product(range(2, 9), range(1, 5)):
         for X in (normals(rows, width), np.arange(rows * width).reshape(width, rows).T % 2):
-            assert len(examine(X)[0]) == rows
+            assert len(examine(X).points) == rows
 
 
 def linear(X):

@@ -20,6 +20,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn.linear_model import LinearRegression
 
 import pme
 from helpers import assert_same_shares, normals
@@ -28,11 +29,6 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:the runs are too few"),
     pytest.mark.usefixtures("few_resamples"),
 ]
-
-
-@pytest.fixture(autouse=True)
-def few_draws(monkeypatch):
-    monkeypatch.setattr("pme._intervals.resampling._DRAWS", 6)
 
 
 X = normals(300, 6)
@@ -55,6 +51,7 @@ LOCAL = {
     "silence_logs": logging.CRITICAL,
 }
 
+LINE = pme.Surrogate(LinearRegression())
 CALLS = {
     "query rows": partial(pme.from_data, X, Y, method=pme.Neighbors(), confidence=0.9),
     "trees": partial(pme.from_data, X[:, :3], Y, method=pme.Neighbors()),
@@ -62,6 +59,8 @@ CALLS = {
         pme.from_data, X[:, :4], Y, method=pme.Neighbors(), coalitions=pme.Sampling(budget=400)
     ),
     "surrogate": partial(pme.from_data, X[:, :4], Y, confidence=0.9),
+    "event": partial(pme.from_data, X[:, :3], Y, event=pme.Event(above=1, distance="l1")),
+    "regressor": partial(pme.from_data, X[:, :3], X[:, 0] + X[:, 1], method=LINE, confidence=0.9),
     "few runs": partial(
         from_model, lambda X: X[:, 0] + X[:, 1] ** 2, runs=30, method=None, confidence=None
     ),

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import stats
 
 import pme
@@ -11,9 +11,6 @@ from helpers import Counted, assert_same_shares, equicorrelated, misallocated
 from pme import problems
 from pme._laws.draws import draws_for
 from pme._laws.stated import Tabulated
-from pme._regressors.features import Features
-from pme._regressors.kriging import Kriging
-from pme._regressors.likelihood import Tuning, matern
 
 COV = equicorrelated(3, 0.6)
 LAW = pme.Gaussian({"a": 0, "b": 0, "c": 0}, COV)
@@ -60,7 +57,7 @@ def test_too_few_runs_are_refused_before_any():
 
 def test_a_poor_fit_warns():
     with pytest.warns(pme.PmeWarning, match="too poor to trust|too few to tell|unrelated"):
-        pme.from_model(lambda X: X[:, 0] + np.sin(40 * X[:, 1] * X[:, 2]), LAW, runs=20, rng=0)
+        pme.from_model(lambda X: X[:, 0] + np.sin(40 * X[:, 1] * X[:, 2]), LAW, runs=40, rng=0)
 
 
 def test_outputs_in_another_order_are_named():
@@ -166,20 +163,12 @@ def test_tabulated_marginals_are_the_stated_ones(df):
     law = pme.StudentCopula(marginals[:2], np.eye(2), df) if df else pme.Independent(marginals)
     draws = draws_for(law, len(law.names), 0)
     points = draws.base(0)
-    X = Tabulated.of(draws)._inputs(points.Z)
-    assert_allclose(X[:, :2], points.X[:, :2], rtol=1e-4)
-    assert_array_equal(X[:, 2:], X[:, 2:].round())
-    assert (X[:, 2:] != points.X[:, 2:]).sum() < 0.005 * len(X)
-
-
-def test_kriging_is_the_conditional_normal():
-    X, tuning = np.random.default_rng(0).normal(size=(30, 2)), Tuning.initial(2)
-    features = Features.of(X, np.zeros(2, bool), np.arange(2))
-    F = features(X)
-    prior = matern(*[F * tuning.inverse_lengths] * 2) + tuning.trend * F @ F.T + 10
-    slopes = np.linalg.solve(prior[:20, :20] + tuning.nugget * np.eye(20), prior[:20, 20:])
-    kriging = Kriging(features, tuning, X[:20])
-    assert_allclose(
-        kriging.covariance(X[20:], X[20:]), prior[20:, 20:] - prior[20:, :20] @ slopes, atol=1e-6
+    tabulated = Tabulated.of(draws)
+    assert tabulated.discrete.tolist() == [False, False, True][: len(law.names)]
+    places = np.arcsinh(points.Z) / np.arcsinh(-draws.latent.quantile(np.array(1e-15)))
+    grid = np.linspace(-1, 1, tabulated.tables.shape[1])
+    X = np.transpose(
+        [np.interp(z, grid, own) for z, own in zip(places.T, tabulated.tables, strict=True)]
     )
-    assert_allclose(kriging.mean(X[20:], X[:20, 0]), X[:20, 0] @ slopes, atol=1e-6)
+    assert_allclose(X[:, :2], points.X[:, :2], rtol=1e-4)
+    assert (X[:, 2:] != points.X[:, 2:]).sum() < 0.005 * len(X)

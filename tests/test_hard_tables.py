@@ -7,8 +7,6 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import pme
 from helpers import equicorrelated, misallocated, normals
-from pme._laws.population import Population
-from pme._laws.shrinkage import shrink
 
 pytestmark = pytest.mark.filterwarnings("ignore:the surrogate predicts only")
 
@@ -101,10 +99,10 @@ def test_fractions_that_sum_to_one(decimals):
 def test_only_exact_relations_fix_a_column():
     X = np.exp(normals(500, 4))
     X = np.c_[X, X[:, 0] / X[:, 1], X[:, 2] + X[:, 3] + 0.01 * normals(500, 1, seed=1)[:, 0]]
-    relations = Population(X, np.zeros(6, bool)).relations
-    assert relations.moving(np.eye(6, dtype=bool)).any(axis=1).tolist() == [0, 0, 1, 1, 0, 1]
-    pair = np.isin(range(6), [0, 4])[None]
-    assert (relations.moving(pair) == pair).all()
+    law = pme.Empirical(X)
+    moves = [(law.redraw(X, [at], rng=0) != X).any() for at in range(6)]
+    assert moves == [0, 0, 1, 1, 0, 1]
+    assert (law.redraw(X, [0, 4], rng=0) != X).any(axis=0).tolist() == [1, 0, 0, 0, 1, 0]
 
 
 def test_a_skewed_output_does_not_swing_with_the_seed():
@@ -135,25 +133,3 @@ def test_one_wild_run_is_named():
     with pytest.warns(pme.PmeWarning) as caught:
         pme.from_data(X, y)
     assert "row 150" in str(caught[0].message)
-
-
-def test_shrinkage_beats_the_sample_on_sparse_correlations():
-    truth = np.kron(np.eye(4), equicorrelated(2, 0.6))
-    errors = []
-    for seed in range(20):
-        sample = np.corrcoef(
-            np.random.default_rng(seed).multivariate_normal(np.zeros(8), truth, 60).T
-        )
-        errors.append(
-            [np.sum((each - truth) ** 2) for each in (shrink(sample, np.full((8, 8), 60)), sample)]
-        )
-    shrunk, plain = np.mean(errors, axis=0)
-    assert shrunk < plain / 2
-
-
-def test_shrinkage_keeps_a_near_relation():
-    X = normals(100, 6, correlation=0)
-    X[:, 2] = X[:, 0] + X[:, 1] + 0.05 * X[:, 2]
-    sample = np.corrcoef(X.T)
-    least = [np.linalg.eigvalsh(each)[0] for each in (shrink(sample, np.full((6, 6), 100)), sample)]
-    assert least[0] == pytest.approx(least[1], rel=0.8)

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, special
 
+from helpers import normals
 from pme import _core
 from pme._support.work import Work
 
@@ -160,44 +161,25 @@ def test_threads_do_not_change_the_bits(pieces):
         assert_array_equal(function(**case, work=Work(1)), function(**case, work=Work(3)))
 
 
-def naive_matern(one, other):
-    r = np.sqrt(((one[:, None] - other) ** 2).sum(axis=2))
-    return (1 + r + r**2 / 3) * np.exp(-r)
+@pytest.mark.parametrize("cluster", [[], [0, 1, 2, 3], [1, 2]])
+def test_redraws_take_the_residuals_of_donors(cluster, work):
+    sample, rng = normals(300, 4), np.random.default_rng(0)
+    rows = np.c_[sample, np.arange(300)]
+    lent, donors = rng.permutation(rows), rng.integers(300, size=(300, 3))
+    cov, cells = np.cov(sample.T) + 0.5, np.linspace(-10, 10, 20_001)
+    tables = [(column, -10.0, 1000.0, cells) for column in (3, 0, 1)]
+    law = _core.Bootstrap(sample, cov, [False] * 4, [cluster], tables)
+    drawn = np.array([[0, 1, 0, 0], [0, 1, 1, 0], [1, 1, 1, 0], [1, 0, 0, 1]], dtype=bool)
+    places = rng.integers(300, size=(4, 400))
+    redraws = rows, lent, donors.astype(np.uintp), places.ravel().astype(np.uintp)
+    found = law.redraw(redraws, drawn, [400] * 4, 1e7, work).reshape(4, 400, 3, 3)
 
-
-@pytest.mark.parametrize("width", [1, 3, 40])
-@pytest.mark.parametrize("rows", [0, 1, 32, 101])
-def test_matern_matrix(rows, width, work):
-    rng = np.random.default_rng(rows)
-    # The offset would cost eight digits if distances came from inner products.
-    one = 1e4 + rng.normal(size=(rows, width)) * np.geomspace(1e-4, 300, rows)[:, None]
-    other = 1e4 + rng.normal(size=(45, width))
-    for pair in [(one, other), (other, one), (one, one), (one, one[:20])]:
-        assert_allclose(_core.matern_matrix(*pair, work), naive_matern(*pair), rtol=0, atol=2e-15)
-    mirrored = _core.matern_matrix(one, one, work)
-    assert_array_equal(mirrored, _core.matern_matrix(one, one.copy(), work))
-    assert (mirrored.diagonal() == 1).all()
-
-
-@pytest.mark.parametrize("width", [1, 3, 40])
-@pytest.mark.parametrize("rows", [0, 1, 32, 101])
-def test_matern_slopes(rows, width, work):
-    scaled = np.random.default_rng(rows).normal(size=(rows, width)) / np.sqrt(width)
-    # A complex step in the first inverse length scale differentiates to full precision.
-    stepped = scaled * np.exp(1e-30j * np.eye(width)[0])
-    found = _core.matern_slopes(scaled, work) * (scaled[:, None, 0] - scaled[:, 0]) ** 2
-    assert_allclose(found, naive_matern(stepped, stepped).imag / 1e-30, rtol=1e-11, atol=1e-12)
-
-
-@pytest.mark.parametrize(
-    ("function", "first", "second", "message"),
-    [
-        (_core.matern_matrix, np.ones((2, 3)), np.ones((3, 2)), "other must have shape"),
-        (_core.matern_matrix, np.ones((2, 0)), np.ones((2, 0)), "at least one column"),
-        (_core.matern_matrix, np.ones((2, 1)), np.full((2, 1), np.nan), "other must be finite"),
-        (_core.matern_matrix, np.ones((2, 2)), np.ones((2, 2), order="F"), "C-contiguous"),
-    ],
-)
-def test_bad_matern_arguments_are_refused(function, first, second, message):
-    with pytest.raises(ValueError, match=message):
-        function(first, second, Work())
+    for A, at, values in zip(drawn, places, found, strict=True):
+        borrowed, metric = lent[donors][:, :, :4], [column for column in cluster if not A[column]]
+        if metric and A[np.intersect1d(cluster, [3, 0, 1])].any():
+            distances = ((sample[:, None, metric] - sample[:, metric]) ** 2).sum(axis=2)
+            borrowed[:, :, cluster] = sample[distances.argsort(axis=1)[:, 1:4]][:, :, cluster]
+        slopes = np.linalg.solve(cov[np.ix_(~A, ~A)], cov[np.ix_(~A, A)])
+        expected = np.repeat(sample[:, None], 3, axis=1)
+        expected[:, :, A] = borrowed[:, :, A] + (expected - borrowed)[:, :, ~A] @ slopes
+        assert_allclose(values, expected[at][:, :, [3, 0, 1]], atol=6e-4)

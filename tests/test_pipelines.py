@@ -24,11 +24,10 @@ from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardSc
 
 import pme
 from helpers import normals
+from pme._adapters.forms import forms_for, says_fitted
+from pme._adapters.regressor import Adapter
 from pme._input.table import read_table
-from pme._regressors.presenting import forms_for, says_fitted
-from pme._regressors.user import Adapter
 from pme._support.notes import Notes
-from pme._support.scaling import Standardizer
 
 A, K = normals(120, 1)[:, 0], np.arange(120) % 3
 Y = A + np.array([0, 2.0, 0])[K]
@@ -62,7 +61,7 @@ def presented(X, shift=0.0, **options):
     """Return the rows that a pipeline gets for the table's own, each value moved by ``shift``."""
     options = dict.fromkeys(("names", "categorical", "groups")) | options
     table = read_table(X, Y, missing="raise", notes=Notes(), **options)
-    adapter = Adapter.of(table, table, 0, Standardizer.of(Y))
+    adapter = Adapter.of(table, 0)
     form = forms_for(make_pipeline(LinearRegression()), adapter.source, fitted=False)[0]
     adapter = Adapter(**vars(adapter) | {"form": form})
     return adapter.present(table.X + shift, np.arange(len(table.columns)))

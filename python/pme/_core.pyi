@@ -1,50 +1,20 @@
 from collections.abc import Callable
-from typing import TypeAlias, final
+from typing import Any, final
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pme._estimators.surrogate.analysis import Question
+from pme._input.table import Table
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
-
-__all__ = [
-    "CHAINS",
-    "SIMD_LEVELS",
-    "TILE",
-    "Bootstrap",
-    "Forest",
-    "Fused",
-    "FusedRows",
-    "Logistic",
-    "Neighbors",
-    "QuadraticForm",
-    "Sample",
-    "__version__",
-    "calibrate",
-    "count_players",
-    "dividends",
-    "interactions",
-    "matern",
-    "matern_matrix",
-    "matern_slopes",
-    "predict_splines",
-    "predict_trees",
-    "prefix_probabilities",
-    "proportional",
-    "proportional_and_shapley",
-    "proportional_shapley",
-    "random_order",
-    "redraw_elliptical",
-    "sample",
-    "sample_splines",
-    "shapley",
-    "weighted_shapley",
-]
 
 __version__: str
 CHAINS: int
 SIMD_LEVELS: list[str]
 TILE: int
+TRUSTED: float
+TRUSTED_EXACT: float
 
 def count_players(values: FloatArray) -> int: ...
 def shapley(values: FloatArray, work: Work) -> FloatArray: ...
@@ -82,23 +52,37 @@ def calibrate(
     noise: float,
     work: Work,
 ) -> FloatArray: ...
-def matern(
-    features: FloatArray, inducing_points: FloatArray, weights: FloatArray, work: Work
-) -> FloatArray: ...
-def matern_matrix(one: FloatArray, other: FloatArray, work: Work) -> FloatArray: ...
-def matern_slopes(scaled: FloatArray, work: Work) -> FloatArray: ...
-def sample_splines(
-    features: FloatArray,
-    output: tuple[FloatArray, bool],
-    views: list[list[int]],
-    groupings: list[tuple[list[int], float]],
-    rows: list[list[int]],
-    effort: tuple[int, int, int, int],
+def recognise(table: Table, work: Work) -> dict[str, Any]: ...
+def describe_law(table: Table, work: Work) -> dict[str, Any]: ...
+def undetermined(
+    correlation: FloatArray, tolerances: list[float], drawn: BoolArray
+) -> BoolArray: ...
+def analyze(
+    table: Table,
+    question: Question,
+    exact: list[int],
+    plugins: tuple[object, object, object],
+    workers: Callable[[bytes, list[bytes], float, float], list[bytes]] | None,
     work: Work,
-) -> FloatArray: ...
-def predict_splines(
-    features: FloatArray, terms: FloatArray, which: NDArray[np.uintp], work: Work
-) -> FloatArray: ...
+) -> tuple[list[dict[str, Any]], list[tuple[str, bool]]]: ...
+
+@final
+class Job:
+    def __new__(cls, bytes: bytes, plugins: tuple[object, object, object]) -> Job: ...
+    def run(self, task: bytes, work: Work) -> bytes: ...
+
+@final
+class BuiltInLaw:
+    @staticmethod
+    def copula(
+        correlation: FloatArray,
+        df: float | None,
+        quantiles: FloatArray,
+        end: float,
+        discrete: list[bool],
+    ) -> BuiltInLaw: ...
+    @staticmethod
+    def of_draws(table: Table, work: Work) -> BuiltInLaw: ...
 
 @final
 class Forest:
@@ -164,60 +148,41 @@ class QuadraticForm:
     ) -> list[tuple[list[int], list[float], list[float]]]: ...
 
 @final
-class Sample:
+class Binned:
     def __new__(
-        cls,
-        inputs: FloatArray,
-        categorical: list[bool],
-        y: FloatArray,
-        weights: FloatArray,
-        folds: tuple[NDArray[np.uintp], int, int],
-        work: Work,
-    ) -> Sample: ...
-    def folds(self) -> NDArray[np.uintp]: ...
-    def boost(
-        self, work: Work
-    ) -> tuple[int, FloatArray, list[float], list[NDArray[np.uint64]]]: ...
-    def losses(self, owners: list[int], subsets: BoolArray, work: Work) -> FloatArray: ...
-    def moments(self, owners: list[int], work: Work) -> Moments: ...
-
-_Layout: TypeAlias = tuple[list[int], list[list[int]], list[list[int]], list[int]]
-
-@final
-class Moments:
-    def __new__(cls, layout: _Layout, sums: NDArray[np.float32]) -> Moments: ...
-    def __getnewargs__(self) -> tuple[_Layout, NDArray[np.float32]]: ...
-    @property
-    def batches(self) -> int: ...
-    @property
-    def curves(self) -> int: ...
+        cls, inputs: FloatArray, categorical: list[bool], y: FloatArray, folds: int, work: Work
+    ) -> Binned: ...
+    def held_out(self, work: Work) -> FloatArray: ...
     def losses(self, subsets: BoolArray, work: Work) -> FloatArray: ...
-    def regressions(self, weights: FloatArray, work: Work) -> Regressions: ...
 
 @final
-class Regressions:
-    def left(self, subsets: BoolArray, nanoseconds: float, work: Work) -> FloatArray: ...
+class Surrogate:
+    def __new__(cls, bytes: bytes) -> Surrogate: ...
+    def __getnewargs__(self) -> tuple[bytes]: ...
+    @staticmethod
+    def process(x: FloatArray, y: FloatArray, quick: bool, work: Work) -> Surrogate: ...
+    @staticmethod
+    def splines(x: FloatArray, columns: list[int], y: FloatArray, work: Work) -> Surrogate: ...
+    @property
+    def columns(self) -> list[int]: ...
+    @property
+    def residuals(self) -> FloatArray: ...
+    @property
+    def nanoseconds(self) -> float: ...
+    def predict(self, points: FloatArray, work: Work) -> FloatArray: ...
 
-def monotone(scores: FloatArray) -> FloatArray: ...
-def total_indices(
-    closed: FloatArray,
-    sizes: NDArray[np.uintp],
-    top: tuple[float, int],
-    explained: float,
-    resolution: float,
-) -> FloatArray: ...
-def join_weights(
-    sizes: NDArray[np.uintp],
-    simulated: FloatArray,
-    scores: tuple[FloatArray, FloatArray],
-    reached: float,
-    trusted: bool,
-    slack: float,
-) -> FloatArray: ...
-def first_order_weights(
-    differences: FloatArray, errors: FloatArray, trusted: bool
-) -> FloatArray: ...
-def predict_trees(words: NDArray[np.uint64], inputs: FloatArray, work: Work) -> FloatArray: ...
+@final
+class Kriging:
+    def __new__(
+        cls, x: FloatArray, categorical: list[bool], y: list[float] | None, work: Work
+    ) -> Kriging: ...
+    def given(self, x: FloatArray, work: Work) -> Kriging: ...
+    @property
+    def nugget(self) -> float: ...
+    def covariance(self, rows: FloatArray, work: Work) -> FloatArray: ...
+    def predict(
+        self, rows: FloatArray, y: list[float], work: Work
+    ) -> tuple[FloatArray, FloatArray]: ...
 
 @final
 class FusedRows:
@@ -225,17 +190,11 @@ class FusedRows:
 
 @final
 class Fused:
-    def __new__(
-        cls,
-        law: Bootstrap,
-        features: tuple[list[int], FloatArray],
-        splines: tuple[FloatArray, tuple[float, float], bool],
-        process: tuple[FloatArray, FloatArray, FloatArray, bool, float] | None,
-    ) -> Fused: ...
+    def __new__(cls, model: Surrogate, law: Bootstrap) -> Fused: ...
     def rows(
         self,
         first: int,
-        loans: tuple[FloatArray, FloatArray, NDArray[np.uintp]],
+        redraws: tuple[FloatArray, FloatArray, NDArray[np.uintp]],
         nanoseconds: float,
         work: Work,
     ) -> FusedRows: ...
@@ -260,7 +219,7 @@ class Bootstrap:
     ) -> Bootstrap: ...
     def redraw(
         self,
-        loans: tuple[FloatArray, FloatArray, NDArray[np.uintp], NDArray[np.uintp]],
+        redraws: tuple[FloatArray, FloatArray, NDArray[np.uintp], NDArray[np.uintp]],
         drawn: BoolArray,
         counts: list[int],
         nanoseconds: float,

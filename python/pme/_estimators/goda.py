@@ -10,9 +10,9 @@ from pme._estimators.pick_freeze.noise import NEGLIGIBLE, describe, uncorrelated
 from pme._estimators.pick_freeze.pairs import Scale, inner_variance
 from pme._estimators.pick_freeze.repeats import planned_repeats
 from pme._games.shares import Shares, add_diagnostics
+from pme._games.spread import Spread
 from pme._input.event import Event
 from pme._input.players import Players
-from pme._intervals.spread import Spread
 from pme._intervals.student import with_intervals
 from pme._laws.copulas import Copula
 from pme._laws.draws import LatentDraws

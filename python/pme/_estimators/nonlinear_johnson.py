@@ -13,8 +13,6 @@ from pme._estimators.goda import goda
 from pme._input.players import column_names, form_players
 from pme._input.table import Table
 from pme._laws.copulas import Gaussian
-from pme._laws.dependence import score_covariance
-from pme._laws.quantiles import step_quantiles
 from pme._laws.scores import CELLS
 from pme._runs.model import Model
 from pme._support.blas import one_thread
@@ -58,12 +56,13 @@ class _Decorrelated:
             scores.append(special.ndtri(middles)[codes])
             # Between the values of a category, a count or a level, the model may be undefined.
             if category or 2 * len(values) < len(column) or (values % 1 == 0).all():
-                tables.append(step_quantiles(values, masses, special.ndtr(CELLS)))
+                tables.append(values[np.cumsum(masses)[:-1].searchsorted(special.ndtr(CELLS))])
             else:
                 between = np.interp(special.ndtr(CELLS), middles, values)
                 tables.append(between.clip(values[0], values[-1]))
         varies = ~constant_columns(table.X)
-        covariance = score_covariance(np.transpose(scores), ~varies, weights)
+        covariance = np.atleast_2d(np.cov(scores, aweights=weights, bias=True))
+        covariance *= np.outer(varies, varies)
         deviations = np.where(varies, np.sqrt(covariance.diagonal()), 1)
         correlation = covariance / np.outer(deviations, deviations)
         np.fill_diagonal(correlation, 1)

@@ -9,7 +9,7 @@ import numpy as np
 from pme import _core
 from pme._games.game import Game, adopt
 from pme._games.held_out import HeldOut
-from pme._intervals.spread import Spread
+from pme._games.spread import Spread
 from pme._support.types import BoolArray, FloatArray, Interval
 from pme._support.work import Work
 

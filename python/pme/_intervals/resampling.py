@@ -10,9 +10,9 @@ import numpy as np
 from scipy import special
 
 from pme._games.shares import Shares, gather
+from pme._games.spread import Spread
 from pme._games.timed import COST_BUDGET
-from pme._intervals.spread import Spread
-from pme._intervals.student import on_root_scale, with_intervals
+from pme._intervals.student import with_intervals
 from pme._support.blas import one_thread
 from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
@@ -21,10 +21,6 @@ from pme._support.work import Work
 _PAIRS = 8
 #: The share of the estimate's Monte Carlo effort that one half gets.
 _HALF_EFFORT = 1 / 3
-#: Posterior draws, which give a standard error to an eighth, and the effort that each gets.
-_DRAWS, _DRAW_EFFORT = 32, 1 / 8
-#: The variance of a share rests on fourth moments, so this many rows give a degree of freedom.
-_ROWS_A_DF = 8
 #: The bootstrap takes as many resamples as fit in this many seconds, within these bounds.
 _SECONDS, _FEWEST, _MOST = 60.0, 100, 1000
 #: Bootstrap resamples are cheap, so a task holds several.
@@ -69,32 +65,6 @@ def by_halves(
             bias = drift * (estimates.mean(axis=0) - shares.indices[name])
             deviations[name] = np.vstack([gaps, bias]) if drift else gaps
         results.append(with_intervals(shares, deviations, level, _PAIRS))
-    return results
-
-
-def by_posterior(
-    outputs: list[Shares], estimator: Resamplable, level: float, floors: Sequence[float], work: Work
-) -> list[Shares]:
-    """Return shares with intervals, from posterior draws of the model under laws of half the rows.
-
-    A half strays from the whole about as far as the whole does from the truth. Each output's
-    ``floor`` is a standard error that no share has less of.
-    """
-    by_output = _resampled(estimator, _half, _DRAWS, 1, _DRAW_EFFORT, work)
-    # The variance errs through the few draws, and through the few rows or clusters (Satterthwaite).
-    clusters = estimator.clusters
-    units = estimator.rows / _ROWS_A_DF if clusters is None else _count(clusters) - 1
-    df = max(1 / (1 / (_DRAWS - 1) + 1 / max(units, 1)), 2)
-    results = []
-    for shares, draws, floor in zip(outputs, by_output, floors, strict=True):
-        intervals, spreads = {}, {}
-        for name, index in shares.indices.items():
-            values = gather(draws, name)
-            intervals[name] = on_root_scale(index, values, floor, level, df)
-            # About the estimate, the draws show a bias too. The floor is that of a share's root.
-            spread = Spread.of((values - index) / np.sqrt(_DRAWS - 1), df)
-            spreads[name] = replace(spread, own=2 * floor * (np.sqrt(index.clip(0)) + floor))
-        results.append(replace(shares, intervals=intervals, spreads=spreads))
     return results
 
 

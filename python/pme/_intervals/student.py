@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from pme._games.shares import Shares
-from pme._intervals.spread import Spread
+from pme._games.spread import Spread
 from pme._support.types import FloatArray, Interval
 
 #: Near 0 and 1 the logit is no guide, so it lengthens a side by this factor at most.
@@ -35,23 +35,6 @@ def with_intervals(
             else (np.maximum(index - half_width, np.minimum(index, 0)), index + half_width)
         )
     return replace(shares, intervals=intervals, spreads=spreads)
-
-
-def on_root_scale(
-    estimate: FloatArray, draws: FloatArray, floor: float, level: float, df: float
-) -> Interval:
-    """Return intervals about the mean of some draws, which also hold the estimate.
-
-    A share is the square of an effect, so its root is closer to normal, and an input that few draws
-    use gets a fair upper bound. The root's standard error takes in the draws' distance from the
-    estimate, which reveals a bias, and a ``floor``.
-    """
-    roots = np.sqrt(np.maximum(draws, 0))
-    quantile = special.stdtrit(df, (1 + level) / 2)
-    bias = roots.mean(axis=0) - np.sqrt(np.maximum(estimate, 0))
-    half_width = quantile * np.sqrt(roots.var(axis=0, ddof=1) + bias**2 + floor**2)
-    low, high = np.clip(roots.mean(axis=0) + np.array([-half_width, half_width]), 0, 1) ** 2
-    return np.minimum(low, estimate), np.maximum(high, estimate)
 
 
 def _on_logit_scale(proportions: FloatArray, half_width: FloatArray) -> Interval:

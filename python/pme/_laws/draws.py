@@ -206,7 +206,7 @@ class PlainDraws(Draws):
         return [
             Points.join(
                 [
-                    self._redraw(block.X[first % BLOCK :][:count], columns, first, draw)
+                    self.redraw_rows(block.X[first % BLOCK :][:count], columns, first, draw)
                     for columns, first, count in entries
                 ]
             )
@@ -219,7 +219,10 @@ class PlainDraws(Draws):
         """Redraw each row several times, with a generator in the same state."""
         rows = zip(points.X, np.repeat(drawn, counts, axis=0), strict=True)
         return Points.join(
-            [self._redraw(np.tile(row, (draw_count, 1)), columns, 0, 0) for row, columns in rows]
+            [
+                self.redraw_rows(np.tile(row, (draw_count, 1)), columns, 0, 0)
+                for row, columns in rows
+            ]
         )
 
     def links(self) -> BoolArray:
@@ -230,7 +233,7 @@ class PlainDraws(Draws):
         """Return coalitions of columns without the constants."""
         return _without(drawn, constant_inputs(self._law, self.dimension))
 
-    def _redraw(self, X: FloatArray, columns: BoolArray, first: int, draw: int) -> Points:
+    def redraw_rows(self, X: FloatArray, columns: BoolArray, first: int, draw: int) -> Points:
         """Redraw some columns, and check that the law leaves the others alone."""
         rng = np.random.default_rng([*self.key, 1 + draw, first])
         redrawn = _checked(

@@ -9,13 +9,10 @@ from numpy.typing import ArrayLike
 from pme._input.columns import RawColumn, as_column, to_floats
 from pme._input.labels import read_rows
 from pme._input.players import form_players, locate
-from pme._input.replicates import merge_replicates
 from pme._input.rows import read_weights, warn_of_indexes
-from pme._input.structure import recognise
 from pme._input.table import Table, name_columns
 from pme._laws.draws import SelfDrawing
 from pme._laws.empirical_draws import EmpiricalDraws, EmpiricalRows
-from pme._laws.population import Population
 from pme._support import checks
 from pme._support.blas import one_thread
 from pme._support.notes import Notes
@@ -74,8 +71,8 @@ class Empirical(SelfDrawing):
         if self._constant.all():
             raise ValueError("draws must have an input that varies; got constant columns only")
         with one_thread():
-            population = _population(table.without_constants()[0])
-            self._rows = EmpiricalRows(population, self._constant, table.X.min(axis=0))
+            varying = table.without_constants()[0].shuffled(np.random.default_rng(0))
+            self._rows = EmpiricalRows(varying, self._constant, table.X.min(axis=0))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -153,14 +150,3 @@ def _require_finite(title: str, values: FloatArray) -> None:
             f"{title} must be finite and not missing; got {values[row]} in row {row} "
             "(counting from 0)"
         )
-
-
-def _population(table: Table) -> Population:
-    """Return the distinct rows in random order, with their counts in their weights."""
-    silent = Notes(silent=True)
-    points = merge_replicates(table.shuffled(np.random.default_rng(0)), silent)[0]
-    if len(points) < _FEWEST_ROWS:
-        raise checks.invalid("draws", f"have at least {_FEWEST_ROWS} distinct rows", len(points))
-    # A Gibbs sampler moves one input at a time, as designs do, yet its inputs are dependent.
-    found = recognise(points, silent)
-    return Population(points.X, points.categorical, points.weights, None if found.design else found)

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from pme import _core
+from pme._input.table import Table
 from pme._laws.draws import Draws, Pieces, Points
 from pme._laws.fitted import FittedLaw
-from pme._laws.population import Population
 from pme._laws.scores import ScoreDraws
 from pme._support.blocks import BLOCK
 from pme._support.types import BoolArray, FloatArray, IntArray
@@ -18,13 +19,22 @@ _SAME_ROW = 0.01
 class EmpiricalRows:
     """The fitted ``law`` of the inputs that vary, beside the ``constant`` ones of some ``row``."""
 
-    def __init__(self, population: Population, constant: BoolArray, row: FloatArray) -> None:
-        columns = np.arange(population.X.shape[1])
-        self.law = FittedLaw(population, columns, columns)
+    def __init__(self, table: Table, constant: BoolArray, row: FloatArray) -> None:
+        found = _core.describe_law(table, Work())
+        self.law, points = FittedLaw(found, table.categorical), found["points"]
         self.varies, self._row = ~constant, row
-        self._range = population.X.min(axis=0), population.X.max(axis=0)
-        self._originals = np.flatnonzero(population.distinct)
-        self._observed = population.X[:, self._originals]
+        self._range = points.min(axis=0), points.max(axis=0)
+        self._originals = np.unique(found["originals"])
+        self._observed = points[:, self._originals]
+
+    def points(self) -> tuple[FloatArray, FloatArray]:
+        """Return the distinct rows that the law was fitted to, and their weights."""
+        places = np.flatnonzero(self.varies)[self._originals]
+        X = np.tile(self._row, (len(self._observed), 1))
+        X[:, places] = self._observed
+        X = self.values(self.locate(X))  # This fills in the copies.
+        X[:, places] = self._observed
+        return X, self.law._weights
 
     def widen(self, values: FloatArray) -> FloatArray:
         """Return the inputs for the law's values."""
@@ -48,12 +58,12 @@ class EmpiricalRows:
 
     def values(self, Z: FloatArray) -> FloatArray:
         """Return the inputs at these coordinates."""
-        return self.widen(self._borrow(Z, Z, np.zeros_like(self.varies), 1)[:, 0])
+        return self.widen(self._redraws(Z, Z, np.zeros_like(self.varies), 1)[:, 0])
 
     def redraw(self, X: FloatArray, drawn: BoolArray, rng: np.random.Generator) -> FloatArray:
         """Return a copy of any rows with some columns drawn again."""
         count = self.law.draw_count
-        values = self._borrow(self.locate(X), self.draw(len(X), rng), drawn, count)
+        values = self._redraws(self.locate(X), self.draw(len(X), rng), drawn, count)
         chosen = values[np.arange(len(X)), rng.integers(count, size=len(X))]
         moved = self.moving(drawn[None]) | (drawn & ~self.varies)
         return np.where(moved, self.widen(chosen), X)
@@ -76,7 +86,7 @@ class EmpiricalRows:
             Z[:, -1] = pool.query(Z[:, near], p=np.inf, distance_upper_bound=_SAME_ROW)[1]
         return Z
 
-    def _borrow(self, Z: FloatArray, lent: FloatArray, drawn: BoolArray, count: int) -> FloatArray:
+    def _redraws(self, Z: FloatArray, lent: FloatArray, drawn: BoolArray, count: int) -> FloatArray:
         """Return ``count`` redraws of each row, with the row of ``lent`` beside it as the donor."""
         if not len(Z):
             return np.zeros((0, count, self.law.dimension))
@@ -93,22 +103,22 @@ class EmpiricalDraws(Draws):
     """
 
     def __init__(self, rows: EmpiricalRows, key: tuple[int, ...]) -> None:
-        self._rows, self.key, self.dimension = rows, key, len(rows.varies)
+        self.rows, self.key, self.dimension = rows, key, len(rows.varies)
         self._fitted = ScoreDraws(rows.law, key)
 
     def another(self, number: int) -> "EmpiricalDraws":
         """Return an independent design for the same law."""
-        return EmpiricalDraws(self._rows, (*self.key, number))
+        return EmpiricalDraws(self.rows, (*self.key, number))
 
     def base(self, block: int) -> Points:
         """Return a block of rows."""
         points = self._fitted.base(block)
-        X = self._rows.widen(points.X)
+        X = self.rows.widen(points.X)
         return Points(X, X, points.Z)
 
     def redraw(self, block: Points, pieces: Pieces, draw_count: int, work: Work) -> list[Points]:
         """Return redraws. Rows take turns among their few neighbours, if fewer are asked for."""
-        count, varies = max(draw_count, self._rows.law.draw_count), self._rows.varies
+        count, varies = max(draw_count, self.rows.law.draw_count), self.rows.varies
         narrowed = Pieces(pieces.drawn[:, varies], pieces.firsts, pieces.counts)
         redraws = self._fitted.redraw(self._own(block), narrowed, count, work)
         values = np.array([each.X for each in redraws])
@@ -124,24 +134,24 @@ class EmpiricalDraws(Draws):
         self, points: Points, drawn: BoolArray, counts: IntArray, draw_count: int, work: Work
     ) -> Points:
         """Redraw each row several times, with the same evenly spread donors."""
-        own, drawn = self._own(points), drawn[:, self._rows.varies]
+        own, drawn = self._own(points), drawn[:, self.rows.varies]
         return self._points(self._fitted.redraw_alike(own, drawn, counts, draw_count, work).X)
 
     def links(self) -> BoolArray:
         """Return which pairs of columns may depend on each other."""
-        links, varies = np.eye(self.dimension, dtype=bool), self._rows.varies
+        links, varies = np.eye(self.dimension, dtype=bool), self.rows.varies
         links[np.ix_(varies, varies)] = self._fitted.links()
         return links
 
     def moving(self, drawn: BoolArray) -> BoolArray:
         """Return coalitions of columns without those that the known ones determine."""
-        return self._rows.moving(drawn)
+        return self.rows.moving(drawn)
 
     def _own(self, points: Points) -> Points:
         """Return points in the fitted law's coordinates."""
-        state = self._rows.locate(points.X) if points.state is None else points.state
+        state = self.rows.locate(points.X) if points.state is None else points.state
         return Points(points.X, state)
 
     def _points(self, values: FloatArray) -> Points:
-        X = self._rows.widen(values)
+        X = self.rows.widen(values)
         return Points(X, X)

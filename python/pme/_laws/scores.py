@@ -1,4 +1,4 @@
-"""Laws of scores whose columns are read from tables, and draws from them by borrowed residuals.
+"""Laws of scores whose columns are read from tables, and their conditional residual bootstrap.
 
 To redraw, a row keeps the regression of the drawn normal scores on the known ones, and takes the
 residuals of a donor: any other row, or in a cluster with a non-Gaussian copula, a neighbour.
@@ -6,13 +6,15 @@ residuals of a donor: any other row, or in a cluster with a non-Gaussian copula,
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csgraph
 
 from pme import _core
-from pme._laws.draws import Pieces, Points
+from pme._laws.draws import Draws, LatentDraws, Pieces, Points
+from pme._laws.latent import Latent
 from pme._support.blocks import BLOCK, BlockCache
 from pme._support.sobol import REPLICATES, Replicates
 from pme._support.types import BoolArray, FloatArray, IntArray
@@ -21,16 +23,13 @@ from pme._support.work import Work
 #: Scores are resolved to this many cells, a few thousandths of a deviation each, so that the tables
 #: of all columns stay in cache. Those that are drawn anew reach to one row in 300,000.
 CELLS = np.linspace(-4.5, 4.5, 2048)
+#: Cells of scores would blur a redraw whose variance is below this, that of about ten cells.
+_NARROWEST = 0.002
 #: The blocks of random numbers that a design keeps: those of the usual base rows.
 _KEPT_BLOCKS = 16
 
 #: A score's place, its value at the first cell, the cells in a unit, and a column's value in each.
 Table: TypeAlias = tuple[int, float, float, FloatArray]
-
-
-def table(place: int, cells: FloatArray, values: FloatArray) -> Table:
-    """Return the table of a column's values in some even cells of a score."""
-    return place, cells[0], (len(cells) - 1) / (np.ptp(cells) or 1), values
 
 
 class ScoreLaw(ABC):
@@ -50,7 +49,7 @@ class ScoreLaw(ABC):
     search_cost = 0.0
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "borrower"}
+        return {key: value for key, value in vars(self).items() if key != "bootstrap"}
 
     @property
     def dimension(self) -> int:
@@ -63,7 +62,7 @@ class ScoreLaw(ABC):
         return self.search_cost + 1.5e-7 + self.dimension * (2e-8 + 3e-10 * len(self.covariance))
 
     @cached_property
-    def borrower(self) -> _core.Bootstrap:
+    def bootstrap(self) -> _core.Bootstrap:
         """The law in the core."""
         sample, kinds, clusters = self._neighbourhood()
         return _core.Bootstrap(sample, self.covariance, kinds, clusters, self.tables)
@@ -80,11 +79,6 @@ class ScoreLaw(ABC):
         """Return the scores that coalitions of columns draw again."""
         return np.ascontiguousarray(drawn)
 
-    def values(self) -> FloatArray:
-        """Return the tables as ``(cells, wanted)``. Shorter ones repeat their last value."""
-        padded = [np.pad(each[3], (0, len(CELLS) - len(each[3])), "edge") for each in self.tables]
-        return np.transpose(padded)
-
     def redraw(
         self,
         Z: FloatArray,
@@ -97,18 +91,45 @@ class ScoreLaw(ABC):
     ) -> FloatArray:
         """Return the wanted values, ``(places, draws, wanted)``, for pieces of rows of Z.
 
-        Row i borrows from the rows ``donors[i]`` of ``lent``, but where it needs neighbours.
+        The donors of row i are the rows ``donors[i]`` of ``lent``, but where it needs neighbours.
         """
-        loans = Z, lent, donors.astype(np.uintp), places.astype(np.uintp)
+        rows = Z, lent, donors.astype(np.uintp), places.astype(np.uintp)
         nanoseconds = 1e9 * self.cost * len(places) * donors.shape[1]
         scores = self.scores_in(drawn)
-        values = self.borrower.redraw(loans, scores, counts.tolist(), nanoseconds, work)
+        values = self.bootstrap.redraw(rows, scores, counts.tolist(), nanoseconds, work)
         return values.reshape(len(places), -1, self.dimension)
 
     def _neighbourhood(self) -> tuple[FloatArray, list[bool], list[list[int]]]:
         """Return the rows that may be neighbours, which scores are codes, and the clusters."""
         width = len(self.covariance)
         return np.zeros((1, width)), [False] * width, []
+
+
+class GaussianScores(ScoreLaw):
+    """Some ``columns`` of a Gaussian copula, for a model of the ``wanted`` ones."""
+
+    def __init__(self, draws: LatentDraws, columns: IntArray, wanted: IntArray) -> None:
+        links, correlation = draws.links()[np.ix_(columns, columns)], draws.latent.correlation
+        self.components = csgraph.connected_components(links, directed=False)[1]
+        self.covariance = correlation[np.ix_(columns, columns)] * links
+        self._latent, self.variates = Latent(self.covariance), len(columns)
+        values = draws.points(np.outer(CELLS, np.ones(draws.dimension))).X
+        places = np.searchsorted(columns, wanted).tolist()
+        self.tables = [
+            (at, CELLS[0], (len(CELLS) - 1) / np.ptp(CELLS), values[:, column].copy())
+            for column, at in zip(wanted, places, strict=True)
+        ]
+
+    @staticmethod
+    def suits(draws: Draws) -> TypeGuard[LatentDraws]:
+        """Tell whether these are the draws of a Gaussian copula that cells can resolve."""
+        if not isinstance(draws, LatentDraws) or draws.latent.df is not None:
+            return False
+        return bool(np.linalg.eigvalsh(draws.latent.correlation)[0] > _NARROWEST)
+
+    def coordinates(self, variates: FloatArray, rng: np.random.Generator) -> FloatArray:
+        """Return a block of rows, given standard normal variates."""
+        return np.pad(self._latent.draw(variates), ((0, 0), (0, 1)))
 
 
 class ScoreDraws:
@@ -131,7 +152,7 @@ class ScoreDraws:
         X = self.law.redraw(Z, Z, rows[:, None], rows, nothing, np.array([BLOCK]), Work(1))
         return Points(X[:, 0], Z)
 
-    def loans(self, block: int) -> tuple[FloatArray, FloatArray, NDArray[np.uintp]]:
+    def with_donors(self, block: int) -> tuple[FloatArray, FloatArray, NDArray[np.uintp]]:
         """Return a block's coordinates, those that are lent to it, and each row's donors."""
         donors = self._donors_in(block, self.law.draw_count).astype(np.uintp)
         return self._coordinates(block, half=0), self._coordinates(block, half=1), donors

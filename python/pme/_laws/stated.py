@@ -1,33 +1,49 @@
-"""A stated law, made ready for the millions of runs that a surrogate is given."""
+"""A stated law, as the core takes it for the millions of runs that a surrogate is given."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, TypeGuard
+from typing import Any, Protocol
 
 import numpy as np
-from scipy.sparse import csgraph
 
-from pme._laws.copulas import Copula
-from pme._laws.draws import Draws, LatentDraws, draws_for
+from pme import _core
+from pme._input.players import column_names, form_players
+from pme._input.table import Table
+from pme._laws.draws import LatentDraws, PlainDraws, constant_inputs, draws_for, input_labels
+from pme._laws.empirical_draws import EmpiricalDraws
 from pme._laws.latent import Latent
-from pme._laws.scores import CELLS, ScoreLaw, table
 from pme._support.types import BoolArray, FloatArray, IntArray
+from pme._support.work import Work
 
 #: Quantiles are tabulated at this many points, evenly in the inverse hyperbolic sine of the latent
 #: variable, and out to this probability. Interpolation then errs by about a millionth.
 _POINTS, _RAREST = 4097, 1e-15
-#: Cells of scores would blur a redraw whose variance is below this, that of about ten cells.
-_NARROWEST = 0.002
 
 
-class Tabulated(Copula):
+class StatedLaw(Protocol):
+    """A law that can be sent to a worker."""
+
+    def for_core(self, work: Work) -> object:
+        """Return the core's form of it."""
+
+
+def stated_law(law: Any, dimension: int) -> StatedLaw:
+    """Return the fastest form that a user's law allows."""
+    draws = draws_for(law, dimension, 0)
+    if isinstance(draws, LatentDraws):
+        return Tabulated.of(draws)
+    if isinstance(draws, EmpiricalDraws):
+        categorical = np.array([labels is not None for labels in input_labels(law, dimension)])
+        return Sampled(*draws.rows.points(), categorical)
+    return Own(law, dimension)
+
+
+@dataclass(frozen=True)
+class Tabulated:
     """A copula whose marginals are tables. They are faster than SciPy's, and can be saved."""
 
-    def __init__(self, latent: Latent, tables: FloatArray, discrete: BoolArray) -> None:
-        super().__init__([], latent, ("",) * len(tables))
-        self.tables, self.discrete = tables, discrete
-        self._end, self._slopes = _end(latent), np.diff(tables, append=tables[:, -1:])
-        self._slopes[discrete] = 0
+    latent: Latent
+    tables: FloatArray
+    discrete: BoolArray
 
     @classmethod
     def of(cls, draws: LatentDraws) -> "Tabulated":
@@ -37,76 +53,63 @@ class Tabulated(Copula):
         middle = tables[:, _POINTS // 2 - 256 : _POINTS // 2 + 256]
         return cls(draws.latent, tables, (np.diff(middle) == 0).mean(axis=1) > 0.5)
 
-    @property
-    def _constant(self) -> BoolArray:
-        return np.asarray(self.tables[:, 0] == self.tables[:, -1])
-
-    def _inputs(
-        self, Z: FloatArray, X: FloatArray | None = None, due: BoolArray | None = None
-    ) -> FloatArray:
-        places = (np.arcsinh(Z) / self._end + 1) * ((_POINTS - 1) / 2) + self.discrete / 2
-        np.clip(places, 0, _POINTS - 1, out=places)
-        cells = places.astype(np.intp)
-        places -= cells
-        cells += np.arange(len(self.tables)) * _POINTS
-        return np.asarray(self.tables.take(cells) + places * self._slopes.take(cells))
+    def for_core(self, work: Work) -> object:
+        """See `StatedLaw`."""
+        latent, discrete = self.latent, self.discrete.tolist()
+        tables = self.tables, _end(latent), discrete
+        return _core.BuiltInLaw.copula(latent.correlation, latent.df, *tables)
 
 
 def _end(latent: Latent) -> float:
     return float(np.arcsinh(-latent.quantile(np.array(_RAREST))))
 
 
-class GaussianScores(ScoreLaw):
-    """Some ``columns`` of a Gaussian copula, for a model of the ``wanted`` ones."""
+@dataclass(frozen=True)
+class Sampled:
+    """The law that is fitted to weighted rows in random order."""
 
-    def __init__(self, draws: LatentDraws, columns: IntArray, wanted: IntArray) -> None:
-        links, correlation = draws.links()[np.ix_(columns, columns)], draws.latent.correlation
-        self.components = csgraph.connected_components(links, directed=False)[1]
-        self.covariance = correlation[np.ix_(columns, columns)] * links
-        self._latent, self.variates = Latent(self.covariance), len(columns)
-        values = draws.points(np.outer(CELLS, np.ones(draws.dimension))).X
-        places = np.searchsorted(columns, wanted).tolist()
-        self.tables = [
-            table(at, CELLS, values[:, column].copy())
-            for column, at in zip(wanted, places, strict=True)
-        ]
+    X: FloatArray
+    weights: FloatArray
+    categorical: BoolArray
 
-    @staticmethod
-    def suits(draws: Draws) -> TypeGuard[LatentDraws]:
-        """Tell whether these are the draws of a Gaussian copula that cells can resolve."""
-        if not isinstance(draws, LatentDraws) or draws.latent.df is not None:
-            return False
-        return bool(np.linalg.eigvalsh(draws.latent.correlation)[0] > _NARROWEST)
-
-    def coordinates(self, variates: FloatArray, rng: np.random.Generator) -> FloatArray:
-        """Return a block of rows, given standard normal variates."""
-        return np.pad(self._latent.draw(variates), ((0, 0), (0, 1)))
+    def for_core(self, work: Work) -> object:
+        """See `StatedLaw`."""
+        rows, names = len(self.X), column_names(len(self.categorical), None)
+        labels = tuple(np.zeros(0) if kind else None for kind in self.categorical)
+        about = names, labels, form_players(names, None), None, np.arange(rows), rows
+        table = Table(self.X, np.zeros((rows, 1)), *about, weights=self.weights)
+        return _core.BuiltInLaw.of_draws(table, work)
 
 
 @dataclass(frozen=True)
-class StatedLaw:
-    """The draws of a stated law, and what they cost."""
+class Own:
+    """Any other law, which the core calls back."""
 
-    draws: Draws
+    law: Any
+    dimension: int
 
-    draw_count = 1
+    def for_core(self, work: Work) -> object:
+        """See `StatedLaw`."""
+        return self, constant_inputs(self.law, self.dimension).tolist()
 
-    @classmethod
-    def of(cls, law: Any, dimension: int, seed: int) -> "StatedLaw":
-        """Return the fastest draws that the law allows."""
-        draws = draws_for(law, dimension, seed)
-        if isinstance(draws, LatentDraws):
-            draws = LatentDraws(draws.latent, draws.key, Tabulated.of(draws))
-        return cls(draws)
+    def draw(self, seed: int, block: int) -> FloatArray:
+        """Return a block of rows."""
+        return PlainDraws(self.law, (seed,), self.dimension).base(block).X
 
-    @property
-    def cost(self) -> float:
-        """The rough seconds of one redraw."""
-        draws = self.draws
-        plain = isinstance(draws, LatentDraws) and draws.latent.df is None
-        return (1.5e-7 if plain else 1.5e-6) + 3e-8 * draws.dimension
+    def redraw(
+        self, X: FloatArray, drawn: BoolArray, counts: list[int], seeds: FloatArray
+    ) -> FloatArray:
+        """Redraw pieces of rows. Each row stands in X once for each of its ``seeds``.
 
-    @cached_property
-    def sample(self) -> FloatArray:
-        """A block of rows."""
-        return self.draws.another(5).base(0).X
+        Rows with the same seeds get the same random numbers, and so need a call each.
+        """
+        draws, edges, parts = PlainDraws(self.law, (), self.dimension), np.cumsum(counts)[:-1], []
+        rows = np.split(X.reshape(*seeds.shape, -1), edges)
+        keys: list[IntArray] = np.split(seeds[:, 0].astype(np.intp), edges)
+        for piece, columns, own in zip(rows, drawn, keys, strict=True):
+            calls = piece if (own == own[0]).all() else [np.concatenate(piece)]
+            parts += [
+                draws.redraw_rows(each, columns, own[0], 0).X if columns.any() else each
+                for each in calls
+            ]
+        return np.concatenate(parts)

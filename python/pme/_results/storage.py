@@ -12,7 +12,7 @@ import numpy as np
 from pme._games.game import Game
 from pme._games.held_out import HeldOut
 from pme._games.shares import INDICES, Shares
-from pme._intervals.spread import Spread
+from pme._games.spread import Spread
 from pme._results.study import Study
 from pme._support import checks, files
 from pme._support.types import FloatArray

@@ -9,23 +9,21 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pme._estimators.emulator.analysis import under_law, warn_of_reach
+from pme import _core
 from pme._estimators.forest import estimator as forest
 from pme._estimators.forest.estimator import ForestEstimator, ProjectedForest
 from pme._estimators.neighbors import NeighborEstimator, Neighbors
-from pme._estimators.scored.estimator import JoinedEstimator
 from pme._estimators.settings import Surrogate
-from pme._estimators.surrogate.estimator import SurrogateEstimator
+from pme._estimators.surrogate.analysis import Question, analyze
+from pme._estimators.surrogate.runs import warn_of_reach
 from pme._games.driver import Coalitions, check_coalitions, enumerates
 from pme._games.shares import Shares, add_diagnostics, fill_constant, restore_players
-from pme._input.event import Event, check_event, read_targets
+from pme._input.event import Event, check_event, occurs, read_targets
 from pme._input.matching import as_law_holds_it
-from pme._input.structure import warn_of_dependent_rows
 from pme._input.table import Table, read_table
 from pme._input.wild import flag_heavy_weights, flag_wild_cells, flag_wild_runs
-from pme._laws.draws import input_labels, input_names
-from pme._laws.stated import StatedLaw
-from pme._regressors.surrogates import fit_surrogates
+from pme._laws.draws import draws_for, input_labels, input_names
+from pme._laws.stated import stated_law
 from pme._results.events import under_distance
 from pme._results.result import Result
 from pme._results.study import Study
@@ -103,7 +101,7 @@ def from_data(
     threads : int, optional
         The number of threads; by default all cores, or one for each task of an executor.
     executor : concurrent.futures.Executor, optional
-        Spreads query rows, chains and resamples over processes or machines. The result is the same.
+        Spreads coalitions and resamples over processes or machines. The result is the same.
     progress : bool, default True
         Show a bar after two seconds, on a terminal or in a notebook.
 
@@ -153,19 +151,22 @@ def from_data(
             flag_wild_runs(table, notes)
         flag_wild_cells(table, notes)
         flag_heavy_weights(table, notes)
-        if inputs is not None and isinstance(method, Surrogate):
-            seed, columns = checks.seed(generator), input_names(inputs, None)
-            labels, carried = input_labels(inputs, len(columns)), getattr(inputs, "_carried", None)
-            table = as_law_holds_it(table, columns, labels, carried)
-            law, exact = StatedLaw.of(inputs, len(columns), seed), np.zeros(table.Y.shape[1], bool)
-            warn_of_reach(table, law.sample, notes)
-            shares, title = under_law(
-                table, law, method, exact, event, confidence, coalitions, seed, work, notes
-            )
-        else:
-            shares, title = _under_own_law(
+        if not isinstance(method, Surrogate):
+            shares, title = _without_a_model(
                 table, method, event, confidence, coalitions, generator, work, notes
             )
+        else:
+            # Without an rng, the seed is the crate's default, 0.
+            question = Question(
+                event, confidence, coalitions, checks.seed(generator) ^ checks.seed(0)
+            )
+            shares, title = _by_surrogate(table, method, inputs, question, work, notes)
+    if inputs is None:
+        targets = table.Y if event is None else occurs(event, table.Y).astype(np.float64)
+        of_rows = {"variance": variances(targets, table.weights)}
+        if event:
+            of_rows["probability"] = np.average(targets, axis=0, weights=table.weights)
+        shares = add_diagnostics(shares, of_rows)
     study = Study(
         names=table.players.names,
         outputs=table.outputs,
@@ -193,9 +194,22 @@ def _checked_method(method: object, **options: object) -> Surrogate | Neighbors 
     return method
 
 
-def _under_own_law(
+def _by_surrogate(
+    table: Table, method: Surrogate, inputs: Any, question: Question, work: Work, notes: Notes
+) -> tuple[list[Shares], str]:
+    """Return the shares of each output, and the method's title."""
+    if inputs is None:
+        return analyze(table, method, question, work, notes)
+    columns = input_names(inputs, None)
+    labels, carried = input_labels(inputs, len(columns)), getattr(inputs, "_carried", None)
+    table = as_law_holds_it(table, columns, labels, carried)
+    warn_of_reach(table, draws_for(inputs, len(columns), question.seed).base(0).X, notes)
+    return analyze(table, method, question, work, notes, stated_law(inputs, len(columns)))
+
+
+def _without_a_model(
     table: Table,
-    method: Surrogate | Neighbors | ProjectedForest,
+    method: Neighbors | ProjectedForest,
     event: Event | None,
     confidence: float | None,
     coalitions: Coalitions,
@@ -203,50 +217,33 @@ def _under_own_law(
     work: Work,
     notes: Notes,
 ) -> tuple[list[Shares], str]:
-    """Return the shares of each output under the law of the rows, and the method's title."""
+    """Return the same by an estimator that takes all rows for independent draws."""
     targets, varying = read_targets(table.Y, event, table.outputs, notes)
-    responses = table.Y if isinstance(method, Surrogate) else targets
-    sample, active = replace(table, Y=responses[:, varying]).shuffled(generator).without_constants()
+    named = table.outputs and tuple(compress(table.outputs, varying))
+    sample = replace(table, Y=targets[:, varying], outputs=named)
+    sample, active = sample.shuffled(generator).without_constants()
     # A forced lattice that cannot fit is refused before any fitting.
     enumerates(coalitions, len(sample.players), int(varying.sum()), copies=4, affordable=True)
 
-    seed, diagnostics = checks.seed(generator), {}
-    estimator: NeighborEstimator | ForestEstimator | SurrogateEstimator
+    seed, halves = checks.seed(generator), 1 if confidence is None else 2
+    estimator: NeighborEstimator | ForestEstimator
     if isinstance(method, Neighbors):
-        sample.require_rows(
-            (method.k + 1) * (1 if confidence is None else 2), f"for k={method.k} neighbours"
-        )
-        warn_of_dependent_rows(sample, notes)
+        sample.require_rows((method.k + 1) * halves, f"for k={method.k} neighbours")
         estimator = NeighborEstimator(method, sample, event, coalitions, seed)
-        title = repr(method)
-    elif isinstance(method, ProjectedForest):
-        forest.check_distance(event)
-        sample.require_rows(forest.FEWEST_ROWS * (1 if confidence is None else 2), "for a forest")
-        warn_of_dependent_rows(sample, notes, "forest")
-        named = table.outputs and tuple(compress(table.outputs, varying))
-        estimator = ForestEstimator(method, replace(sample, outputs=named), coalitions, seed)
-        title = repr(method) if method.trees else "ProjectedForest()"
+        title, misled = repr(method), "neighbours"
     else:
-        with work.stage("fitting"):
-            places = np.flatnonzero(varying)
-            population, outputs = fit_surrogates(method, table, sample, places, work, notes)
-        estimator = SurrogateEstimator(population, outputs, sample.players, event, coalitions, seed)
-        title, diagnostics = str(estimator), {"q2": [output.q2 for output in outputs]}
-
-    finished: NeighborEstimator | ForestEstimator | JoinedEstimator
+        forest.check_distance(event)
+        sample.require_rows(forest.FEWEST_ROWS * halves, "for a forest")
+        estimator = ForestEstimator(method, sample, coalitions, seed)
+        title, misled = repr(method) if method.trees else "ProjectedForest()", "forest"
+    if not _core.recognise(sample, work)["independent"]:
+        notes.warn(
+            f"the rows are replicated, clustered or designed, which misleads the {misled}; the "
+            "default method allows for that"
+        )
     with work.stage("coalitions"):
-        if isinstance(estimator, SurrogateEstimator):
-            finished, shares = JoinedEstimator.run(estimator, work, notes)
-        else:
-            finished, shares = estimator, estimator.shares(work, notes)
+        shares = estimator.shares(work, notes)
     if confidence is not None:
         with work.stage("intervals"):
-            shares = finished.with_intervals(shares, confidence, work)
-
-    shares = [restore_players(each, active) for each in add_diagnostics(shares, diagnostics)]
-    if isinstance(estimator, SurrogateEstimator):
-        shares = estimator.with_held_out(shares)
-    of_rows = {"variance": variances(targets, table.weights)}
-    if event:
-        of_rows["probability"] = np.average(targets, axis=0, weights=table.weights)
-    return add_diagnostics(fill_constant(shares, varying), of_rows), title
+            shares = estimator.with_intervals(shares, confidence, work)
+    return fill_constant([restore_players(each, active) for each in shares], varying), title

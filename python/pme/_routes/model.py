@@ -5,19 +5,20 @@ from concurrent.futures import Executor
 from contextlib import ExitStack
 from typing import Any, Literal, TypeAlias
 
-from pme._estimators.emulator import planning
-from pme._estimators.emulator.analysis import is_deterministic, table_of, under_law
-from pme._estimators.emulator.planning import default_method, run_sequentially
 from pme._estimators.goda import goda
 from pme._estimators.pick_freeze.budget import TUNING, Plan, require_runs
-from pme._estimators.pick_freeze.campaign import pick_freeze
+from pme._estimators.pick_freeze.stages import pick_freeze
 from pme._estimators.settings import DoubleLoop, Goda, PickFreeze, Surrogate
+from pme._estimators.surrogate import planning
+from pme._estimators.surrogate.analysis import Question, analyze
+from pme._estimators.surrogate.planning import default_method, run_sequentially
+from pme._estimators.surrogate.runs import is_deterministic, table_of
 from pme._games.driver import Coalitions, check_coalitions
 from pme._input.event import Event, check_event
 from pme._input.labels import law_names
 from pme._input.players import Players, form_players
 from pme._laws.draws import input_labels, input_names
-from pme._laws.stated import StatedLaw
+from pme._laws.stated import stated_law
 from pme._results.events import under_distance
 from pme._results.result import Result
 from pme._results.study import Study
@@ -184,10 +185,9 @@ def from_model(
         simulator.report(notes)
         if isinstance(chosen, Surrogate):
             table = table_of(X, Y, columns, labels, players, simulator.outputs)
-            law, exact = StatedLaw.of(inputs, len(columns), seed), is_deterministic(table, notes)
-            shares, title = under_law(
-                table, law, chosen, exact, event, confidence, coalitions, seed, work, notes
-            )
+            law, exact = stated_law(inputs, len(columns)), is_deterministic(table, notes)
+            question = Question(event, confidence, coalitions, seed)
+            shares, title = analyze(table, chosen, question, work, notes, law, exact)
 
     absent = [
         name for name in ("pme", "first_order", "total_order") if name not in shares[0].indices

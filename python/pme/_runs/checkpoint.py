@@ -18,6 +18,9 @@ _OLD_METHODS = ("PickFreeze", "DoubleLoop", "Goda")
 #: The records of version 1 that are copied at once.
 _COPIED = 4096
 
+#: Another machine may round the inputs differently, by this share of their size.
+_ROUNDING = 1e-9
+
 
 class Checkpoint:
     """The runs of one job. An existing file's seed is kept unless the user has given another.
@@ -74,21 +77,29 @@ class Checkpoint:
         self._method = name
 
     def as_recorded(self, first: int, X: FloatArray) -> FloatArray:
-        """Return the rows from number ``first`` on, with the file's in place of those it has."""
+        """Return the rows from number ``first`` on, with the file's in place of those it has.
+
+        The gaps get rows of X that the file holds in none of those places.
+        """
         rows, places = self._find(first, len(X))
-        X = X.copy()
-        if len(rows):
-            X[rows] = self._contents.read_inputs(places)
-        return X
+        if not len(rows):
+            return X
+        recorded, gaps = self._contents.read_inputs(places), np.setdiff1d(range(len(X)), rows)
+        slack, merged = _ROUNDING * np.abs(X).max(axis=0), X.copy()
+        paid = [(np.abs(recorded - row) <= slack).all(axis=1).any() for row in X[gaps]]
+        spare = (row for row in X[rows] if (np.abs(recorded - row) > slack).any(axis=1).all())
+        for gap in gaps[np.array(paid, dtype=bool)]:
+            merged[gap] = next(spare, X[gap])
+        merged[rows] = recorded
+        return merged
 
     def recall(self, first: int, X: FloatArray) -> tuple[BoolArray, FloatArray]:
         """Return which of the runs from number ``first`` on are in the file, and their outputs."""
         rows, places = self._find(first, len(X))
         known = np.zeros(len(X), dtype=bool)
         if len(rows):
-            # Another machine may round the inputs differently.
             gaps = np.abs(self._contents.read_inputs(places) - X[rows])
-            same = (gaps <= 1e-9 * np.abs(X).max(axis=0)).all(axis=1)
+            same = (gaps <= _ROUNDING * np.abs(X).max(axis=0)).all(axis=1)
             # Once a failed run is mended, the same call may go on to other rows.
             if not same.all() and first <= self._first_repeated:
                 raise self._mismatch()

@@ -4,6 +4,7 @@ import importlib
 import sys
 
 _MOVED = {
+    "pme._intervals.spread": "pme._games.spread",
     "pme._input.laws.latent": "pme._laws.latent",
     "pme._input.laws.marginals": "pme._laws.marginals",
 }

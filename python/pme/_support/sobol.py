@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from pme._support.blocks import BLOCK, BlockCache
-from pme._support.types import FloatArray, IntArray
+from pme._support.types import FloatArray
 
 #: Row i of a design belongs to replicate i mod 8. Replicates are independent, which gives errors.
 REPLICATES = 8
@@ -66,8 +66,3 @@ class Replicates:
         size = BLOCK // REPLICATES
         parts = [each.rows(number * size, (number + 1) * size) for each in self._sequences]
         return np.stack(parts, axis=1).reshape(BLOCK, -1)
-
-
-def golden(numbers: IntArray | int) -> FloatArray:
-    """Return fractions that fall evenly, and in no step with the powers of two of a design."""
-    return np.asarray(numbers * ((5**0.5 - 1) / 2) % 1, dtype=np.float64)

@@ -1,7 +1,7 @@
 //! The probability of an event given some inputs.
 
 use numpy::{PyArrayMethods, PyReadonlyArray1, PyUntypedArrayMethods};
-use pme_core::value::simulated::calibration::{self, Sample};
+use pme_core::value::simulated::calibration::{self, Margins};
 use pyo3::prelude::*;
 
 use crate::convert::{Matrix, NewMatrix, empty, require_shape, row_major};
@@ -23,7 +23,7 @@ fn calibrate<'py>(
     require_shape("margins", margins.shape(), [rows, draws])?;
     require_shape("weights", weights.shape(), [replicates, rows])?;
     let sample =
-        Sample { margins: row_major(&margins)?, draws, failed: row_major(&failed)?, noise };
+        Margins { margins: row_major(&margins)?, draws, failed: row_major(&failed)?, noise };
     let weights = row_major(&weights)?;
     let probabilities = empty(py, [replicates, rows])?;
     let mut guard = probabilities.readwrite();

@@ -2,10 +2,10 @@
 
 use numpy::ndarray::Dimension;
 use numpy::{
-    Element, PyArray1, PyArray2, PyReadonlyArray, PyReadonlyArray1, PyReadonlyArray2,
-    PyUntypedArrayMethods,
+    Element, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray, PyReadonlyArray1,
+    PyReadonlyArray2, PyUntypedArrayMethods,
 };
-use pme_core::Error;
+use pme_core::{Error, data};
 use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
@@ -23,6 +23,18 @@ pub fn row_major<'a, T: Element, D: Dimension>(
         return Err(PyValueError::new_err("arrays passed to pme._core must be C-contiguous"));
     }
     Ok(array.as_slice()?)
+}
+
+/// A copy of an array in any layout, as the core's matrix.
+pub fn owned(array: &Matrix<'_>) -> PyResult<data::Matrix> {
+    let values = row_major(array)
+        .map_or_else(|_| array.as_array().iter().copied().collect(), <[f64]>::to_vec);
+    data::Matrix::new(array.shape()[0], array.shape()[1], values).map_err(exception)
+}
+
+/// A copy of the core's matrix, as an array.
+pub fn to_array<'py>(py: Python<'py>, matrix: &data::Matrix) -> NewMatrix<'py> {
+    PyArray1::from_slice(py, matrix.values()).reshape([matrix.rows(), matrix.width()])
 }
 
 /// Refuses a matrix of another shape than the `expected` one.

@@ -1,13 +1,13 @@
 //! Jansen's sums for a surrogate, in one pass.
 
 use numpy::{PyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
-use pme_core::value::simulated::fused::{self, Feature, Model, Process, Request, TILE};
+use pme_core::value::simulated::fused::{self, Request, TILE};
 use pyo3::prelude::*;
 
-use crate::convert::{Floats, Matrix, NewArray, exception, require_shape, row_major};
-use crate::splines::read_models;
+use crate::convert::{Matrix, NewArray, exception, require_shape, row_major};
+use crate::law::Bootstrap;
+use crate::learner::Surrogate;
 use crate::supervise::Work;
-use crate::surrogate::Bootstrap;
 
 #[pyclass(frozen, module = "pme._core")]
 struct FusedRows(fused::Rows);
@@ -24,36 +24,12 @@ struct Fused(fused::Fused);
 
 #[pymethods]
 impl Fused {
-    /// The `features` are the number of each one's table, and a row of its values. The `splines` are
-    /// their terms, their bounds, and whether they are a probit. The `process` is the arguments of
-    /// [`Process::new`], and its weight.
     #[new]
-    fn new(
-        law: &Bootstrap,
-        features: (Vec<usize>, Matrix<'_>),
-        splines: (Matrix<'_>, (f32, f32), bool),
-        process: Option<(Floats<'_>, Matrix<'_>, Floats<'_>, bool, f64)>,
-    ) -> PyResult<Self> {
-        let ((tables, values), (terms, bounds, probit)) = (features, splines);
-        let cells = values.shape()[1].max(1);
-        require_shape("features", values.shape(), [tables.len(), cells])?;
-        let feature = |(table, row): (usize, &[f64])| Feature {
-            table,
-            values: row.iter().map(|&value| value as f32).collect(),
-        };
-        let features = tables.into_iter().zip(row_major(&values)?.chunks(cells)).map(feature);
-        let process = process.map(|(trend, inducing, weights, precise, weight)| {
-            let (trend, inducing) = (row_major(&trend)?, row_major(&inducing)?);
-            let process = Process::new(trend, inducing, row_major(&weights)?, precise);
-            PyResult::Ok((process.map_err(exception)?, weight))
-        });
-        Model::new(&read_models(&terms)?, bounds.into(), probit, process.transpose()?)
-            .and_then(|model| fused::Fused::new(law.0.clone(), features.collect(), model))
-            .map(Self)
-            .map_err(exception)
+    fn new(model: &Surrogate, law: &Bootstrap) -> PyResult<Self> {
+        fused::Fused::of(&model.0.predictor, law.0.clone()).map(Self).map_err(exception)
     }
 
-    /// The `redraws` are the rows, the lent rows and the donors.
+    /// The `redraws` are the rows, the donors, and the donors of each row.
     fn rows<'py>(
         &self,
         first: usize,

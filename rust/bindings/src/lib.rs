@@ -1,21 +1,22 @@
 //! The extension module `pme._core`: it converts arrays and errors, and releases the GIL.
 
 mod allocation;
+mod analysis;
 mod boosting;
 mod calibration;
 mod convert;
 mod elliptical;
 mod forest;
 mod fused;
-mod joined;
+mod law;
+mod learner;
 mod linear;
 mod logistic;
 mod neighbors;
+mod plugins;
 mod sampled;
-mod scored;
-mod splines;
 mod supervise;
-mod surrogate;
+mod table;
 
 use pme_core::Level;
 use pyo3::prelude::*;
@@ -26,17 +27,17 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     let levels: Vec<_> = Level::supported().into_iter().map(Level::name).collect();
     module.add("SIMD_LEVELS", levels)?;
     allocation::register(module)?;
+    analysis::register(module)?;
     boosting::register(module)?;
     calibration::register(module)?;
     elliptical::register(module)?;
     forest::register(module)?;
     fused::register(module)?;
-    joined::register(module)?;
+    law::register(module)?;
+    learner::register(module)?;
     linear::register(module)?;
     logistic::register(module)?;
     neighbors::register(module)?;
     sampled::register(module)?;
-    scored::register(module)?;
-    splines::register(module)?;
-    surrogate::register(module)
+    table::register(module)
 }

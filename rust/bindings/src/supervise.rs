@@ -1,10 +1,13 @@
 //! Running the core without the GIL, while staying alert to Ctrl-C.
 
-use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::time::Duration;
+use std::cell::RefCell;
+use std::sync::Arc;
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
+use std::time::{Duration, Instant};
 
 use numpy::PyArray1;
-use pme_core::{Level, Run};
+use pme_core::remote::Executor;
+use pme_core::{Error, Level, Run};
 use pyo3::prelude::*;
 
 use crate::convert::{NewArray, exception};
@@ -12,6 +15,31 @@ use crate::convert::{NewArray, exception};
 const POLL: Duration = Duration::from_millis(50);
 /// A job of fewer nanoseconds than this gains less from a thread pool than it costs to start one.
 const WORTH_THREADS: f64 = 1e6;
+
+type Call = Box<dyn FnOnce(Python<'_>) + Send>;
+
+thread_local! {
+    /// On the thread of a supervised job: the way to the thread that waits for it.
+    static CALLER: RefCell<Option<Sender<Call>>> = const { RefCell::new(None) };
+}
+
+/// Calls Python from a job, on the thread that started the job. The user's code thus sees Ctrl-C,
+/// and the settings that belong to that thread.
+pub fn call_back<T: Send + 'static>(
+    call: impl FnOnce(Python<'_>) -> PyResult<T> + Send + 'static,
+) -> pme_core::Result<T> {
+    let outcome = match CALLER.with_borrow(Clone::clone) {
+        None => Python::attach(call),
+        Some(caller) => {
+            let (answer, answered) = channel();
+            caller
+                .send(Box::new(move |py| drop(answer.send(call(py)))))
+                .map_err(|_| Error::Cancelled)?;
+            answered.recv().map_err(|_| Error::Cancelled)?
+        }
+    };
+    outcome.map_err(|raised| Error::Callback(raised.into()))
+}
 
 /// The fields of Python's `Work` that the core needs.
 #[derive(FromPyObject)]
@@ -55,20 +83,41 @@ impl Work {
         py: Python<'_>,
         job: impl FnOnce(&Run) -> pme_core::Result<T> + Send,
     ) -> PyResult<T> {
-        let run = &self.start(self.threads)?;
+        self.run_with(py, None, job)
+    }
+
+    /// [`Self::run`], with an executor for the job's run.
+    pub fn run_with<T: Send>(
+        &self,
+        py: Python<'_>,
+        executor: Option<Arc<dyn Executor>>,
+        job: impl FnOnce(&Run) -> pme_core::Result<T> + Send,
+    ) -> PyResult<T> {
+        let run = &executor.into_iter().fold(self.start(self.threads)?, Run::with_executor);
         let poll = |py: Python<'_>| {
             py.check_signals()?;
             self.report.call1(py, (run.progress(),)).map(drop)
         };
         py.detach(|| {
             std::thread::scope(|scope| {
-                let (running, finished) = channel::<()>();
+                let (caller, calls) = channel::<Call>();
                 let worker = std::thread::Builder::new().spawn_scoped(scope, move || {
-                    let _running = running;
-                    job(run)
+                    CALLER.set(Some(caller));
+                    let outcome = job(run);
+                    CALLER.set(None);
+                    outcome
                 })?;
-                while finished.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
-                    Python::attach(poll).inspect_err(|_| run.cancel())?;
+                let mut polled = Instant::now();
+                loop {
+                    match calls.recv_timeout(POLL) {
+                        Ok(call) => Python::attach(call),
+                        Err(RecvTimeoutError::Timeout) => {}
+                        Err(RecvTimeoutError::Disconnected) => break,
+                    }
+                    if polled.elapsed() >= POLL {
+                        Python::attach(poll).inspect_err(|_| run.cancel())?;
+                        polled = Instant::now();
+                    }
                 }
                 let outcome = worker.join();
                 outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map_err(exception)

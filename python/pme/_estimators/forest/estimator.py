@@ -6,6 +6,7 @@ from itertools import compress
 import numpy as np
 from scipy import special
 
+from pme._core import TRUSTED
 from pme._estimators.forest.games import ForestGames
 from pme._estimators.forest.selection import Fit, fit_forest
 from pme._games.driver import Coalitions
@@ -14,7 +15,6 @@ from pme._games.timed import TimedGames
 from pme._input.event import Event
 from pme._input.table import Table
 from pme._intervals.resampling import by_halves
-from pme._regressors.surrogates import TRUSTED
 from pme._support import checks
 from pme._support.notes import Notes
 from pme._support.types import IntArray

@@ -82,12 +82,6 @@ class Plan:
         The rows of each coalition, and the number of random orders, where the user has set them.
     control, proposal
         As in `PickFreeze`.
-    order_share, chain_rows
-        Where coalitions are sampled: the orders' share of the runs, and a chain's most rows.
-    most_base_rows : int
-        A limit for laws whose base rows cost more than their redraws.
-    edge_weight : float
-        A factor on the rows of a lattice's coalitions that give first-order indices.
     """
 
     players: Players
@@ -99,10 +93,6 @@ class Plan:
     orders: int | None = None
     control: bool = False
     proposal: Any = None
-    order_share: float = TUNING.orders
-    chain_rows: int = TUNING.chain_rows
-    most_base_rows: int = 2**62
-    edge_weight: float = 1.0
 
     @classmethod
     def of(

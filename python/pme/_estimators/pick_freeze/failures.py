@@ -7,14 +7,14 @@ import numpy as np
 from pme._estimators.pick_freeze import gaps
 from pme._estimators.pick_freeze.base import Base
 from pme._estimators.pick_freeze.importance import LEVELS, Proposed, cross_entropy
+from pme._estimators.pick_freeze.targets.split import CHOSEN
+from pme._input.event import Event
 from pme._laws.draws import LatentDraws
 from pme._support import checks
 from pme._support.blocks import BLOCK
 from pme._support.notes import Notes
 from pme._support.scaling import constant_columns
 from pme._support.sobol import REPLICATES
-from pme._targets.failure import Failure
-from pme._targets.split import CHOSEN
 
 #: With fewer rare outcomes than this in prospect, "auto" turns to importance sampling.
 _TOO_FEW = 1000
@@ -28,12 +28,10 @@ _NEEDS = (
 )
 
 
-def find_failures(
-    base: Base, law: Any, failure: Failure, proposal: Any, notes: Notes, plenty: int = CHOSEN
-) -> Base:
+def find_failures(base: Base, law: Any, event: Event, proposal: Any, notes: Notes) -> Base:
     """Spend up to half of the budget on base rows, from a proposal law where one is called for.
 
-    Sampling stops early once each output has had ``plenty`` of its rarer outcome.
+    Sampling stops early once each output has had as many of its rarer outcome as can be redrawn.
     """
     model = base.model
     reserve = model.budget - model.budget // 2
@@ -48,28 +46,28 @@ def find_failures(
         base = Proposed(base, law, proposal)
 
     base.extend(min(max(runs // 16, 256), runs, 8 * BLOCK) // REPLICATES * REPLICATES)
-    scarce = _rarest(failure, base) * runs / len(base) < min(_TOO_FEW, runs / 50)
+    scarce = _rarest(event, base) * runs / len(base) < min(_TOO_FEW, runs / 50)
     if draws is not None and can_fit and (mode == "cross-entropy" or (mode and scarce)):
-        sign = 1 if gaps.mean(failure.probability(base.outputs))[0] <= 0.5 else -1
-        if (fitted := cross_entropy(draws, base, failure.event, sign, rows)) is not None:
+        sign = 1 if gaps.mean(gaps.indicator(event, base.outputs))[0] <= 0.5 else -1
+        if (fitted := cross_entropy(draws, base, event, sign, rows)) is not None:
             notes.add("the event is rare, so its rows came from a law fitted by cross-entropy")
             base = fitted
 
     most = (len(base) + model.left - reserve) // REPLICATES * REPLICATES
-    while len(base) < most and _rarest(failure, base) < plenty:
+    while len(base) < most and _rarest(event, base) < CHOSEN:
         base.extend(min(max(2 * len(base), BLOCK), most))
-    if mode and scarce and not can_fit and law is not None:
-        _explain_plain_sampling(failure, base, notes)
+    if mode and scarce and not can_fit:
+        _explain_plain_sampling(event, base, notes)
     return base
 
 
-def _explain_plain_sampling(failure: Failure, base: Base, notes: Notes) -> None:
+def _explain_plain_sampling(event: Event, base: Base, notes: Notes) -> None:
     """Say why a rare event had no importance sampling, and refuse one that was never seen."""
     reason = f"importance sampling was not tried, for it needs a proposal law unless {_NEEDS}"
-    outcomes = gaps.filled(failure.probability(base.outputs))
+    outcomes = gaps.filled(gaps.indicator(event, base.outputs))
     if not np.isnan(base.outputs).all() and constant_columns(outcomes).all():
         raise ValueError(
-            f"event must happen in some rows but not in all; got {failure.event} in "
+            f"event must happen in some rows but not in all; got {event} in "
             f"{'every' if outcomes.all() else 'no'} row of {len(base)}, where the output runs from "
             f"{np.nanmin(base.outputs):.6g} to {np.nanmax(base.outputs):.6g}. If it is only rare: "
             f"{reason}"
@@ -77,10 +75,10 @@ def _explain_plain_sampling(failure: Failure, base: Base, notes: Notes) -> None:
     notes.add(f"the event is rare, but {reason}")
 
 
-def _rarest(failure: Failure, base: Base) -> int:
+def _rarest(event: Event, base: Base) -> int:
     """Return how often the rarest outcome of any output has been seen."""
     if not len(base):
         return 0
-    outcomes = failure.probability(base.outputs)
+    outcomes = gaps.indicator(event, base.outputs)
     counts, rows = np.nansum(outcomes, axis=0), (~np.isnan(outcomes)).sum(axis=0)
     return int(np.minimum(counts, rows - counts)[rows > 0].min()) if rows.any() else 0

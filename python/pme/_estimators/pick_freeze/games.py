@@ -15,6 +15,8 @@ from pme._estimators.pick_freeze.requests import (
     proportional_weights,
     shapley_weights,
 )
+from pme._estimators.pick_freeze.targets.controls import LinearControl
+from pme._estimators.pick_freeze.targets.target import Target
 from pme._games.driver import chain_values, order_values, sampling_of
 from pme._games.source import Quota, Sublattice, membership, supersets
 from pme._intervals.jackknife import ESTIMATES
@@ -22,8 +24,6 @@ from pme._support.notes import Notes
 from pme._support.sobol import REPLICATES
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
-from pme._targets.controls import LinearControl
-from pme._targets.target import Target
 
 
 def full_lattice(values: FloatArray) -> FloatArray:
@@ -67,7 +67,7 @@ class PickFreezeGames:
         rows = self._runs // self._target.cost
         each = self._aligned(rows * TUNING.edges / (2 * self._count))
         rows -= 2 * self._count * each
-        self._order_rows = rows if self._plan.orders else int(rows * self._plan.order_share)
+        self._order_rows = rows if self._plan.orders else int(rows * TUNING.orders)
         self._pme_rows = rows - self._order_rows
         self._order_seed = self._rng.integers(2**62)
         return self._measure(members, np.zeros(len(members), np.intp), each).T
@@ -99,7 +99,7 @@ class PickFreezeGames:
             return None
 
         rows = self._pme_rows // self._outputs
-        most = min(self._plan.chain_rows, len(self._target.base) / _core.CHAINS)
+        most = min(TUNING.chain_rows, len(self._target.base) / _core.CHAINS)
         each = self._aligned(min(rows / chain_values(self._count), most))
         if each < TUNING.sound_rows and not isinstance(self._target, LinearControl):
             self._notes.warn(
@@ -130,7 +130,6 @@ class PickFreezeGames:
         due = masks[(masks & inert == inert) & (masks & ~unused != 0)][:-1]
         members = membership(due, self._count)
         weights = shapley_weights(members[:, ~pilot.inert]) / 2
-        weights[members.sum(axis=1) == self._count - 1] *= self._plan.edge_weight
         weights[due & unused == unused] += self._pme_weights()
         self._target.prepare(max(len(self._target.base), REPLICATES))
         values = full_lattice(np.zeros((len(masks) - 2, ESTIMATES, self._outputs)))
@@ -170,7 +169,7 @@ class PickFreezeGames:
         if target.base_cost:
             everything = np.r_[TUNING.base_weight * weights.max(), weights]
             wanted = allot(everything, runs // target.cost + have)[0]
-            target.prepare(max(min(wanted, self._plan.most_base_rows), have))
+            target.prepare(max(wanted, have))
         rows = (runs - (len(target.base) - have)) // target.cost
         counts = allot(weights, rows, len(target.base) if target.base_cost else 2**62)
         room = max(len(target.base), counts.max())

@@ -12,7 +12,6 @@ from pme._estimators.pick_freeze.requests import Requests, power_below
 from pme._input.players import Players
 from pme._support.sobol import REPLICATES
 from pme._support.types import BoolArray, FloatArray, IntArray
-from pme._targets.target import Target
 
 #: Each player is tried alone on at most this many rows, and all with one run in this many.
 _MOST_ROWS, _SHARE = 256, 16
@@ -52,28 +51,18 @@ class Pilot:
         alone = np.where(used, np.maximum(_pooled(noise.alone), _FAINT), 0.0)
         return cls(alone, ~needed(base.draws.links(), players.owners, used))
 
-    @classmethod
-    def of_fitted(cls, target: Target, players: Players, used: BoolArray) -> "Pilot":
-        """Return what a fitted model tells, whose ``used`` players are known."""
-        singles = np.eye(len(players), dtype=bool)[:, players.owners]
-        alone = _pooled(target.measure(Requests.alike(singles, _MOST_ROWS))[:, 0])
-        inert = ~needed(target.base.draws.links(), players.owners, used)
-        return cls(np.where(used, np.maximum(alone, _FAINT), 0.0), inert)
-
     @property
     def unused(self) -> BoolArray:
         """The players that change no output, alone or together."""
         return np.asarray(self.alone == 0)
 
 
-def run_pilot(
-    base: Base, players: Players, runs: int, reserved: int, used: BoolArray | None
-) -> Pilot:
+def run_pilot(base: Base, players: Players, runs: int, reserved: int) -> Pilot:
     """Try each player alone on some rows, if the ``runs`` less those ``reserved`` allow it.
 
-    Unless it is known which players are ``used``, all that seem unused are then tried together on
-    many more rows, so that an input which acts rarely is seen. That takes a larger share of the
-    runs if there is nothing else to measure, and may need as many new base rows.
+    All that seem unused are then tried together on many more rows, so that an input which acts
+    rarely is seen. That takes a larger share of the runs if there is nothing else to measure, and
+    may need as many new base rows.
     """
     count, owners = len(players), players.owners
     rows = min(power_below(runs / (_SHARE * count)), _MOST_ROWS, power_below(len(base)))
@@ -82,9 +71,7 @@ def run_pilot(
         return Pilot.skipped(count)
     moves = _changes(base, Requests.alike(np.eye(count, dtype=bool)[:, owners], rows))
     alone = _pooled(moves)
-    if used is not None:
-        alone = np.where(used, np.maximum(alone, _FAINT), 0.0)
-    elif not alone.all():
+    if not alone.all():
         share = _SHARE if np.count_nonzero(alone) > 1 else 3
         checking = max(power_below(min(spare / share, _CHECKING_ROWS)), REPLICATES)
         base.extend(checking)

@@ -13,6 +13,10 @@ from pme._estimators.pick_freeze.pairs import Scale, cut
 from pme._estimators.pick_freeze.precision import AMPLE_RUNS, misplaced, warn_if_few_runs
 from pme._estimators.pick_freeze.repeats import planned_repeats
 from pme._estimators.pick_freeze.requests import Requests, allot, shapley_weights
+from pme._estimators.pick_freeze.targets.controls import ProcessControl, quiet_enough, training_rows
+from pme._estimators.pick_freeze.targets.denoised import Denoised
+from pme._estimators.pick_freeze.targets.squared import SquaredEvent
+from pme._estimators.pick_freeze.targets.variance import Variance
 from pme._games.shares import Shares, add_diagnostics, allocate, fill_constant
 from pme._games.source import membership
 from pme._input.event import Event
@@ -26,11 +30,6 @@ from pme._support.notes import Notes
 from pme._support.sobol import REPLICATES
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
-from pme._targets.controls import ProcessControl, quiet_enough, training_rows
-from pme._targets.denoised import Denoised
-from pme._targets.failure import Failure
-from pme._targets.squared import SquaredEvent
-from pme._targets.variance import Variance
 
 
 @dataclass(frozen=True)
@@ -123,7 +122,7 @@ def analyze(
     base, control, noise = _Recorded(layout, Y, work), layout.control, _noise(layout, X, Y, event)
     target: Variance | SquaredEvent = Variance(base, 1)
     if event is not None:
-        target = SquaredEvent(base, Failure(event), 1)
+        target = SquaredEvent(base, event, 1)
     elif control and quiet_enough(noise):
         rows = training_rows(base.draws, len(Y), control.training, Y.shape[1])
         if rows is not None:

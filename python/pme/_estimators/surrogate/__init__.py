@@ -1,1 +1,1 @@
-"""Pick-freeze on a fitted model, under a fitted or stated law."""
+"""The default estimator, which the core runs, and the design of a model's runs for it."""

@@ -4,8 +4,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from pme._core import TRUSTED, TRUSTED_EXACT
 from pme._games.shares import Shares
-from pme._regressors.surrogates import TRUSTED, TRUSTED_EXACT
 from pme._results.plot.names import Lettering, shortened
 from pme._results.study import Study
 

@@ -49,7 +49,7 @@ def analyze(
     elif isinstance(scheme, goda.Paths):
         method, shares = "Goda", goda.analyze(scheme, Y, outputs, event, confidence, notes)
     else:
-        from pme._estimators.emulator import design
+        from pme._estimators.surrogate import design
 
         kept = outputs and tuple(outputs[at] for at in np.flatnonzero(present))
         shares, method = design.analyze(

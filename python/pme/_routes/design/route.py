@@ -90,7 +90,7 @@ def design(
         require_runs(runs, 2 * (len(players) + 1), len(players))
         X, scheme = goda.lay_out(inputs, players, runs, seed)
     else:
-        from pme._estimators.emulator.design import lay_out
+        from pme._estimators.surrogate.design import lay_out
 
         X, law = lay_out(inputs, len(columns), runs, seed)
         scheme = Sample(players, law)

@@ -1,0 +1,1 @@
+"""The user's own regressor and law, as the core calls them."""

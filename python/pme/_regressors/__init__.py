@@ -1,1 +1,0 @@
-"""Models that are fitted to rows: splines, a Gaussian process, or the user's regressor."""

@@ -1,0 +1,77 @@
+//! Python's `Table`, as the core's.
+
+use numpy::{PyArray1, PyReadonlyArray1};
+use pme_core::data;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::convert::{Floats, Matrix, exception, owned};
+use crate::supervise::Work;
+
+type Codes<'py> = PyReadonlyArray1<'py, isize>;
+
+/// The fields that the core needs.
+#[derive(FromPyObject)]
+pub struct Table<'py> {
+    #[pyo3(attribute("X"))]
+    x: Matrix<'py>,
+    #[pyo3(attribute("Y"))]
+    y: Matrix<'py>,
+    columns: Vec<String>,
+    outputs: Option<Vec<String>>,
+    categorical: PyReadonlyArray1<'py, bool>,
+    players: Players<'py>,
+    weights: Option<Floats<'py>>,
+    clusters: Option<Codes<'py>>,
+    rows: Codes<'py>,
+}
+
+#[derive(FromPyObject)]
+struct Players<'py> {
+    owners: Codes<'py>,
+}
+
+fn unsigned(codes: &Codes<'_>) -> Vec<usize> {
+    codes.as_array().iter().map(|&code| code as usize).collect()
+}
+
+impl Table<'_> {
+    pub fn build(&self) -> PyResult<data::Table> {
+        let (x, y) = (owned(&self.x)?, owned(&self.y)?);
+        let build = || {
+            let mut table = data::Table::new(x, y)?
+                .with_names(self.columns.clone())?
+                .with_categories(self.categorical.as_array().to_vec())?
+                .with_players(unsigned(&self.players.owners))?
+                .with_places(unsigned(&self.rows))?;
+            if let Some(names) = &self.outputs {
+                table = table.with_output_names(names.clone())?;
+            }
+            if let Some(weights) = &self.weights {
+                table = table.with_weights(weights.as_array().to_vec())?;
+            }
+            self.clusters
+                .iter()
+                .try_fold(table, |table, labels| table.with_clusters(&unsigned(labels)))
+        };
+        build().map_err(exception)
+    }
+}
+
+#[pyfunction]
+fn recognise<'py>(py: Python<'py>, table: Table<'py>, work: Work) -> PyResult<Bound<'py, PyDict>> {
+    let (table, fields) = (table.build()?, PyDict::new(py));
+    let found = work.run(py, |run| table.recognise(run))?;
+    fields.set_item("points", PyArray1::from_vec(py, found.points))?;
+    fields.set_item("weights", PyArray1::from_vec(py, found.weights))?;
+    fields.set_item("repeated", found.repeated)?;
+    fields.set_item("clusters", found.clusters)?;
+    fields.set_item("design", found.design.map(|design| format!("{design:?}")))?;
+    fields.set_item("independent", found.independent)?;
+    fields.set_item("notes", Vec::from_iter(found.notes.into_iter().map(|note| note.text)))?;
+    Ok(fields)
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(recognise, module)?)
+}
