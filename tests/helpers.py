@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parents[1]
+SAVED = ROOT / "tests" / "saved"
 DATA = Path(os.environ.get("PME_DATA", ROOT.parent / "shared" / "data"))
 
 

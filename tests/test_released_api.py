@@ -1,13 +1,12 @@
 """The public interface may grow, but must keep all that a release had. See ``saved/make.py``."""
 
 import json
-from pathlib import Path
 
 import pytest
 
+from helpers import SAVED
 from saved import api, calls
 
-SAVED = Path(__file__).parent / "saved"
 APIS = {each: json.loads((SAVED / f"api-{each}.json").read_text()) for each in calls.RELEASES}
 RELEASED = APIS["d0cd66c"]
 EITHER = "POSITIONAL_OR_KEYWORD"

@@ -5,7 +5,6 @@ import json
 import pickle
 import shutil
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,10 +14,9 @@ from sklearn.base import clone
 from sklearn.exceptions import InconsistentVersionWarning
 
 import pme
-from helpers import assert_same_shares
+from helpers import SAVED, assert_same_shares
 from saved import calls
 
-SAVED = Path(__file__).parent / "saved"
 EXPECTED = {
     each: json.loads((SAVED / each / "expected.json").read_text()) for each in calls.RELEASES
 }

@@ -1,7 +1,6 @@
 """Intervals for the difference between two players."""
 
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,9 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pme
-from helpers import normals
+from helpers import SAVED, normals
 
-SAVED = Path(__file__).parent / "saved"
 PROBLEM = pme.problems.exogenous()
 UNIFORMS = pme.Independent([stats.uniform()] * 3)
 X, Y = PROBLEM.sample(200, rng=0)

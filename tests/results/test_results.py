@@ -5,7 +5,6 @@ import os
 import pickle
 import subprocess
 import sys
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,9 +12,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pme
-from helpers import normals
+from helpers import SAVED, normals
 
-SAVED = Path(__file__).parent / "saved"
 X = normals(100, 3)
 NAMES = ["<b>&", "$x_$", "unused"]
 MEMBERS = [name for name, member in vars(pme.Result).items() if isinstance(member, property)]

@@ -5,19 +5,17 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 import pme
-from helpers import Counted, assert_same_shares
+from helpers import SAVED, Counted, assert_same_shares
 from pme._runs import records
 from pme._runs.checkpoint import Checkpoint
 from pme._runs.outputs import Layout
 
-SAVED = Path(__file__).parent / "saved"
 INPUTS = pme.Gaussian({"a": 0, "b": 0}, [[1, 0.5], [0.5, 1]])
 X = np.random.default_rng(0).normal(size=(6, 2))
 Y = X @ [[1.0], [2.0]]
