@@ -20,6 +20,7 @@ lint: build
 	RUSTDOCFLAGS="-D warnings" cargo doc --locked --profile test --no-deps -p pme-core
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest pme._core --mypy-config-file pyproject.toml
 
