@@ -16,6 +16,7 @@ from pme._cli.command import _parser, main
 
 pytestmark = pytest.mark.usefixtures("few_resamples")
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+DECIMAL = re.compile(r"\d+\.\d+")
 
 
 @pytest.fixture(autouse=True)
@@ -26,9 +27,14 @@ def elsewhere(tmp_path, monkeypatch):
     plt.close("all")
 
 
-def skeleton(text):
-    """Return the words of a printout. Its last digits may depend on the processor."""
-    return re.sub(r"\d\.\d+", "#", text).split()
+def assert_same_printout(shown, printed):
+    """The words are the same. Figures may differ by what another processor does to a fit."""
+    words, figures = zip(
+        *((DECIMAL.sub("#", text).split(), DECIMAL.findall(text)) for text in (shown, printed)),
+        strict=True,
+    )
+    assert words[0] == words[1], printed
+    assert list(map(float, figures[0])) == pytest.approx(list(map(float, figures[1])), abs=0.011)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -44,7 +50,7 @@ def test_page(page, capsys):
             ]
             assert not any(map(main, commands))
         elif language == "text":
-            assert skeleton(code) == skeleton(printed)
+            assert_same_printout(code, printed)
         printed = capsys.readouterr().out
     for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
         assert (page.parent / target).exists()

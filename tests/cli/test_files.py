@@ -45,13 +45,13 @@ def run(tmp_path, capsys):
     return run
 
 
-def check(outcome, frame=FRAME, names=None, told=""):
+def check(outcome, frame=FRAME, names=None, told=None):
     result, err = outcome
     assert result is not None, err
     assert result["names"] == (names or list(frame.columns.drop("y")))
     assert result["runs"] == len(frame)
     assert_allclose(result["lmg"], pme.from_linear(frame, "y").lmg, atol=1e-9)
-    assert told in err
+    assert told in err if told else not err, err
 
 
 def zipped(**parts):
@@ -114,8 +114,8 @@ def test_summaries_are_known_by_their_values(run, content):
 def test_the_centre_of_a_design_stays(run, offset, centres):
     design = pd.concat([CUBE, 0 * CUBE[:centres]]) + offset
     design["y"] = design @ [1.37, 2.11, 0.53]
-    check(run(design), design)
-    check(run(design[::-1]), design)
+    check(run(design), design, told="was kept as a run")
+    check(run(design[::-1]), design, told="line 2 was kept as a run")
     check(run(below("mean", "std", frame=design)), design, told="totals: lines")
 
 
@@ -126,7 +126,7 @@ def test_runs_are_not_taken_for_summaries(run):
     switches["y"] = switches @ [1, 2, 3] + np.random.default_rng(0).integers(0, 3, 200)
     check(run(switches.sort_values("y")), switches)
     graded = FRAME.assign(a=["good", "average"] * 15)
-    check(run(graded), graded)
+    check(run(graded), graded, told="'a' is taken for a category")
 
 
 def test_a_row_beyond_a_summary_is_not_guessed(run):
@@ -150,7 +150,8 @@ BOOKKEEPING = {
 def test_bookkeeping_is_left_out_until_it_is_named(run, columns):
     frame, first = pd.DataFrame(columns).join(FRAME), next(iter(columns))
     check(run(frame), told=f"left out column {first!r}")
-    check(run(frame, "--inputs", f"{first},a"), frame[[first, "a", "y"]])
+    told = "is taken for a category" if first == "Pattern" else None
+    check(run(frame, "--inputs", f"{first},a"), frame[[first, "a", "y"]], told=told)
 
 
 @pytest.mark.parametrize(
@@ -206,7 +207,8 @@ def test_leading_zeros_make_a_code(run):
     ids=lambda each: each[:12] if isinstance(each, str) else "",
 )
 def test_headers(run, content, names):
-    check(run(content), names=names)
+    has_titles = content.startswith(("% Model", "#NAME", "% Date"))
+    check(run(content), names=names, told="left out as titles" if has_titles else None)
 
 
 def test_outputs_in_a_second_file(run, tmp_path):
@@ -221,7 +223,7 @@ def test_outputs_in_a_second_file(run, tmp_path):
     FRAME["y"].to_csv(path, index=False, header=False, sep=";", decimal=",")
     check(run(inputs.to_csv(index=False, sep=";", decimal=","), path, output=()))
     FRAME[["y"]].assign(run=SHUFFLED).to_csv(path, index=False)
-    check(run(inputs.assign(run=SHUFFLED), path))
+    check(run(inputs.assign(run=SHUFFLED), path), told="left out column 'run'")
     assert "'run' must be the same in both files" in run(inputs.assign(run=ROWS), path)[1]
 
 
@@ -233,7 +235,7 @@ def test_other_tools_missing_values(run, cell, write):
     frame.loc[3, "a"] = cell
     content = write(frame) if write else frame
     assert f"missing or infinite value; got {cell!r} in line 5" in run(content)[1]
-    check(run(content, "--missing", "drop"), FRAME.drop(3))
+    check(run(content, "--missing", "drop"), FRAME.drop(3), told="dropped 1 of 30 rows")
 
 
 PACKERS = [gzip.compress, bz2.compress, lzma.compress, lambda content: zipped(runs=content)]
