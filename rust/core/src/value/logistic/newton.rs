@@ -4,6 +4,9 @@
 //! factor of e in each step. So convergence is judged by the loss, never by the coefficients.
 
 use super::likelihood::{Pass, Rows, Sums};
+use crate::data::Matrix;
+use crate::linalg::Cholesky;
+use crate::stats::dot;
 use crate::{Error, Result, Run};
 
 /// A fit ends when the Newton decrement, times the most that a margin still moves, is below this.
@@ -46,7 +49,6 @@ pub(super) struct Fit {
 #[derive(Default)]
 pub(super) struct Newton {
     sums: Sums,
-    factor: Vec<f64>,
     point: Vec<f64>,
     trial: Vec<f64>,
     step: Vec<f64>,
@@ -95,17 +97,21 @@ impl Newton {
     /// Goes from the trial point of the last pass to the least loss, and returns that.
     fn descend(&mut self, problem: &Problem, variables: &[usize], run: &Run) -> Result<f64> {
         // The most that a margin has moved since the Hessian was summed.
-        let (mut drift, mut passes) = (0.0, 0);
+        let (mut drift, mut passes, mut kept) = (0.0, 0, None);
         loop {
             self.point.clone_from(&self.trial);
             let loss = self.sums.loss;
             if loss < problem.separating {
                 return Ok(0.0);
             }
-            if drift == 0.0 {
-                self.factorise()?;
-            }
-            let decrement = self.solve();
+            let factor = match kept.take().filter(|_| drift > 0.0) {
+                Some(factor) => kept.insert(factor),
+                None => kept.insert(self.factorised()?),
+            };
+            // The decrement is twice the decrease that Newton's step predicts.
+            let whitened = factor.forward(&self.sums.score);
+            let decrement = dot(&whitened, &whitened);
+            self.step = factor.backward(&whitened);
             let moves = self.step.iter().zip(variables).map(|(step, &at)| step * problem.sizes[at]);
             let reach: f64 = moves.map(f64::abs).sum();
             if decrement * (drift + reach).min(LARGEST_MOVE) < TOLERANCE {
@@ -139,56 +145,19 @@ impl Newton {
         }
     }
 
-    /// Finds the Cholesky factor of the Hessian, with as large a ridge as that takes.
-    fn factorise(&mut self) -> Result<()> {
-        let mut ridge = RIDGE.0;
-        while !cholesky(&self.sums.hessian, self.point.len(), ridge, &mut self.factor) {
-            ridge *= 10.0;
-            if ridge > 1.0 {
-                return Err(stalled(f64::INFINITY));
-            }
-        }
-        Ok(())
+    /// The Cholesky factor of the Hessian, with as large a ridge as that takes.
+    fn factorised(&self) -> Result<Cholesky> {
+        let (count, hessian) = (self.point.len(), &self.sums.hessian);
+        let ridged = |ridge: f64| {
+            Matrix::from_fn(count, count, |row, column| match hessian[column * count + row] {
+                entry if row == column => entry * (1.0 + ridge) + RIDGE.1,
+                entry => entry,
+            })
+        };
+        let ridges = std::iter::successors(Some(RIDGE.0), |ridge| Some(10.0 * ridge));
+        let mut matrices = ridges.take_while(|&ridge| ridge <= 1.0).map(ridged);
+        matrices.find_map(|own| Cholesky::of(own).ok()).ok_or_else(|| stalled(f64::INFINITY))
     }
-
-    /// Finds Newton's step, and returns the decrement: twice the decrease that it predicts.
-    fn solve(&mut self) -> f64 {
-        let (count, step) = (self.point.len(), &mut self.step);
-        step.clone_from(&self.sums.score);
-        for (at, row) in self.factor.chunks_exact(count).enumerate() {
-            step[at] = (step[at] - dot(&row[..at], step)) * row[at];
-        }
-        let decrement = dot(step, step);
-        for (at, row) in self.factor.chunks_exact(count).enumerate().rev() {
-            step[at] *= row[at];
-            let solved = step[at];
-            step[..at].iter_mut().zip(row).for_each(|(entry, factor)| *entry -= factor * solved);
-        }
-        decrement
-    }
-}
-
-/// Writes the lower factor with its diagonal inverted, and tells whether all pivots were positive.
-fn cholesky(matrix: &[f64], count: usize, ridge: f64, factor: &mut Vec<f64>) -> bool {
-    factor.clear();
-    factor.extend_from_slice(matrix);
-    for at in 0..count {
-        let (earlier, rest) = factor.split_at_mut(at * count);
-        let row = &mut rest[..=at];
-        for (column, above) in earlier.chunks_exact(count).enumerate() {
-            row[column] = (row[column] - dot(&row[..column], above)) * above[column];
-        }
-        let pivot = row[at] * (1.0 + ridge) + RIDGE.1 - dot(&row[..at], row);
-        if pivot.is_nan() || pivot <= 0.0 {
-            return false;
-        }
-        row[at] = pivot.sqrt().recip();
-    }
-    true
-}
-
-fn dot(one: &[f64], other: &[f64]) -> f64 {
-    one.iter().zip(other).map(|(a, b)| a * b).sum()
 }
 
 fn stalled(decrement: f64) -> Error {
