@@ -86,13 +86,15 @@ class EmpiricalRows:
             Z[:, -1] = pool.query(Z[:, near], p=np.inf, distance_upper_bound=_SAME_ROW)[1]
         return Z
 
-    def _redraws(self, Z: FloatArray, lent: FloatArray, drawn: BoolArray, count: int) -> FloatArray:
-        """Return ``count`` redraws of each row, with the row of ``lent`` beside it as the donor."""
+    def _redraws(
+        self, Z: FloatArray, donated: FloatArray, drawn: BoolArray, count: int
+    ) -> FloatArray:
+        """Return ``count`` redraws of each row, whose donor is the same row of ``donated``."""
         if not len(Z):
             return np.zeros((0, count, self.law.dimension))
         rows = np.arange(len(Z))
         donors, counts = np.tile(rows[:, None], count), np.array([len(Z)])
-        return self.law.redraw(Z, lent, donors, rows, drawn[None, self.varies], counts, Work(1))
+        return self.law.redraw(Z, donated, donors, rows, drawn[None, self.varies], counts, Work(1))
 
 
 class EmpiricalDraws(Draws):

@@ -82,7 +82,7 @@ class ScoreLaw(ABC):
     def redraw(
         self,
         Z: FloatArray,
-        lent: FloatArray,
+        donated: FloatArray,
         donors: IntArray,
         places: IntArray,
         drawn: BoolArray,
@@ -91,9 +91,9 @@ class ScoreLaw(ABC):
     ) -> FloatArray:
         """Return the wanted values, ``(places, draws, wanted)``, for pieces of rows of Z.
 
-        The donors of row i are the rows ``donors[i]`` of ``lent``, but where it needs neighbours.
+        Row i has the donors ``donated[donors[i]]``, but where it needs neighbours.
         """
-        rows = Z, lent, donors.astype(np.uintp), places.astype(np.uintp)
+        rows = Z, donated, donors.astype(np.uintp), places.astype(np.uintp)
         nanoseconds = 1e9 * self.cost * len(places) * donors.shape[1]
         scores = self.scores_in(drawn)
         values = self.bootstrap.redraw(rows, scores, counts.tolist(), nanoseconds, work)
@@ -153,7 +153,7 @@ class ScoreDraws:
         return Points(X[:, 0], Z)
 
     def with_donors(self, block: int) -> tuple[FloatArray, FloatArray, NDArray[np.uintp]]:
-        """Return a block's coordinates, those that are lent to it, and each row's donors."""
+        """Return a block's coordinates, those of its pool of donors, and each row's donors."""
         donors = self._donors_in(block, self.law.draw_count).astype(np.uintp)
         return self._coordinates(block, half=0), self._coordinates(block, half=1), donors
 
@@ -161,8 +161,8 @@ class ScoreDraws:
         """Return redraws, without their coordinates."""
         number = int(pieces.firsts[0]) // BLOCK
         donors = self._donors_in(number, draw_count)
-        lent, places = self._lent(number), pieces.rows % BLOCK
-        X = self.law.redraw(block.Z, lent, donors, places, pieces.drawn, pieces.counts, work)
+        donated, places = self._donated(number), pieces.rows % BLOCK
+        X = self.law.redraw(block.Z, donated, donors, places, pieces.drawn, pieces.counts, work)
         return [Points(X[:, draw], X[:, draw, :0]) for draw in range(draw_count)]
 
     def redraw_alike(
@@ -171,7 +171,7 @@ class ScoreDraws:
         """Redraw each row several times, with the same evenly spread donors."""
         donors = np.tile(np.arange(draw_count) * REPLICATES, (len(points), 1))
         rows = np.arange(len(points))
-        X = self.law.redraw(points.Z, self._lent(0), donors, rows, drawn, counts, work)
+        X = self.law.redraw(points.Z, self._donated(0), donors, rows, drawn, counts, work)
         X = X.reshape(-1, self.dimension)
         return Points(X, X[:, :0])
 
@@ -189,7 +189,7 @@ class ScoreDraws:
             [np.arange(BLOCK), *(rng.permutation(BLOCK) for _ in range(1, draw_count))]
         )
 
-    def _lent(self, block: int) -> FloatArray:
+    def _donated(self, block: int) -> FloatArray:
         return self._donors.get(block, lambda number: self._coordinates(number, half=1))
 
     def _coordinates(self, block: int, half: int) -> FloatArray:

@@ -37,9 +37,9 @@ impl Fused {
         nanoseconds: f64,
         work: Work,
     ) -> PyResult<FusedRows> {
-        let (rows, lent, donors) =
+        let (rows, donated, donors) =
             (row_major(&redraws.0)?, row_major(&redraws.1)?, row_major(&redraws.2)?);
-        let job = |run: &_| self.0.rows(first, rows, lent, donors, run);
+        let job = |run: &_| self.0.rows(first, rows, donated, donors, run);
         work.run_expecting(redraws.0.py(), nanoseconds, job).map(FusedRows)
     }
 

@@ -265,10 +265,10 @@ impl Kernel for Task<'_> {
                             .zip(donor(draw))
                             .for_each(|(entry, score)| *entry = scale * score);
                     }
-                    let lent =
+                    let donated =
                         if searches.is_empty() && spread.is_none() { donor(draw) } else { row };
                     for (gap, &pivot) in gaps.iter_mut().zip(factor.pivots()) {
-                        *gap = own[pivot] - lent[pivot];
+                        *gap = own[pivot] - donated[pivot];
                     }
                     multiply(&gaps, coefficients.as_chunks().0, &mut shifts);
                     let mut shift = shifts.as_flattened().iter();
@@ -276,7 +276,7 @@ impl Kernel for Task<'_> {
                     for (value, table) in row.iter_mut().zip(&law.tables) {
                         let column = table.column;
                         let shift = if drawn[column] { shift.next() } else { None };
-                        *value = table.value(shift.map_or(own[column], |by| lent[column] + by));
+                        *value = table.value(shift.map_or(own[column], |by| donated[column] + by));
                     }
                 }
             }

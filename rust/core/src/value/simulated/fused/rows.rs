@@ -1,4 +1,4 @@
-//! A block of base rows, with their lenders and their predictions, in tiles.
+//! A block of base rows, with their donors and their predictions, in tiles.
 
 use super::{Fused, TILE, Tile};
 use crate::simd::{Kernel, Lanes};
@@ -13,9 +13,9 @@ pub(super) struct Base {
     /// Its number in the design, which picks its posterior draw.
     pub number: usize,
     pub scores: Vec<Tile>,
-    /// The scores of the lenders, draw after draw.
-    pub lent: Vec<Tile>,
-    /// For each row, the rows of the sample behind it and behind its first lender.
+    /// The scores of the donors, draw after draw.
+    pub donated: Vec<Tile>,
+    /// For each row, the rows of the sample behind it and behind its first donor.
     pub origins: [(usize, usize); TILE],
     pub features: Vec<Tile>,
     /// The sum of the model's terms, and its prediction.
@@ -44,7 +44,7 @@ impl Fused {
         &self,
         first: usize,
         rows: &[f64],
-        lent: &[f64],
+        donated: &[f64],
         donors: &[usize],
         run: &Run,
     ) -> Result<Rows> {
@@ -53,7 +53,7 @@ impl Fused {
         if !rows.len().is_multiple_of(stride * TILE)
             || donors.is_empty()
             || !donors.len().is_multiple_of(count)
-            || donors.iter().any(|&donor| donor >= lent.len() / stride)
+            || donors.iter().any(|&donor| donor >= donated.len() / stride)
         {
             return Err(Error::invalid("rows", "be whole tiles, and match the donors", count));
         }
@@ -64,7 +64,7 @@ impl Fused {
                     fused: self,
                     number: first / TILE + at,
                     rows: &rows[at * TILE * stride..][..TILE * stride],
-                    lent,
+                    donated,
                     donors: &donors[at * TILE * draws..][..TILE * draws],
                 })
             };
@@ -79,7 +79,7 @@ struct Transpose<'a> {
     fused: &'a Fused,
     number: usize,
     rows: &'a [f64],
-    lent: &'a [f64],
+    donated: &'a [f64],
     donors: &'a [usize],
 }
 
@@ -88,27 +88,26 @@ impl Kernel for Transpose<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(self, lanes: L) -> Base {
-        let Self { fused, number, rows, lent: lenders, donors } = self;
+        let Self { fused, number, rows, donated: pool, donors } = self;
         let (width, draws) = (fused.law.width, donors.len() / TILE);
         let mut scores = vec![Tile::default(); width];
-        let (mut lent, mut origins) = (vec![Tile::default(); draws * width], [(0, 0); TILE]);
+        let (mut donated, mut origins) = (vec![Tile::default(); draws * width], [(0, 0); TILE]);
         let place = |tiles: &mut [Tile], row: &[f64], at: usize| {
             tiles.iter_mut().zip(row).for_each(|(tile, &score)| tile.0[at] = score as f32);
         };
         for (at, row) in rows.chunks_exact(width + 1).enumerate() {
-            let lender = |draw: usize| &lenders[donors[at * draws + draw] * (width + 1)..];
+            let donor = |draw: usize| &pool[donors[at * draws + draw] * (width + 1)..];
             place(&mut scores, row, at);
-            for (draw, tiles) in lent.chunks_exact_mut(width).enumerate() {
-                place(tiles, lender(draw), at);
+            for (draw, tiles) in donated.chunks_exact_mut(width).enumerate() {
+                place(tiles, donor(draw), at);
             }
-            origins[at] =
-                (row[width] as usize, lender(0)[width] as usize % fused.law.pool().rows());
+            origins[at] = (row[width] as usize, donor(0)[width] as usize % fused.law.pool().rows());
         }
         let mut features = Vec::with_capacity(fused.features.len());
         for at in 0..fused.features.len() {
             features.push(fused.look_up(at, &scores[fused.score_of(at)]));
         }
         let outputs = fused.model.predict(lanes, number, &features, None);
-        Base { number, scores, lent, origins, features, outputs }
+        Base { number, scores, donated, origins, features, outputs }
     }
 }

@@ -38,7 +38,8 @@ impl Fused {
                 && each.first.saturating_add(each.count) <= tiles.len()
         };
         let own = |tile: &&Base| {
-            tile.lent.len() == draws * self.law.width && tile.features.len() == self.features.len()
+            tile.donated.len() == draws * self.law.width
+                && tile.features.len() == self.features.len()
         };
         if !requests.iter().all(fits) || !tiles.iter().all(own) {
             return Err(Error::invalid("requests", "match the law and the rows", tiles.len()));
@@ -141,11 +142,11 @@ impl<'a> Plan<'a> {
 
 struct Scratch<'a> {
     fused: &'a Fused,
-    /// For a known score, its distance from the lender's. For a drawn one, its new value.
+    /// For a known score, its distance from the donor's. For a drawn one, its new value.
     scores: Vec<Tile>,
     features: Vec<Tile>,
-    /// The lenders' scores, with those of neighbours in the clusters that are searched.
-    lent: Vec<Tile>,
+    /// The donors' scores, with those of neighbours in the clusters that are searched.
+    donated: Vec<Tile>,
     nearest: Donors,
     query: Vec<f64>,
 }
@@ -157,7 +158,7 @@ impl<'a> Scratch<'a> {
             fused,
             scores: tiles(width),
             features: tiles(fused.features.len()),
-            lent: tiles(draws * width),
+            donated: tiles(draws * width),
             nearest: Donors::new(draws),
             query: vec![0.0; width],
         }
@@ -168,12 +169,12 @@ impl<'a> Scratch<'a> {
     fn inner_variances<L: Lanes>(&mut self, lanes: L, plan: &Plan, base: &Base) -> Tile {
         let width = self.scores.len();
         if !plan.searches.is_empty() {
-            self.borrow_from_neighbours(lanes, plan, base);
+            self.take_from_neighbours(lanes, plan, base);
         }
-        let lenders = if plan.searches.is_empty() { &base.lent } else { &self.lent };
+        let donors = if plan.searches.is_empty() { &base.donated } else { &self.donated };
         let (mut changes, mut squares) = (Tile::default(), Tile::default());
-        for lent in lenders.chunks_exact(width) {
-            redraw::<L>(plan, &base.scores, lent, &mut self.scores);
+        for donated in donors.chunks_exact(width) {
+            redraw::<L>(plan, &base.scores, donated, &mut self.scores);
             for (at, feature) in self.features.iter_mut().enumerate() {
                 *feature = if plan.moved[at] {
                     self.fused.look_up(at, &self.scores[self.fused.score_of(at)])
@@ -190,7 +191,7 @@ impl<'a> Scratch<'a> {
                 squares.0[at] += change * change;
             }
         }
-        let draws = (lenders.len() / width) as f32;
+        let draws = (donors.len() / width) as f32;
         for (square, change) in squares.0.iter_mut().zip(changes.0) {
             *square = (*square - change * change / (draws + 1.0)) / draws;
         }
@@ -198,19 +199,19 @@ impl<'a> Scratch<'a> {
     }
 
     #[inline(always)]
-    fn borrow_from_neighbours<L: Lanes>(&mut self, lanes: L, plan: &Plan, base: &Base) {
+    fn take_from_neighbours<L: Lanes>(&mut self, lanes: L, plan: &Plan, base: &Base) {
         let law = &self.fused.law;
-        self.lent.copy_from_slice(&base.lent);
+        self.donated.copy_from_slice(&base.donated);
         for Search { cluster, metric } in plan.searches {
             for at in 0..TILE {
                 for &column in metric {
                     self.query[column] = f64::from(base.scores[column].0[at]);
                 }
                 law.pool().search(lanes, metric, &self.query, base.origins[at], &mut self.nearest);
-                let lenders = self.lent.chunks_exact_mut(law.width);
-                for (lent, &(_, donor)) in lenders.zip(&self.nearest.nearest) {
+                let donors = self.donated.chunks_exact_mut(law.width);
+                for (donated, &(_, donor)) in donors.zip(&self.nearest.nearest) {
                     for &column in *cluster {
-                        lent[column].0[at] = law.sample[donor * law.width + column] as f32;
+                        donated[column].0[at] = law.sample[donor * law.width + column] as f32;
                     }
                 }
             }
@@ -218,19 +219,19 @@ impl<'a> Scratch<'a> {
     }
 }
 
-/// Matheron's rule: the lender's scores, moved by the regression on the gaps in the known ones.
+/// Matheron's rule: the donor's scores, moved by the regression on the gaps in the known ones.
 #[inline(always)]
-fn redraw<L: Lanes>(plan: &Plan, own: &[Tile], lent: &[Tile], scores: &mut [Tile]) {
+fn redraw<L: Lanes>(plan: &Plan, own: &[Tile], donated: &[Tile], scores: &mut [Tile]) {
     for &pivot in &plan.pivots {
         let mut gaps = own[pivot];
-        for (gap, lent) in gaps.0.iter_mut().zip(&lent[pivot].0) {
-            *gap -= lent;
+        for (gap, donated) in gaps.0.iter_mut().zip(&donated[pivot].0) {
+            *gap -= donated;
         }
         scores[pivot] = gaps;
     }
     let mut start = 0;
     for &(target, end) in &plan.targets {
-        let mut score = lent[target];
+        let mut score = donated[target];
         for &(pivot, slope) in &plan.slopes[start..end] {
             for (sum, &gap) in score.0.iter_mut().zip(&scores[pivot].0) {
                 *sum = fused::<L>(slope, gap, *sum);
