@@ -6,7 +6,7 @@ from common import THREADS, Targets, best_time
 from real import codes
 
 from pme import _core
-from pme._games.source import membership
+from pme._games.coalitions import membership
 from pme._support.work import Work
 
 FOLDS = 5

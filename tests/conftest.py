@@ -18,4 +18,4 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def few_resamples(monkeypatch):
-    monkeypatch.setattr("pme._intervals.resampling._MOST", 100)
+    monkeypatch.setattr("pme._intervals.bootstrap._MOST", 100)

@@ -10,8 +10,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from pme._core import __version__
-from pme._estimators.forest.estimator import ProjectedForest
-from pme._estimators.neighbors import Neighbors
+from pme._estimators.direct import Neighbors, ProjectedForest
 from pme._estimators.settings import DoubleLoop, Goda, PickFreeze, Surrogate
 from pme._games.game import Game
 from pme._games.sampled import Allocation, SampledGame, Sampling

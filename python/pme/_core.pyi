@@ -1,17 +1,23 @@
 from collections.abc import Callable
-from typing import Any, final
+from typing import Any, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pme._estimators.surrogate.analysis import Question
+from pme._estimators.analysis import Question
+from pme._estimators.direct import Neighbors, ProjectedForest
+from pme._games.coalitions import TimeBudget
 from pme._input.table import Table
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
 
+_Remarks: TypeAlias = list[tuple[str, bool]]
+_Shared: TypeAlias = tuple[dict[str, Any], _Remarks]
+
 __version__: str
 CHAINS: int
 SIMD_LEVELS: list[str]
+SINGULAR: float
 TILE: int
 TRUSTED: float
 TRUSTED_EXACT: float
@@ -33,8 +39,10 @@ def sample(
     players: int,
     varies: bool,
     tol: float | None,
-    effort: tuple[float, int, int],
-) -> tuple[list[float], list[float], int, bool]: ...
+    target: tuple[float | None, float],
+    budget: int | None,
+    seed: int,
+) -> tuple[list[float], list[float], int, _Remarks]: ...
 def redraw_elliptical(
     precision: FloatArray,
     z: FloatArray,
@@ -59,12 +67,13 @@ def undetermined(
 ) -> BoolArray: ...
 def analyze(
     table: Table,
+    method: Neighbors | ProjectedForest | None,
     question: Question,
     exact: list[int],
     plugins: tuple[object, object, object],
-    workers: Callable[[bytes, list[bytes], float, float], list[bytes]] | None,
+    workers: tuple[Callable[[bytes, list[bytes], float, float], list[bytes]], int] | None,
     work: Work,
-) -> tuple[list[dict[str, Any]], list[tuple[str, bool]]]: ...
+) -> tuple[list[dict[str, Any]], _Remarks]: ...
 
 @final
 class Job:
@@ -85,35 +94,6 @@ class BuiltInLaw:
     def of_draws(table: Table, work: Work) -> BuiltInLaw: ...
 
 @final
-class Forest:
-    def __new__(
-        cls,
-        codes: NDArray[np.uint16],
-        categorical: BoolArray,
-        y: FloatArray,
-        trees: int,
-        seed: int,
-        work: Work,
-    ) -> Forest: ...
-    def explained(self, known: BoolArray, parts: list[list[int]], work: Work) -> FloatArray: ...
-    def gains(self, known: BoolArray, work: Work) -> FloatArray: ...
-
-@final
-class Neighbors:
-    def __new__(
-        cls,
-        x: FloatArray,
-        owners: list[int],
-        categorical: BoolArray,
-        y: FloatArray,
-        k: int,
-        by_count: list[float] | None,
-        work: Work,
-    ) -> Neighbors: ...
-    def lattice(self, search: str, shard: tuple[int, int], work: Work) -> FloatArray: ...
-    def selected(self, membership: BoolArray, queries: list[int], work: Work) -> FloatArray: ...
-
-@final
 class Logistic:
     def __new__(
         cls,
@@ -127,25 +107,31 @@ class Logistic:
     ) -> Logistic: ...
     def extremes(self) -> tuple[float, float]: ...
     def coefficients(self) -> FloatArray: ...
-    def lattice(self, work: Work) -> FloatArray: ...
-    def selected(self, membership: BoolArray, work: Work) -> FloatArray: ...
+    def shares(self, budget: TimeBudget, seed: int, work: Work) -> _Shared: ...
+    def lattice_seconds(self, budget: TimeBudget) -> float | None: ...
 
 @final
-class QuadraticForm:
+class Correlations:
+    def __new__(cls, matrix: FloatArray) -> Correlations: ...
+    def precision(self) -> FloatArray: ...
+    def collinear(self) -> BoolArray: ...
+    def coefficients(self, with_output: FloatArray, resolution: float) -> FloatArray: ...
+
+@final
+class LinearModel:
     def __new__(
-        cls, matrix: FloatArray, vector: FloatArray, sizes: list[int], tolerance: float
-    ) -> QuadraticForm: ...
-    def lattice(self, work: Work) -> FloatArray: ...
-    def selected(self, membership: BoolArray, work: Work) -> FloatArray: ...
-    def random_orders(self, seeds: list[int], pairs: int, work: Work) -> FloatArray: ...
-    def sweep(
+        cls, correlations: Correlations, sizes: list[int], coefficients: FloatArray
+    ) -> LinearModel: ...
+    def shares(self, budget: TimeBudget, seed: int, work: Work) -> _Shared: ...
+    def shares_through(
         self,
-        orders: list[list[int]],
-        seeds: list[int],
-        rivals: list[bool],
-        sweeps: tuple[int, int],
+        transform: Callable[[FloatArray], FloatArray],
+        budget: TimeBudget,
+        seed: int,
         work: Work,
-    ) -> list[tuple[list[int], list[float], list[float]]]: ...
+    ) -> _Shared: ...
+    def values(self, membership: BoolArray, work: Work) -> FloatArray: ...
+    def lattice_seconds(self, budget: TimeBudget) -> float | None: ...
 
 @final
 class Binned:

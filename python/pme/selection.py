@@ -8,8 +8,7 @@ from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from pme._estimators.forest.estimator import ProjectedForest
-from pme._estimators.neighbors import Neighbors
+from pme._estimators.direct import Neighbors, ProjectedForest
 from pme._estimators.settings import Surrogate
 from pme._input.labels import keys_of
 from pme._routes.data import from_data

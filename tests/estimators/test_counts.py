@@ -14,7 +14,7 @@ ROWS = CELLS.repeat(COUNTS, axis=0)
 
 @pytest.fixture(autouse=True)
 def _few_resamples(monkeypatch):
-    monkeypatch.setattr("pme._intervals.resampling._MOST", 100)
+    monkeypatch.setattr("pme._intervals.bootstrap._MOST", 100)
 
 
 def fit(rows, **options):

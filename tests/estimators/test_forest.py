@@ -137,12 +137,10 @@ def test_warnings():
         forest(X[:100], X[:100, 0])
 
 
-def test_a_pme_that_is_sampled_from_few_trees_is_flagged(monkeypatch):
-    monkeypatch.setattr("pme._estimators.forest.games._SAMPLER_SECONDS", 0)
+def test_sampled_shares_of_a_sum():
     X = uniform(300, 3)
-    with pytest.warns(pme.PmeWarning, match="sampled from few trees"):
-        result = forest(X, X.sum(axis=1), coalitions=pme.Sampling(budget=2000))
-    assert_allclose(result.shapley / result.q2, 1 / 3, atol=0.08)
+    result = forest(X, X.sum(axis=1), coalitions=pme.Sampling(budget=2000))
+    assert_allclose(np.array([result.shapley, result.pme]) / result.q2, 1 / 3, atol=0.08)
 
 
 def test_refusals():

@@ -9,7 +9,6 @@ import pme
 from class_counts import exact_shares
 from helpers import assert_same_shares, equicorrelated, misallocated, normals
 from pme import _core
-from pme._estimators.linear import sampler
 
 INDICES = ("pme", "shapley", "first_order", "total_order")
 QUICK, LOOSE = pme.Sampling(standard_error=0.003), pme.Sampling(standard_error=0.01)
@@ -108,27 +107,9 @@ def test_a_default_target_that_is_far_off_brings_a_note():
     assert any("may still misplace over 1% of the proportional" in note for note in result.notes)
 
 
-@pytest.mark.parametrize(("bias", "kept"), [(0, 2), (0.03, 1)])
-def test_a_round_that_still_drifts_is_burn_in(bias, kept):
-    early, late = 1 + 0.04 * np.random.default_rng(0).normal(size=(2, 8, 300))
-    early[:, :50] += bias
-    rounds = [sampler._Round(1, early, early**2), sampler._Round(2, late, late**2)]
-    assert len(sampler._settled(rounds)) == kept
-
-
-def test_chains_that_disagree_are_reported(monkeypatch):
-    """Without exchanges, near copies keep the roles that they start with."""
-    monkeypatch.setattr(sampler, "_RIVALRY", np.inf)
-    with pytest.warns(pme.PmeWarning, match="chains.*disagree"):
-        pme.linear_gaussian(
-            np.ones(20), near_copies(20, 1e-6), coalitions=pme.Sampling(budget=100_000)
-        )
-
-
 @pytest.mark.parametrize("gap", [0, 2e-10])
-def test_singular_and_nearly_singular_matrices_take_the_general_sampler(gap, monkeypatch):
+def test_singular_and_nearly_singular_matrices_against_the_lattice(gap):
     cov = equicorrelated(9, 0.5)[np.ix_(*[[0, *range(9)]] * 2)] + gap * np.eye(10)
-    monkeypatch.delattr(sampler.Sampler, "_run")
     sampled = pme.linear_gaussian(np.r_[1e-3, 1e-3, 1:9], cov, coalitions="sampled")
     assert_agrees(sampled, pme.linear_gaussian(np.r_[1e-3, 1e-3, 1:9], cov), atol=1e-5)
 

@@ -7,14 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pme import _core
-from pme._games.source import Quota
 from pme._input.players import player_names
 from pme._support import checks
 from pme._support.notes import Notes
 from pme._support.types import BoolArray, FloatArray, IntArray, Seed
-
-#: The default target for the largest standard error, times the players, as a share of the worth.
-_TARGET = 0.01
 
 
 @dataclass(frozen=True)
@@ -177,18 +173,31 @@ class SampledGame:
         if tol is not None and worth < -abs(tol):
             raise checks.invalid("function", "give all players together at least 0", worth)
         sampling = sampling or Sampling()
-        quota = Quota(self._values, sampling.budget or default_budget(players), False, generator)
+        quota = Quota(self._values, sampling.budget, False, generator)
         return sample(quota, players, worth, tol, sampling.standard_error, Notes())
 
 
-def default_budget(players: int) -> int:
-    """Return the number of values to spend where they are cheap."""
-    return max(128 * players**2, 200_000)
+@dataclass(frozen=True)
+class Quota:
+    """What one sampler may ask of one game.
 
+    Attributes
+    ----------
+    values : callable
+        From a ``(coalitions, players)`` matrix, and the number of each row's random substream, to
+        the values. Noise may differ between substreams, so that it averages out.
+    budget : int or None
+        The most coalitions to value, unless they are cheap.
+    varies : bool
+        Whether values differ from one substream to another.
+    rng : Generator
+        The source of the sampler's seed.
+    """
 
-def default_target(worth: float, players: int) -> float:
-    """Return the standard error at which sampling stops, unless the user wants another."""
-    return _TARGET * abs(worth) / players
+    values: Callable[[BoolArray, IntArray], FloatArray]
+    budget: int | None
+    varies: bool
+    rng: np.random.Generator
 
 
 def sample(
@@ -199,31 +208,13 @@ def sample(
     Sampling stops at the ``wanted`` standard error, or by default at a small share of what all
     players are ``worth``.
     """
-    target = wanted or default_target(worth, players)
-    effort = float(target), quota.budget, int(quota.rng.integers(2**63))
 
     def contiguous(members: BoolArray, streams: IntArray) -> FloatArray:
         return np.ascontiguousarray(quota.values(members, streams))
 
-    shares, errors, evaluations, disagree = _core.sample(
-        contiguous, players, quota.varies, tol, effort
+    seed = int(quota.rng.integers(2**63))
+    shares, errors, evaluations, remarks = _core.sample(
+        contiguous, players, quota.varies, tol, (wanted, worth), quota.budget, seed
     )
-    name = "Shapley value" if tol is None else "proportional value"
-    warn_of_shortfalls(name, max(errors), wanted, quota.budget, disagree, notes)
+    notes.adopt(remarks)
     return Allocation(np.array(shares), np.array(errors), evaluations)
-
-
-def warn_of_shortfalls(
-    name: str, error: float, wanted: float | None, budget: int, disagree: bool, notes: Notes
-) -> None:
-    """Warn if chains disagree, or if the largest standard error is above the one wanted."""
-    if disagree:
-        notes.warn(
-            f"the chains that sample the {name} disagree, so its errors may be understated; "
-            "give pme.Sampling a larger budget"
-        )
-    if wanted and error > wanted:
-        notes.warn(
-            f"the budget of {budget:,} values ended with a standard error of "
-            f"{error:.2g} on the {name}, above the target of {wanted:g}"
-        )

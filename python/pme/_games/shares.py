@@ -108,14 +108,14 @@ def allocate(values: FloatArray, names: tuple[str, ...], work: Work) -> Shares:
     return Shares(indices, {"explained": float(values[-1])}, game)
 
 
-def without_negatives(shares: Shares) -> Shares:
-    """Clip the shares that the noise of sampled values took below 0, and keep their sum."""
-    indices = dict(shares.indices)
-    for name in ("pme", "shapley"):
-        if (indices[name] < 0).any():
-            clipped = np.maximum(indices[name], 0)
-            indices[name] = clipped * shares.diagnostics["explained"] / (clipped.sum() or 1)
-    return replace(shares, indices=indices)
+def from_core(found: Mapping[str, Any], names: tuple[str, ...]) -> Shares:
+    """Return the shares that the core has found for players of these names."""
+    game = None
+    if found["game"] is not None:
+        players, values = found["game"]
+        game = adopt(values, tuple(names[at] for at in players))
+    diagnostics = {"explained": found["explained"], **found.get("diagnostics", {})}
+    return Shares(found["indices"], diagnostics, game, found["errors"])
 
 
 def gather(replicates: Sequence[Shares], name: str) -> FloatArray:

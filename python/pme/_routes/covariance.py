@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from pme._estimators.linear.moments import Moments
 from pme._estimators.linear.regression import Regression
-from pme._estimators.linear.solver import explain_blocks
-from pme._games.driver import Coalitions, check_coalitions
+from pme._estimators.linear.shares import explain_blocks
+from pme._games.coalitions import Coalitions, check_coalitions
 from pme._games.shares import add_diagnostics, restore_players, without_diagnostic
 from pme._input import matrices
 from pme._input.controls import assign_roles
@@ -94,7 +94,7 @@ def from_covariance(
     with Work(threads, None, progress) as work, work.stage("coalitions"):
         shares = regression.shares(players, coalitions, seed, work, notes)
     shares = add_diagnostics(shares, {"variance": np.asarray(cov, float).diagonal()[responses]})
-    unavailable = regression.unavailable(players) | explain_blocks(shares, notes)
+    unavailable = regression.unavailable(players) | explain_blocks(shares, coalitions)
     study = Study(
         names=roles.players,
         outputs=outputs if np.ndim(output) else None,

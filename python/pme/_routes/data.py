@@ -2,28 +2,23 @@
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
-from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pme import _core
-from pme._estimators.forest import estimator as forest
-from pme._estimators.forest.estimator import ForestEstimator, ProjectedForest
-from pme._estimators.neighbors import NeighborEstimator, Neighbors
+from pme._estimators.analysis import Question, analyze
+from pme._estimators.direct import Neighbors, ProjectedForest, check_distance
 from pme._estimators.settings import Surrogate
-from pme._estimators.surrogate.analysis import Question, analyze
 from pme._estimators.surrogate.runs import warn_of_reach
-from pme._games.driver import Coalitions, check_coalitions, enumerates
-from pme._games.shares import Shares, add_diagnostics, fill_constant, restore_players
-from pme._input.event import Event, check_event, occurs, read_targets
+from pme._games.coalitions import Coalitions, check_coalitions
+from pme._games.shares import add_diagnostics
+from pme._input.event import Event, check_event, occurs
 from pme._input.matching import as_law_holds_it
 from pme._input.table import Table, read_table
 from pme._input.wild import flag_heavy_weights, flag_wild_cells, flag_wild_runs
 from pme._laws.draws import draws_for, input_labels, input_names
-from pme._laws.stated import stated_law
+from pme._laws.stated import StatedLaw, stated_law
 from pme._results.events import under_distance
 from pme._results.result import Result
 from pme._results.study import Study
@@ -128,6 +123,8 @@ def from_data(
     method = _checked_method(method, weights=weights, clusters=clusters, inputs=inputs)
     event, confidence = check_event(event), checks.confidence(confidence)
     coalitions = check_coalitions(coalitions)
+    if isinstance(method, ProjectedForest):
+        check_distance(event)
     generator = checks.generator(rng, default=0)
     notes = Notes()
     with Work(threads, executor, progress) as work:
@@ -151,16 +148,12 @@ def from_data(
             flag_wild_runs(table, notes)
         flag_wild_cells(table, notes)
         flag_heavy_weights(table, notes)
-        if not isinstance(method, Surrogate):
-            shares, title = _without_a_model(
-                table, method, event, confidence, coalitions, generator, work, notes
-            )
-        else:
-            # Without an rng, the seed is the crate's default, 0.
-            question = Question(
-                event, confidence, coalitions, checks.seed(generator) ^ checks.seed(0)
-            )
-            shares, title = _by_surrogate(table, method, inputs, question, work, notes)
+        # Without an rng, the seed is the crate's default, 0.
+        question = Question(event, confidence, coalitions, checks.seed(generator) ^ checks.seed(0))
+        law = None
+        if inputs is not None:
+            table, law = _under_law(table, inputs, question.seed, notes)
+        shares, title = analyze(table, method, question, work, notes, law)
     if inputs is None:
         targets = table.Y if event is None else occurs(event, table.Y).astype(np.float64)
         of_rows = {"variance": variances(targets, table.weights)}
@@ -194,56 +187,10 @@ def _checked_method(method: object, **options: object) -> Surrogate | Neighbors 
     return method
 
 
-def _by_surrogate(
-    table: Table, method: Surrogate, inputs: Any, question: Question, work: Work, notes: Notes
-) -> tuple[list[Shares], str]:
-    """Return the shares of each output, and the method's title."""
-    if inputs is None:
-        return analyze(table, method, question, work, notes)
+def _under_law(table: Table, inputs: Any, seed: int, notes: Notes) -> tuple[Table, StatedLaw]:
+    """Return the table with the columns and codes of a stated law, and that law."""
     columns = input_names(inputs, None)
     labels, carried = input_labels(inputs, len(columns)), getattr(inputs, "_carried", None)
     table = as_law_holds_it(table, columns, labels, carried)
-    warn_of_reach(table, draws_for(inputs, len(columns), question.seed).base(0).X, notes)
-    return analyze(table, method, question, work, notes, stated_law(inputs, len(columns)))
-
-
-def _without_a_model(
-    table: Table,
-    method: Neighbors | ProjectedForest,
-    event: Event | None,
-    confidence: float | None,
-    coalitions: Coalitions,
-    generator: np.random.Generator,
-    work: Work,
-    notes: Notes,
-) -> tuple[list[Shares], str]:
-    """Return the same by an estimator that takes all rows for independent draws."""
-    targets, varying = read_targets(table.Y, event, table.outputs, notes)
-    named = table.outputs and tuple(compress(table.outputs, varying))
-    sample = replace(table, Y=targets[:, varying], outputs=named)
-    sample, active = sample.shuffled(generator).without_constants()
-    # A forced lattice that cannot fit is refused before any fitting.
-    enumerates(coalitions, len(sample.players), int(varying.sum()), copies=4, affordable=True)
-
-    seed, halves = checks.seed(generator), 1 if confidence is None else 2
-    estimator: NeighborEstimator | ForestEstimator
-    if isinstance(method, Neighbors):
-        sample.require_rows((method.k + 1) * halves, f"for k={method.k} neighbours")
-        estimator = NeighborEstimator(method, sample, event, coalitions, seed)
-        title, misled = repr(method), "neighbours"
-    else:
-        forest.check_distance(event)
-        sample.require_rows(forest.FEWEST_ROWS * halves, "for a forest")
-        estimator = ForestEstimator(method, sample, coalitions, seed)
-        title, misled = repr(method) if method.trees else "ProjectedForest()", "forest"
-    if not _core.recognise(sample, work)["independent"]:
-        notes.warn(
-            f"the rows are replicated, clustered or designed, which misleads the {misled}; the "
-            "default method allows for that"
-        )
-    with work.stage("coalitions"):
-        shares = estimator.shares(work, notes)
-    if confidence is not None:
-        with work.stage("intervals"):
-            shares = estimator.with_intervals(shares, confidence, work)
-    return fill_constant([restore_players(each, active) for each in shares], varying), title
+    warn_of_reach(table, draws_for(inputs, len(columns), seed).base(0).X, notes)
+    return table, stated_law(inputs, len(columns))

@@ -5,12 +5,11 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pme._estimators.linear.model import LinearGames, Regressors, standardized
-from pme._estimators.linear.solver import explain_blocks, linear_shares
-from pme._estimators.linear.target import GaussianEvent, TargetGames
-from pme._games.driver import Coalitions, check_coalitions
+from pme._estimators.linear.model import Regressors, standardized
+from pme._estimators.linear.shares import explain_blocks, linear_shares
+from pme._estimators.linear.target import GaussianEvent, target_shares
+from pme._games.coalitions import Coalitions, TimeBudget, check_coalitions
 from pme._games.shares import add_diagnostics, fill_constant
-from pme._games.timed import TimedGames
 from pme._input import matrices
 from pme._input.event import Event, check_event
 from pme._input.labels import Order, keys_of
@@ -104,11 +103,8 @@ def linear_gaussian(
         beta = beta[varying]
     standard, spreads = standardized(beta, deviations, correlation)
     by_player = np.argsort(players.owners, kind="stable")
-    variances = LinearGames(
-        Regressors(correlation[np.ix_(by_player, by_player)], players.owners[by_player]),
-        standard[:, by_player],
-    )
-    targets = None
+    regressors = Regressors(correlation[np.ix_(by_player, by_player)], players.owners[by_player])
+    models, events = regressors.models(standard[:, by_player]), []
     with np.errstate(over="ignore"):
         diagnostics, unavailable = {"variance": spreads**2}, {}
     if event is not None:
@@ -116,19 +112,19 @@ def linear_gaussian(
             GaussianEvent(event, each @ means, spread)
             for each, spread in zip(beta, spreads, strict=True)
         ]
-        targets = TargetGames(variances, events)
         p = np.array([each.probability for each in events])
         diagnostics = {"probability": p}
         if event.distance == "l2":
             diagnostics["variance"] = p * (1 - p)
         else:
             unavailable["variance"] = 'only an event with distance="l2" has shares of a variance'
+    budget = TimeBudget(coalitions, len(models))
     with Work(threads, None, progress) as work, work.stage("coalitions"):
-        if targets is None:
-            shares = linear_shares(variances, players.names, coalitions, seed, work, notes)
-        else:  # An event's game is no quadratic form, and no sum over blocks.
-            shares = TimedGames(targets, coalitions, seed, work).shares(players.names, notes)
-    unavailable |= explain_blocks(shares, notes)
+        if events:
+            shares = target_shares(models, events, players.names, budget, seed, work, notes)
+        else:
+            shares = linear_shares(models, players.names, budget, seed, work, notes)
+            unavailable |= explain_blocks(shares, coalitions)
     study = Study(
         names=players.names,
         outputs=outputs,

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from pme._estimators.linear.measures import RANGES
 from pme._estimators.linear.moments import Sample, sample_variances
 from pme._estimators.linear.regression import LinearEstimator, Regression
-from pme._estimators.linear.solver import explain_blocks
+from pme._estimators.linear.shares import explain_blocks
 from pme._estimators.logistic.design import Design, require_two_values
 from pme._estimators.logistic.intervals import with_intervals
 from pme._estimators.logistic.regression import NO_JOHNSON, UNAVAILABLE, LogisticEstimator
-from pme._games.driver import Coalitions, check_coalitions
+from pme._games.coalitions import Coalitions, check_coalitions
 from pme._games.shares import (
     Shares,
     add_diagnostics,
@@ -27,7 +27,7 @@ from pme._input.controls import assign_roles
 from pme._input.outputs import output_titles, varying_outputs
 from pme._input.table import read_table
 from pme._input.wild import flag_heavy_weights, flag_wild_cells, flag_wild_runs
-from pme._intervals.resampling import bootstrap, by_percentiles
+from pme._intervals.bootstrap import bootstrap, by_percentiles
 from pme._results.result import Result
 from pme._results.study import Study
 from pme._support import checks
@@ -189,9 +189,9 @@ def _gaussian(
     if confidence is not None:
         _note_reading(sample, notes)
         with work.stage("intervals"):
-            resamples = bootstrap(estimator, estimator.cost(regression, work), work)
+            resamples = bootstrap(estimator, estimator.cost(regression), work)
             shares = by_percentiles(shares, resamples, sample.clusters, confidence, RANGES)
-    return shares, regression.unavailable(players) | explain_blocks(shares, notes)
+    return shares, regression.unavailable(players) | explain_blocks(shares, estimator.coalitions)
 
 
 def _logistic(

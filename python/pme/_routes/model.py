@@ -5,15 +5,15 @@ from concurrent.futures import Executor
 from contextlib import ExitStack
 from typing import Any, Literal, TypeAlias
 
+from pme._estimators.analysis import Question, analyze
 from pme._estimators.goda import goda
 from pme._estimators.pick_freeze.budget import TUNING, Plan, require_runs
 from pme._estimators.pick_freeze.stages import pick_freeze
 from pme._estimators.settings import DoubleLoop, Goda, PickFreeze, Surrogate
 from pme._estimators.surrogate import planning
-from pme._estimators.surrogate.analysis import Question, analyze
 from pme._estimators.surrogate.planning import default_method, run_sequentially
 from pme._estimators.surrogate.runs import is_deterministic, table_of
-from pme._games.driver import Coalitions, check_coalitions
+from pme._games.coalitions import Coalitions, check_coalitions
 from pme._input.event import Event, check_event
 from pme._input.labels import law_names
 from pme._input.players import Players, form_players

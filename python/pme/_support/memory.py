@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from functools import cache
 from pathlib import Path
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -9,6 +10,7 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 _UNKNOWN = 64 * 2**30
 
 
+@cache
 def installed() -> int:
     """Return the bytes of memory of this machine, or of this container if that has less."""
     try:
@@ -22,9 +24,14 @@ def installed() -> int:
     return limit
 
 
+def for_lattices() -> float:
+    """Return the bytes that lattices may take, which leave a fifth of memory free."""
+    return 0.8 * installed()
+
+
 def lattice_fits(players: int, *, tables: int) -> bool:
-    """Tell whether ``tables`` arrays of one float per coalition leave a fifth of memory free."""
-    return players < 60 and 8 * tables << players <= 0.8 * installed()
+    """Tell whether ``tables`` arrays of one float per coalition fit."""
+    return players < 60 and 8 * tables << players <= for_lattices()
 
 
 def require_lattice(players: int, *, tables: int, way_out: str) -> None:

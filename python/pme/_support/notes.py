@@ -51,3 +51,8 @@ class Notes(list[str]):
         self.add(message)
         if new and not self._silent:
             _warn(message)
+
+    def adopt(self, remarks: list[tuple[str, bool]]) -> None:
+        """Record the core's remarks, each of which comes with whether it is a warning."""
+        for message, is_warning in remarks:
+            (self.warn if is_warning else self.add)(message)

@@ -28,8 +28,8 @@ def shapleys_joke(correlation: float = 0.9) -> Problem:
     >>> from pme import problems
     >>> problems.shapleys_joke().pme.round(2)
     array([1., 0.])
-    >>> problems.shapleys_joke().shapley.round(2)
-    array([0.59, 0.4 ])
+    >>> problems.shapleys_joke().shapley.round(3)
+    array([0.595, 0.405])
     """
     return _linear([1, 0], correlations(2, {(0, 1): correlation}))
 

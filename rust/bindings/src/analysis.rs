@@ -3,21 +3,19 @@
 use std::sync::Arc;
 
 use numpy::PyArray1;
-use pme_core::allocation::{Indices, Shares};
-use pme_core::analysis::{self, Effects, TRUSTED, TRUSTED_EXACT};
+use pme_core::allocation::Indices;
+use pme_core::analysis::{self, Effects, Method, Scale, TRUSTED, TRUSTED_EXACT};
 use pme_core::inference::Intervals;
 use pme_core::remote::Executor;
-use pme_core::value::Coalitions;
 use pme_core::{Distance, Event};
 use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyBytes, PyDict};
 
 use crate::convert::{exception, to_array};
 use crate::plugins::{Plugins, Workers};
+use crate::shares::{self, CoalitionsArgument, INDICES, Remarks, remarks};
 use crate::supervise::Work;
 use crate::table::Table;
-
-const INDICES: [&str; 4] = ["pme", "shapley", "first_order", "total_order"];
 
 /// The fields of Python's `Question`.
 #[derive(FromPyObject)]
@@ -26,6 +24,7 @@ struct Question<'py> {
     confidence: Option<f64>,
     coalitions: CoalitionsArgument,
     seed: u64,
+    memory: f64,
 }
 
 #[derive(FromPyObject)]
@@ -36,13 +35,34 @@ struct EventFields<'py> {
 }
 
 #[derive(FromPyObject)]
-enum CoalitionsArgument {
-    Named(String),
-    Sampling { standard_error: Option<f64>, budget: Option<usize> },
+enum MethodFields {
+    Neighbors { k: usize, scale: String, noisy: bool },
+    ProjectedForest { trees: Option<usize> },
+}
+
+impl From<MethodFields> for Method {
+    fn from(fields: MethodFields) -> Self {
+        match fields {
+            MethodFields::ProjectedForest { trees } => Self::ProjectedForest { trees },
+            MethodFields::Neighbors { k, scale, noisy } => {
+                let scale = match scale.as_str() {
+                    "standard" => Scale::Standard,
+                    "rank" => Scale::Rank,
+                    _ => Scale::None,
+                };
+                Self::Neighbors { k, scale, noisy }
+            }
+        }
+    }
 }
 
 impl Question<'_> {
-    fn options(self, exact: Vec<usize>, plugins: Plugins) -> analysis::Options {
+    fn options(
+        self,
+        method: Option<MethodFields>,
+        exact: Vec<usize>,
+        plugins: Plugins,
+    ) -> analysis::Options {
         let event = self.event.map(|EventFields { above, below, distance }| {
             let distance = match distance.extract::<String>().as_deref() {
                 Ok("l2") => Distance::L2,
@@ -52,45 +72,39 @@ impl Question<'_> {
             Event { above, below, distance }
         });
         let mut options = analysis::Options::default();
-        options.coalitions = match self.coalitions {
-            CoalitionsArgument::Named(name) if name == "all" => Coalitions::All,
-            CoalitionsArgument::Named(_) => Coalitions::Auto,
-            CoalitionsArgument::Sampling { standard_error, budget } => {
-                Coalitions::Sampled { standard_error, budget }
-            }
-        };
+        (options.coalitions, options.memory) = (self.coalitions.into(), self.memory);
+        options.method = method.map_or(Method::Surrogate, Method::from);
         (options.event, options.confidence, options.seed) = (event, self.confidence, self.seed);
         (options.exact, options.plugins) = (exact, plugins.into());
         options
     }
 }
 
-type Found<'py> = (Vec<Bound<'py, PyDict>>, Vec<(String, bool)>);
+type Found<'py> = (Vec<Bound<'py, PyDict>>, Remarks);
 
 /// Returns the effects on each output, and each note with whether it is a warning.
 #[pyfunction]
 fn analyze<'py>(
     table: Table<'py>,
+    method: Option<MethodFields>,
     question: Question<'py>,
     exact: Vec<usize>,
     plugins: Plugins,
-    workers: Option<Py<PyAny>>,
+    workers: Option<(Py<PyAny>, usize)>,
     work: Work,
-    py: Python<'py>,
 ) -> PyResult<Found<'py>> {
-    let (table, options) = (table.build()?, question.options(exact, plugins));
-    let executor = workers.map(|workers| Arc::new(Workers(workers.into())) as Arc<dyn Executor>);
+    let py = table.py();
+    let (table, options) = (table.build()?, question.options(method, exact, plugins));
+    let executor = workers
+        .map(|(workers, count)| Arc::new(Workers(workers.into(), count)) as Arc<dyn Executor>);
     let found = work.run_with(py, executor, |run| pme_core::analyze(&table, &options, run))?;
     let outputs =
         found.outputs.into_iter().map(|effects| described(py, effects)).collect::<PyResult<_>>()?;
-    Ok((outputs, found.notes.into_iter().map(|note| (note.text, note.is_warning)).collect()))
+    Ok((outputs, remarks(found.notes)))
 }
 
 fn described(py: Python<'_>, effects: Effects) -> PyResult<Bound<'_, PyDict>> {
     let array = |values: &Vec<f64>| PyArray1::from_slice(py, values);
-    let by_name = |indices: &Indices, count| {
-        INDICES.into_iter().zip(indices.each().map(array)).take(count).into_py_dict(py)
-    };
     let parts = |own: &Intervals| {
         PyResult::Ok((
             array(&own.low),
@@ -100,14 +114,12 @@ fn described(py: Python<'_>, effects: Effects) -> PyResult<Bound<'_, PyDict>> {
             own.df,
         ))
     };
-    let (Shares { indices, explained, game, errors, .. }, found) =
-        (effects.shares, PyDict::new(py));
-    found.set_item("indices", by_name(&indices, 4)?)?;
-    found.set_item(
-        "errors",
-        errors.map_or_else(|| Ok(PyDict::new(py)), |errors| by_name(&errors, 2))?,
-    )?;
-    found.set_item("game", game.map(|game| (game.players, PyArray1::from_vec(py, game.values))))?;
+    let numbers = [
+        ("q2", effects.q2),
+        ("variance", Some(effects.variance)),
+        ("probability", effects.probability),
+    ];
+    let found = shares::described(py, effects.shares)?;
     let intervals = effects
         .intervals
         .iter()
@@ -115,16 +127,14 @@ fn described(py: Python<'_>, effects: Effects) -> PyResult<Bound<'_, PyDict>> {
         .map(parts)
         .collect::<PyResult<Vec<_>>>()?;
     found.set_item("intervals", INDICES.into_iter().zip(intervals).into_py_dict(py)?)?;
-    let numbers = [("explained", explained), ("q2", effects.q2), ("variance", effects.variance)];
     found.set_item(
         "diagnostics",
-        numbers
-            .into_iter()
-            .chain(effects.probability.map(|p| ("probability", p)))
-            .into_py_dict(py)?,
+        numbers.into_iter().filter(|own| own.1.is_some()).into_py_dict(py)?,
     )?;
-    found.set_item("surrogate", effects.surrogate)?;
-    found.set_item("held_out", (array(&effects.observed), array(&effects.predicted)))?;
+    found.set_item(
+        "surrogate",
+        effects.surrogate.map(|own| (own.name, array(&own.observed), array(&own.predicted))),
+    )?;
     Ok(found)
 }
 

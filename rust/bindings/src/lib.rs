@@ -6,15 +6,14 @@ mod boosting;
 mod calibration;
 mod convert;
 mod elliptical;
-mod forest;
 mod fused;
 mod law;
 mod learner;
 mod linear;
 mod logistic;
-mod neighbors;
 mod plugins;
 mod sampled;
+mod shares;
 mod supervise;
 mod table;
 
@@ -31,13 +30,11 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     boosting::register(module)?;
     calibration::register(module)?;
     elliptical::register(module)?;
-    forest::register(module)?;
     fused::register(module)?;
     law::register(module)?;
     learner::register(module)?;
     linear::register(module)?;
     logistic::register(module)?;
-    neighbors::register(module)?;
     sampled::register(module)?;
     table::register(module)
 }

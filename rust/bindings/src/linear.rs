@@ -1,68 +1,93 @@
-//! The games of linear models.
+//! Linear models.
 
-use numpy::PyReadonlyArray2;
-use pme_core::value::linear;
+use std::sync::Arc;
+
+use numpy::{PyArray1, PyReadonlyArray2};
+use pme_core::value::{TimeBudget, linear};
 use pyo3::prelude::*;
 
-use crate::convert::{Floats, Matrix, NewArray, exception, row_major};
-use crate::supervise::Work;
-
-type Swept = (Vec<usize>, Vec<f64>, Vec<f64>);
+use crate::convert::{Floats, Matrix, NewArray, NewMatrix, exception, owned, row_major, to_array};
+use crate::shares::{Budget, Shared, shared};
+use crate::supervise::{Work, call_back};
 
 #[pyclass(frozen, module = "pme._core")]
-struct QuadraticForm(linear::QuadraticForm);
+struct Correlations(Arc<linear::Correlations>);
 
 #[pymethods]
-impl QuadraticForm {
+impl Correlations {
+    #[new]
+    fn new(py: Python<'_>, matrix: Matrix<'_>) -> PyResult<Self> {
+        let matrix = owned(&matrix)?;
+        Ok(Self(py.detach(|| linear::Correlations::new(matrix)).map_err(exception)?.into()))
+    }
+
+    fn precision<'py>(&self, py: Python<'py>) -> NewMatrix<'py> {
+        to_array(py, self.0.precision())
+    }
+
+    fn collinear<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<bool>> {
+        PyArray1::from_slice(py, self.0.collinear())
+    }
+
+    fn coefficients<'py>(&self, with_output: Floats<'py>, resolution: f64) -> NewArray<'py> {
+        let found = self.0.coefficients(&with_output.as_array().to_vec(), resolution);
+        Ok(PyArray1::from_vec(with_output.py(), found.map_err(exception)?))
+    }
+}
+
+#[pyclass(frozen, module = "pme._core")]
+struct LinearModel(linear::Model);
+
+#[pymethods]
+impl LinearModel {
     #[new]
     fn new(
-        matrix: Matrix<'_>,
-        vector: Floats<'_>,
+        correlations: &Correlations,
         sizes: Vec<usize>,
-        tolerance: f64,
+        coefficients: Floats<'_>,
     ) -> PyResult<Self> {
-        let form =
-            linear::QuadraticForm::new(row_major(&matrix)?, row_major(&vector)?, &sizes, tolerance);
-        form.map(Self).map_err(exception)
+        let coefficients = coefficients.as_array().to_vec();
+        linear::Model::new(correlations.0.clone(), &sizes, coefficients)
+            .map(Self)
+            .map_err(exception)
     }
 
-    fn lattice<'py>(&self, py: Python<'py>, work: Work) -> NewArray<'py> {
-        work.array(py, |run| self.0.lattice(run))
+    fn shares<'py>(&self, py: Python<'py>, budget: Budget, seed: u64, work: Work) -> Shared<'py> {
+        let budget = TimeBudget::from(budget);
+        let cost = 1e9 * self.0.lattice_seconds(budget).unwrap_or(f64::INFINITY);
+        shared(py, work.run_expecting(py, cost, |run| self.0.shares(budget, seed, run))?)
     }
 
-    fn selected<'py>(&self, membership: PyReadonlyArray2<'py, bool>, work: Work) -> NewArray<'py> {
+    fn shares_through<'py>(
+        &self,
+        transform: Bound<'py, PyAny>,
+        budget: Budget,
+        seed: u64,
+        work: Work,
+    ) -> Shared<'py> {
+        let (py, budget, transform) = (transform.py(), budget.into(), Arc::new(transform.unbind()));
+        let call = |values: &[f64]| {
+            let (values, transform) = (values.to_vec(), transform.clone());
+            call_back(move |py| {
+                let found = transform.bind(py).call1((PyArray1::from_vec(py, values),))?;
+                Ok(found.extract::<Floats<'_>>()?.as_array().to_vec())
+            })
+        };
+        shared(py, work.run(py, |run| self.0.shares_through(&call, budget, seed, run))?)
+    }
+
+    fn values<'py>(&self, membership: PyReadonlyArray2<'py, bool>, work: Work) -> NewArray<'py> {
         let (py, membership) = (membership.py(), row_major(&membership)?);
-        work.array(py, |run| self.0.selected(membership, run))
+        work.array(py, |run| self.0.values(membership, run))
     }
 
-    fn random_orders<'py>(
-        &self,
-        py: Python<'py>,
-        seeds: Vec<u64>,
-        pairs: usize,
-        work: Work,
-    ) -> NewArray<'py> {
-        work.array(py, |run| self.0.random_orders(&seeds, pairs, run))
-    }
-
-    /// Takes the sweeps to discard and to count. Returns each chain's last order, mean gains and
-    /// mean squares.
-    fn sweep(
-        &self,
-        py: Python<'_>,
-        orders: Vec<Vec<usize>>,
-        seeds: Vec<u64>,
-        rivals: Vec<bool>,
-        sweeps: (usize, usize),
-        work: Work,
-    ) -> PyResult<Vec<Swept>> {
-        let (burn_in, counted) = sweeps;
-        let sweeps = linear::Sweeps { seeds: &seeds, rivals: &rivals, burn_in, counted };
-        let chains = work.run(py, |run| self.0.sweep(&orders, sweeps, run))?;
-        Ok(chains.into_iter().map(|chain| (chain.order, chain.means, chain.squares)).collect())
+    fn lattice_seconds(&self, budget: Budget) -> Option<f64> {
+        self.0.lattice_seconds(budget.into())
     }
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_class::<QuadraticForm>()
+    module.add("SINGULAR", linear::SINGULAR)?;
+    module.add_class::<Correlations>()?;
+    module.add_class::<LinearModel>()
 }

@@ -1,10 +1,11 @@
 //! The deviances of logistic regressions.
 
-use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
-use pme_core::value::logistic;
+use numpy::{PyArray1, PyReadonlyArray1};
+use pme_core::value::{TimeBudget, logistic};
 use pyo3::prelude::*;
 
-use crate::convert::{Floats, Matrix, NewArray, row_major};
+use crate::convert::{Floats, Matrix, row_major};
+use crate::shares::{Budget, Shared, shared};
 use crate::supervise::Work;
 
 /// The passes that a fit may take under separation, and about the nanoseconds of each for one
@@ -47,13 +48,14 @@ impl Logistic {
         PyArray1::from_slice(py, self.0.coefficients())
     }
 
-    fn lattice<'py>(&self, py: Python<'py>, work: Work) -> NewArray<'py> {
-        work.array(py, |run| self.0.lattice(run))
+    fn shares<'py>(&self, py: Python<'py>, budget: Budget, seed: u64, work: Work) -> Shared<'py> {
+        let budget = TimeBudget::from(budget);
+        let cost = 1e9 * self.0.lattice_seconds(budget).unwrap_or(f64::INFINITY);
+        shared(py, work.run_expecting(py, cost, |run| self.0.shares(budget, seed, run))?)
     }
 
-    fn selected<'py>(&self, membership: PyReadonlyArray2<'py, bool>, work: Work) -> NewArray<'py> {
-        let (py, membership) = (membership.py(), row_major(&membership)?);
-        work.array(py, |run| self.0.selected(membership, run))
+    fn lattice_seconds(&self, budget: Budget) -> Option<f64> {
+        self.0.lattice_seconds(budget.into())
     }
 }
 

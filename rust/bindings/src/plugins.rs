@@ -210,9 +210,13 @@ impl Sampler for OwnLaw {
 }
 
 /// A function of a job, its tasks and their span of the progress.
-pub struct Workers(pub Shared);
+pub struct Workers(pub Shared, pub usize);
 
 impl Executor for Workers {
+    fn workers(&self) -> usize {
+        self.1
+    }
+
     fn map(&self, job: &[u8], tasks: Vec<Vec<u8>>, span: Range<f64>) -> Result<Vec<Vec<u8>>> {
         let job = job.to_vec();
         self.0.call(move |own| {

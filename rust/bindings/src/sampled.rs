@@ -9,6 +9,7 @@ use pme_core::allocation::sampled::{self, Effort, OnDemand};
 use pyo3::prelude::*;
 
 use crate::convert::{Floats, exception, row_major};
+use crate::shares::{Remarks, remarks};
 
 struct Callback {
     function: Py<PyAny>,
@@ -41,25 +42,32 @@ impl OnDemand for Callback {
     }
 }
 
-/// Returns the shares, their errors, the number of values used, and whether chains disagree. The
-/// allocation is the proportional value with tolerance `tol`, or without one the Shapley value.
+/// Returns the shares, their errors, the number of values used, and any warnings. The allocation is
+/// the proportional value with tolerance `tol`, or without one the Shapley value.
+///
+/// The `target` is a wanted standard error, and the worth that sets one by default.
 #[pyfunction]
 fn sample(
     function: Bound<'_, PyAny>,
     players: usize,
     varies: bool,
     tol: Option<f64>,
-    effort: (f64, usize, u64),
-) -> PyResult<(Vec<f64>, Vec<f64>, usize, bool)> {
-    let py = function.py();
+    target: (Option<f64>, f64),
+    budget: Option<usize>,
+    seed: u64,
+) -> PyResult<(Vec<f64>, Vec<f64>, usize, Remarks)> {
+    let (py, (wanted, worth)) = (function.py(), target);
     let mut game = Callback { function: function.unbind(), players, varies };
-    let effort = Effort { standard_error: effort.0, budget: effort.1, seed: effort.2 };
-    let estimate = py.detach(|| match tol {
-        Some(tol) => sampled::proportional(&mut game, tol, effort),
-        None => sampled::shapley(&mut game, effort),
+    let standard_error = wanted.unwrap_or(sampled::default_standard_error(worth, players));
+    let effort =
+        Effort { standard_error, budget: budget.unwrap_or(sampled::default_budget(players)), seed };
+    let (estimate, name) = py.detach(|| match tol {
+        Some(tol) => (sampled::proportional(&mut game, tol, effort), "proportional value"),
+        None => (sampled::shapley(&mut game, effort), "Shapley value"),
     });
     let estimate = estimate.map_err(exception)?;
-    Ok((estimate.shares, estimate.errors, estimate.evaluations, estimate.chains_disagree))
+    let warnings = remarks(estimate.warnings(name, wanted, effort.budget));
+    Ok((estimate.shares, estimate.errors, estimate.evaluations, warnings))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -35,7 +35,11 @@ fn unsigned(codes: &Codes<'_>) -> Vec<usize> {
     codes.as_array().iter().map(|&code| code as usize).collect()
 }
 
-impl Table<'_> {
+impl<'py> Table<'py> {
+    pub fn py(&self) -> Python<'py> {
+        self.x.py()
+    }
+
     pub fn build(&self) -> PyResult<data::Table> {
         let (x, y) = (owned(&self.x)?, owned(&self.y)?);
         let build = || {

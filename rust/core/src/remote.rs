@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -15,6 +16,9 @@ pub trait Executor: Send + Sync {
     ///
     /// The tasks stand for a `span` of the run's progress, which it cannot see meanwhile.
     fn map(&self, job: &[u8], tasks: Vec<Vec<u8>>, span: Range<f64>) -> Result<Vec<Vec<u8>>>;
+
+    /// How many tasks it runs at once.
+    fn workers(&self) -> usize;
 }
 
 impl fmt::Debug for dyn Executor {
@@ -28,6 +32,32 @@ impl fmt::Debug for dyn Executor {
 pub(crate) enum Kind {
     Redraws,
     Resamples,
+    Neighbors,
+    Forest,
+    Halves,
+}
+
+/// Plain data on which tasks can be run anywhere.
+pub(crate) trait Remote: Serialize + Sized {
+    const KIND: Kind;
+    type Task: Serialize;
+    type Output: DeserializeOwned;
+
+    fn run(&self, task: &Self::Task, run: &Run) -> Result<Self::Output>;
+
+    /// The result of each task, from the run's executor if it has one.
+    fn map(&self, tasks: &[Self::Task], run: &Run) -> Result<Vec<Self::Output>> {
+        let here = |(at, task)| run.step(at, tasks.len(), || self.run(task, run));
+        match run.executor() {
+            Some(executor) => executor.run(&to_bytes(&(Self::KIND, self))?, tasks, run),
+            None => tasks.iter().enumerate().map(here).collect(),
+        }
+    }
+}
+
+/// What is not sent to a worker, but made there on first use.
+pub(crate) fn once<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
+    cell.get().map_or_else(|| make().map(|made| cell.get_or_init(|| made)), Ok)
 }
 
 impl dyn Executor {

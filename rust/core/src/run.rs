@@ -56,6 +56,10 @@ impl Run {
         self.executor.as_deref()
     }
 
+    pub(crate) fn threads(&self) -> usize {
+        self.threads
+    }
+
     /// The instruction set in use.
     pub fn level(&self) -> Level {
         self.level

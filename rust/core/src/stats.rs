@@ -2,6 +2,7 @@
 
 use std::f64::consts::SQRT_2;
 
+use statrs::distribution::{ContinuousCDF, StudentsT};
 use statrs::function::{erf::erfc_inv, gamma::checked_gamma_ur};
 
 /// The least positive number that a divisor or the argument of a logarithm is raised to.
@@ -163,6 +164,10 @@ pub(crate) fn normal_cdf(z: f64) -> f64 {
 
 pub(crate) fn normal_quantile(probability: f64) -> f64 {
     -SQRT_2 * erfc_inv(2.0 * probability)
+}
+
+pub(crate) fn student_quantile(df: f64, probability: f64) -> f64 {
+    StudentsT::new(0.0, 1.0, df).map_or(f64::INFINITY, |law| law.inverse_cdf(probability))
 }
 
 /// The probability that a χ² variable exceeds a statistic.

@@ -13,7 +13,7 @@ import pme
 from helpers import assert_same_shares, normals
 from pme._games.shares import Shares
 from pme._input.table import read_table
-from pme._intervals.resampling import bootstrap, by_halves, by_percentiles
+from pme._intervals.bootstrap import bootstrap, by_percentiles
 from pme._support.notes import Notes
 from pme._support.work import Work
 
@@ -146,39 +146,30 @@ class Mean:
     def shares(self, rows=slice(None)):
         return [Shares({"shapley": self.values[rows].mean(keepdims=True)}, {})]
 
-    def resample(self, rows, seed, effort, work):
+    def resample(self, rows, seed, seconds, work):
         self.seen.append(rows)
         return self.shares(rows)
 
 
-SCHEMES = {
-    "halves": lambda mean, work: by_halves(mean.shares(), mean, 0.95, work),
-    "bootstrap": lambda mean, work: by_percentiles(
-        mean.shares(), bootstrap(mean, 1, work), mean.clusters, 0.95, {}
-    ),
-}
+def bootstrapped(mean, work):
+    return by_percentiles(mean.shares(), bootstrap(mean, 1, work), mean.clusters, 0.95, {})
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
-def test_resamples_take_whole_clusters(scheme):
+def test_resamples_take_whole_clusters():
     mean = Mean(Y, SITES)
     with Work(1) as work:
-        SCHEMES[scheme](mean, work)
+        bootstrapped(mean, work)
     times = np.array([np.bincount(rows, minlength=60) for rows in mean.seen])
     assert_array_equal(times, times[:, SITES])
-    if scheme == "halves":
-        assert (times[::2] + times[1::2] == 1).all()
-    else:
-        assert (times[:, :5].sum(axis=1) == 5).all()
+    assert (times[:, :5].sum(axis=1) == 5).all()
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
-def test_intervals_from_five_clusters_cover(scheme):
+def test_intervals_from_five_clusters_cover():
     covered = []
     with Work(1) as work:
         for seed in range(200):
             values = np.random.default_rng(seed).normal(0.5, 0.02, size=5)[SITES]
-            low, high = SCHEMES[scheme](Mean(values, SITES, seed), work)[0].intervals["shapley"]
+            low, high = bootstrapped(Mean(values, SITES, seed), work)[0].intervals["shapley"]
             covered.append(low < 0.5 < high)
     assert 0.9 <= np.mean(covered) <= 0.99
 

@@ -4,13 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pme._estimators.linear.model import ROUNDING, SINGULAR, Regressors
+from pme._core import SINGULAR
+from pme._estimators.linear.model import Regressors
 from pme._estimators.linear.moments import Moments
 from pme._support.types import FloatArray
 
 #: Where the controls leave a variable less of its variance than this, scaling it back to 1 may
 #: lift the rounding of a null eigenvalue above `SINGULAR`.
 _LITTLE_LEFT = 1e-2
+#: Of collinear inputs, an R² below this is rounding.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Fit:
         with_outputs = coefficients @ correlation[kept]
         if self.regressors.collinear.any():
             # Inputs that add up to a control share its coefficient, and leave only rounding.
-            idle = (with_outputs[:, kept] * coefficients).sum(axis=1) < ROUNDING
+            idle = (with_outputs[:, kept] * coefficients).sum(axis=1) < _ROUNDING
             coefficients[idle] = with_outputs[idle] = 0
         owners = moments.owners[free]
         rest = Fit(

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pme._estimators.linear.model import SINGULAR, Regressors
+from pme._core import SINGULAR
+from pme._estimators.linear.model import Regressors
 from pme._estimators.linear.moments import Moments
 from pme._support.types import FloatArray
 

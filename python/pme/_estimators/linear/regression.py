@@ -6,12 +6,10 @@ import numpy as np
 
 from pme._estimators.linear.fit import Fit
 from pme._estimators.linear.measures import NEED_FULL_RANK, classical, johnson_weights
-from pme._estimators.linear.model import LinearGames
 from pme._estimators.linear.moments import Moments, Sample
-from pme._estimators.linear.solver import linear_shares
-from pme._games.driver import Coalitions
+from pme._estimators.linear.shares import linear_shares
+from pme._games.coalitions import Coalitions, TimeBudget
 from pme._games.shares import Shares
-from pme._games.timed import TimedGames
 from pme._support.notes import Notes
 from pme._support.types import IntArray
 from pme._support.work import Work
@@ -34,7 +32,7 @@ class Regression:
     def __init__(self, moments: Moments) -> None:
         self._whole = Fit.of(moments)
         self._shared, self._controlled = self._whole.beyond_controls()
-        self.games = LinearGames(self._shared.regressors, self._shared.coefficients)
+        self.models = self._shared.regressors.models(self._shared.coefficients)
         regressors = self._whole.regressors
         self._collinear = np.unique(regressors.owners[regressors.collinear])
 
@@ -45,11 +43,12 @@ class Regression:
         seed: int,
         work: Work,
         notes: Notes,
-        effort: float = 1.0,
+        seconds: float | None = None,
     ) -> list[Shares]:
         """Return all measures that are defined, for each output."""
+        budget = TimeBudget(coalitions, len(self.models), seconds)
         outputs = zip(
-            linear_shares(self.games, names, coalitions, seed, work, notes, effort),
+            linear_shares(self.models, names, budget, seed, work, notes),
             johnson_weights(self._shared.moments),
             self._whole.coefficients,
             self._controlled.tolist(),
@@ -80,7 +79,7 @@ class Regression:
     @property
     def _identified(self) -> bool:
         """Whether each player has a part of its own. The controls need not."""
-        return not (self._collinear < self.games.players).any()
+        return not (self._collinear <= self._shared.regressors.owners[-1]).any()
 
 
 @dataclass(frozen=True)
@@ -102,16 +101,15 @@ class LinearEstimator:
         """The cluster of each row, if the rows come in clusters."""
         return self.sample.clusters
 
-    def cost(self, regression: Regression, work: Work) -> float:
+    def cost(self, regression: Regression) -> float:
         """Return the rough seconds of one exact estimate, or infinity for a sampled one."""
-        games = regression.games
-        if not TimedGames(games, self.coalitions, self.seed, work).enumerates:
-            return np.inf
-        return games.lattice_cost() + 1e-3 + 2e-8 * self.rows * games.players
+        models = regression.models
+        seconds = models[0].lattice_seconds(TimeBudget(self.coalitions, len(models)))
+        return len(models) * (seconds or np.inf) + 1e-3 + 2e-8 * self.rows * len(self.names)
 
-    def resample(self, rows: IntArray, seed: int, effort: float, work: Work) -> list[Shares]:
+    def resample(self, rows: IntArray, seed: int, seconds: float, work: Work) -> list[Shares]:
         """Return each output's measures on a resample."""
         weights = self.sample.resampled(rows, seed)
         return Regression(self.sample.moments(weights)).shares(
-            self.names, self.coalitions, seed, work, Notes(silent=True), effort
+            self.names, self.coalitions, seed, work, Notes(silent=True), seconds
         )

@@ -7,14 +7,14 @@ share s of the variance alone.
 import numpy as np
 from scipy import interpolate, special
 
-from pme._estimators.linear.model import LinearGames
-from pme._games.timed import Precision
+from pme import _core
+from pme._games.coalitions import TimeBudget
+from pme._games.shares import Shares, from_core
 from pme._input.event import Event, distance, full_distance
-from pme._support.types import BoolArray, FloatArray, IntArray
+from pme._support.notes import Notes
+from pme._support.types import FloatArray
 from pme._support.work import Work
 
-#: Values are mapped in blocks of this many, between which Ctrl-C is seen.
-_BLOCK = 2**18
 #: Where there is no closed form: the values of √s that are interpolated, and the quadrature nodes.
 _KNOTS, _NODES = 201, 4001
 
@@ -73,37 +73,20 @@ class GaussianEvent:
         )
 
 
-class TargetGames:
-    """The games of events, from those of the outputs' variances."""
-
-    varies, copies = False, 1
-
-    def __init__(self, variances: LinearGames, events: list[GaussianEvent]) -> None:
-        self._variances, self._events = variances, events
-        self.players, self.outputs = variances.players, variances.outputs
-
-    def lattice_cost(self) -> float:
-        """Return the cost of all coalitions."""
-        return self._variances.lattice_cost() + 2.0**self.players * self.outputs * 3e-7
-
-    def value_cost(self, precision: Precision) -> float:
-        """Return the cost of one coalition."""
-        return self._variances.value_cost(precision) + 3e-7
-
-    def lattice(self, work: Work) -> FloatArray:
-        """Return all values."""
-        lattices = self._variances.lattice(work)
-        for event, values in zip(self._events, lattices, strict=True):
-            for start in range(0, len(values), _BLOCK):
-                values[start : start + _BLOCK] = event.total_index(values[start : start + _BLOCK])
-        lattices[:, -1] = 1
-        return lattices
-
-    def values(
-        self, members: BoolArray, streams: IntArray, precision: Precision, output: int, work: Work
-    ) -> FloatArray:
-        """Return some values."""
-        values = self._events[output].total_index(
-            self._variances.values(members, streams, precision, output, work)
-        )
-        return np.where(members.all(axis=1), 1.0, values)
+def target_shares(
+    models: list[_core.LinearModel],
+    events: list[GaussianEvent],
+    names: tuple[str, ...],
+    budget: TimeBudget,
+    seed: int,
+    work: Work,
+    notes: Notes,
+) -> list[Shares]:
+    """Return the shares of each model's event, whose game is no sum over blocks."""
+    budget.check(len(names))
+    outputs = []
+    for at in work.steps(len(models)):
+        found, remarks = models[at].shares_through(events[at].total_index, budget, seed, work)
+        notes.adopt(remarks)
+        outputs.append(from_core(found, names))
+    return outputs

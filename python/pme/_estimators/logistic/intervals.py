@@ -2,7 +2,7 @@
 
 from pme._estimators.logistic.regression import LogisticEstimator
 from pme._games.shares import Shares
-from pme._intervals.resampling import bootstrap, by_percentiles
+from pme._intervals.bootstrap import bootstrap, by_percentiles
 from pme._support.notes import Notes
 from pme._support.work import Work
 

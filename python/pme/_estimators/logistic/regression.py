@@ -4,20 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pme import _core
 from pme._estimators.linear.fit import Fit
 from pme._estimators.linear.measures import NEED_FULL_RANK, johnson_weights
 from pme._estimators.linear.moments import Sample
 from pme._estimators.linear.regression import with_aliases
 from pme._estimators.logistic.design import CONSTANT, CONTROLS, Design
-from pme._estimators.logistic.games import ROUNDING, LogisticGames
 from pme._estimators.logistic.separation import separating
-from pme._games.driver import Coalitions
-from pme._games.shares import Shares, fill_constant
-from pme._games.timed import TimedGames
+from pme._games.coalitions import Coalitions, TimeBudget
+from pme._games.shares import Shares, fill_constant, from_core
 from pme._support.notes import Notes
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
 
+#: Each deviance is right to 1e-13 of the null one, so one below this is 0.
+ROUNDING = 1e-12
 _ELSEWHERE = (
     "lmg, pmvd and johnson are defined, and total_order is the R² that each input adds last"
 )
@@ -72,26 +73,28 @@ class LogisticEstimator:
                 f"{self._listed(self.design.collinear)} are collinear: each fit leaves out the "
                 "columns that its others determine, and copies get equal shares"
             )
-        return self._estimate(self._weights, self.seed, 1.0, work, notes)
+        return self._estimate(self._weights, self.seed, None, work, notes)
 
     def cost(self, work: Work) -> float:
         """Return the rough seconds of one exact estimate, or infinity for a sampled one."""
-        games = LogisticGames(self.design, self.outcomes, self._weights)
-        if not TimedGames(games, self.coalitions, self.seed, work).enumerates:
-            return np.inf
-        return games.lattice_cost() + games.outputs * (2e-3 + 5e-8 * self.design.values.size)
+        fits, count = (
+            _fitted(self.design, self.outcomes[0], self._weights, work),
+            len(self.outcomes),
+        )
+        seconds = fits.lattice_seconds(TimeBudget(self.coalitions, count)) or np.inf
+        return count * (seconds + 2e-3 + 5e-8 * self.design.values.size)
 
-    def resample(self, rows: IntArray, seed: int, effort: float, work: Work) -> list[Shares]:
+    def resample(self, rows: IntArray, seed: int, seconds: float, work: Work) -> list[Shares]:
         """Return each output's measures on a resample."""
         weights = self.sample.resampled(rows, seed)
-        return self._estimate(weights, seed, effort, work, Notes(silent=True))
+        return self._estimate(weights, seed, seconds, work, Notes(silent=True))
 
     @property
     def _weights(self) -> FloatArray:
         return np.ones(self.rows) if self.sample.weights is None else self.sample.weights
 
     def _estimate(
-        self, weights: FloatArray, seed: int, effort: float, work: Work, notes: Notes
+        self, weights: FloatArray, seed: int, seconds: float | None, work: Work, notes: Notes
     ) -> list[Shares]:
         """Return the measures. Johnson's are left out for all outputs if one is separated."""
         drawn = weights > 0
@@ -102,10 +105,15 @@ class LogisticEstimator:
                 ("pme", "shapley", "first_order", "total_order"), np.zeros(len(self.names))
             )
             return [with_aliases(Shares(zeros, {"explained": 0.0}))] * len(varying)
-        games = LogisticGames(design, outcomes[varying], weights[drawn])
-        predictors, controlled, determined = [], [], bool(varying.all())
-        for at, output in enumerate(np.flatnonzero(varying)):
-            fits = games.fits(at, work)
+        budget, places = (
+            TimeBudget(self.coalitions, int(varying.sum()), seconds),
+            np.flatnonzero(varying),
+        )
+        budget.check(len(self.names))
+        outputs, predictors, controlled, determined = [], [], [], bool(varying.all())
+        for output in (places[at] for at in work.steps(len(places))):
+            with work.part(0, 0):
+                fits = _fitted(design, outcomes[output], weights[drawn], work)
             base, least = fits.extremes()
             predictors.append(self.design.values @ fits.coefficients())
             controlled.append(1 - base if self.sample.controlled and 1 - base > ROUNDING else 0.0)
@@ -114,7 +122,9 @@ class LogisticEstimator:
             if least < ROUNDING or causes.any():
                 determined = False
                 notes.warn(self._separation(self.titles[output], base, least, causes))
-        outputs = TimedGames(games, self.coalitions, seed, work, effort).shares(self.names, notes)
+            found, remarks = fits.shares(budget, seed, work)
+            notes.adopt(remarks)
+            outputs.append(from_core(found, self.names))
         if determined:
             moments = self.sample.moments(weights, np.column_stack(predictors))
             johnson = johnson_weights(Fit.of(moments).beyond_controls()[0].moments)
@@ -144,6 +154,13 @@ class LogisticEstimator:
         owners = sorted({*self.design.owners[variables].tolist()} - {CONSTANT})
         names = [self.names[at] for at in owners if at != CONTROLS]
         return ", ".join(names + ["the controls"] * (CONTROLS in owners))
+
+
+def _fitted(design: Design, outcomes: BoolArray, weights: FloatArray, work: Work) -> _core.Logistic:
+    own = np.ascontiguousarray(outcomes)
+    return _core.Logistic(
+        design.values, own, weights, design.gram, _core.SINGULAR, design.sizes, work
+    )
 
 
 def _with_johnson(shares: Shares, weights: FloatArray) -> Shares:

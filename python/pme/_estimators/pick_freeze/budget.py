@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from pme import _core
 from pme._estimators.settings import DoubleLoop, PickFreeze
-from pme._games import driver
-from pme._games.driver import Coalitions
+from pme._games.coalitions import Coalitions, enumerates, sampling_of
 from pme._input.event import Event
 from pme._input.players import Players
 from pme._support import checks
@@ -32,9 +32,12 @@ class _Tuning:
     copies: int = 144
     #: With this many rows for each coalition, a lattice beats sampling at any width.
     ample_rows: int = 32
+    #: Sweeps of each chain, and Latin squares of orders, that even a costly game is given.
+    fewest_sweeps: int = 3
+    fewest_squares: int = 8
     #: Sampling spends these shares of the runs on single players and their complements, and on
     #: orders. PME gets the rest, for its chains are the noisiest.
-    edges: float = 1 / 16
+    index_share: float = 1 / 16
     orders: float = 5 / 16
     #: Even few players get this many values along orders, so that many base rows take part.
     fewest_order_values: int = 4096
@@ -124,7 +127,7 @@ class Plan:
         ample = not self.rows and TUNING.ample_rows * self.draw_count * listed <= runs
         cheap = ample or listed <= 2 * self._sampled_values(outputs)
         affordable = cheap and count <= TUNING.widest_lattice and not self.orders
-        return driver.enumerates(
+        return enumerates(
             self.coalitions, count, outputs, copies=TUNING.copies, affordable=affordable
         )
 
@@ -142,7 +145,7 @@ class Plan:
 
     def budget(self, runs: int | None, outputs: int) -> Budget:
         """Settle the user's budget, or say why it is too small, before it is spent."""
-        allowed, least = driver.sampling_of(self.coalitions).budget, self.least(runs, outputs)
+        allowed, least = sampling_of(self.coalitions).budget, self.least(runs, outputs)
         if allowed is not None and allowed < self._sampler_values():
             raise checks.invalid("budget", f"be at least {self._sampler_values()} here", allowed)
         require_runs(runs, least.runs, len(self.players), outputs)
@@ -151,7 +154,7 @@ class Plan:
 
     def _sampler_values(self) -> int:
         count = len(self.players)
-        return 4 * count if self.orders else driver.chain_values(count, sweeps=2)
+        return 4 * count if self.orders else chain_values(count, sweeps=2)
 
     def _sampled_values(self, outputs: int) -> int:
         """Return how many values it takes at least to sample the coalitions of one game."""
@@ -162,7 +165,7 @@ class Plan:
             if self.orders
             else chains * self._sampler_values() / (1 - TUNING.orders)
         )
-        return int((needed + 4 * count) / (1 - 2 * TUNING.edges))
+        return int((needed + 4 * count) / (1 - 2 * TUNING.index_share))
 
 
 def require_runs(runs: int | None, least: int, players: int, outputs: int = 1) -> None:
@@ -171,3 +174,13 @@ def require_runs(runs: int | None, least: int, players: int, outputs: int = 1) -
         several = f" and {outputs} outputs" if outputs > 1 else ""
         rule = f"be at least {least:,} for this method, {players} players{several}"
         raise checks.invalid("runs", rule, runs)
+
+
+def chain_values(players: int, sweeps: int = TUNING.fewest_sweeps) -> int:
+    """Return how many values the proportional value's chains may need for some sweeps."""
+    return _core.CHAINS * (players + 2) * (sweeps * players + 2)
+
+
+def order_values(players: int) -> int:
+    """Return how many values it takes for the Shapley value's orders to come in Latin squares."""
+    return 2 * TUNING.fewest_squares * players**2

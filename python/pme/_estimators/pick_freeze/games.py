@@ -1,12 +1,13 @@
 """Spending runs on the coalitions that the allocations ask for."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from pme import _core
-from pme._estimators.pick_freeze.budget import TUNING, Plan
+from pme._estimators.pick_freeze.budget import TUNING, Plan, chain_values, order_values
 from pme._estimators.pick_freeze.pilot import Pilot
 from pme._estimators.pick_freeze.requests import (
     Requests,
@@ -17,13 +18,24 @@ from pme._estimators.pick_freeze.requests import (
 )
 from pme._estimators.pick_freeze.targets.controls import LinearControl
 from pme._estimators.pick_freeze.targets.target import Target
-from pme._games.driver import chain_values, order_values, sampling_of
-from pme._games.source import Quota, Sublattice, membership, supersets
+from pme._games.coalitions import membership, sampling_of, supersets
+from pme._games.sampled import Quota
 from pme._intervals.jackknife import ESTIMATES
 from pme._support.notes import Notes
 from pme._support.sobol import REPLICATES
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
+
+
+@dataclass(frozen=True)
+class Sublattice:
+    """The ``(estimates, coalitions)`` values of the supersets of some ``idle`` players.
+
+    Those are worth nothing together, so they arrive first, and PME needs no other coalition.
+    """
+
+    idle: BoolArray
+    values: FloatArray
 
 
 def full_lattice(values: FloatArray) -> FloatArray:
@@ -33,10 +45,11 @@ def full_lattice(values: FloatArray) -> FloatArray:
 
 
 class PickFreezeGames:
-    """A target's games, within a budget of runs. See `Games`.
+    """A target's games, within a budget of runs.
 
     Sampled orders and chains use different stretches of the base rows, so the samplers' errors
-    include the noise of the runs.
+    include the noise of the runs. An axis of *estimates* holds the estimate, and then its
+    jackknife replicates.
     """
 
     def __init__(
@@ -61,11 +74,11 @@ class PickFreezeGames:
         """Return each output's values."""
         return (self._weighted_lattice() if self._plan.adaptive else self._even_lattice()).T
 
-    def edges(self, members: BoolArray) -> FloatArray:
+    def for_indices(self, members: BoolArray) -> FloatArray:
         """Return the values of single players and their complements, and share out the rest."""
         self._target.prepare(len(self._target.base))
         rows = self._runs // self._target.cost
-        each = self._aligned(rows * TUNING.edges / (2 * self._count))
+        each = self._aligned(rows * TUNING.index_share / (2 * self._count))
         rows -= 2 * self._count * each
         self._order_rows = rows if self._plan.orders else int(rows * TUNING.orders)
         self._pme_rows = rows - self._order_rows

@@ -7,18 +7,19 @@ import numpy as np
 
 from pme._estimators.pick_freeze import gaps
 from pme._estimators.pick_freeze.base import Base, Redrawn
+from pme._estimators.pick_freeze.findings import Findings
 from pme._estimators.pick_freeze.games import full_lattice
 from pme._estimators.pick_freeze.noise import Noise, NoiseTests, Paired
 from pme._estimators.pick_freeze.pairs import Scale, cut
-from pme._estimators.pick_freeze.precision import AMPLE_RUNS, misplaced, warn_if_few_runs
+from pme._estimators.pick_freeze.precision import warn_if_few_runs
 from pme._estimators.pick_freeze.repeats import planned_repeats
 from pme._estimators.pick_freeze.requests import Requests, allot, shapley_weights
 from pme._estimators.pick_freeze.targets.controls import ProcessControl, quiet_enough, training_rows
 from pme._estimators.pick_freeze.targets.denoised import Denoised
 from pme._estimators.pick_freeze.targets.squared import SquaredEvent
 from pme._estimators.pick_freeze.targets.variance import Variance
+from pme._games.coalitions import membership
 from pme._games.shares import Shares, add_diagnostics, allocate, fill_constant
-from pme._games.source import membership
 from pme._input.event import Event
 from pme._input.players import Players
 from pme._intervals import jackknife
@@ -138,21 +139,20 @@ def analyze(
         masks, bits = np.arange(1 << len(names)), int(constant @ (1 << np.arange(len(names))))
         lattices = lattices[:, :, masks | bits]
 
-    doubtful = layout.repeats is not None and len(Y) < AMPLE_RUNS << len(names)
+    findings = Findings(
+        outputs=outputs and tuple(compress(outputs, varying)),
+        errors=None if layout.repeats is None else [],
+    )
+    doubtful = findings.doubts(len(Y), len(names))
     wanted = slice(None if confidence or doubtful else 1)
     by_output = [[allocate(values, names, work) for values in each[wanted]] for each in lattices]
-    if noise and denoised:
-        by_output = [denoised.of_whole(each, at) for at, each in enumerate(by_output)]
-        noise.report(denoised.noise_shares[0], outputs and tuple(compress(outputs, varying)), notes)
-    if doubtful and not (noise and noise.unrelated.any()):
-        warn_if_few_runs(max(map(misplaced, by_output)), notes, recorded=True)
-
     unit = plain / Scale(plain[: layout.base]).size
     fourth, eighth = map(gaps.mean, jackknife.tail_powers(unit - gaps.mean(unit)))
     dfs = jackknife.degrees_of_freedom(fourth, eighth, layout.base)
-    shares = [
-        jackknife.by_jackknife(each, confidence, dfs[at]) for at, each in enumerate(by_output)
-    ]
+    shares = findings.conclude(
+        by_output, denoised or target, noise, confidence, dfs, notes, doubtful=doubtful
+    )
+    warn_if_few_runs(max(findings.errors or [0.0]), notes, recorded=True)
     if isinstance(target, Variance):
         shares = add_diagnostics(shares, {"variance": target.in_own_units()})
     return add_diagnostics(fill_constant(shares, varying), diagnostics)

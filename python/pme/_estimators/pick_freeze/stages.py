@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pme._estimators.pick_freeze import gaps
+from pme._estimators.pick_freeze.allocation import share_out
 from pme._estimators.pick_freeze.base import Base
 from pme._estimators.pick_freeze.budget import TUNING, Budget, Plan
 from pme._estimators.pick_freeze.failures import find_failures
+from pme._estimators.pick_freeze.findings import Findings
 from pme._estimators.pick_freeze.games import PickFreezeGames
 from pme._estimators.pick_freeze.noise import NEGLIGIBLE, Noise
 from pme._estimators.pick_freeze.pilot import Pilot, run_pilot
-from pme._estimators.pick_freeze.precision import AMPLE_RUNS, misplaced, warn_if_few_runs
+from pme._estimators.pick_freeze.precision import warn_if_few_runs
 from pme._estimators.pick_freeze.repeats import measure_noise, probe
 from pme._estimators.pick_freeze.requests import power_below
 from pme._estimators.pick_freeze.targets.calibrated import CalibratedEvent
@@ -27,37 +29,13 @@ from pme._estimators.pick_freeze.targets.split import Split
 from pme._estimators.pick_freeze.targets.squared import OnRareRows
 from pme._estimators.pick_freeze.targets.target import Target
 from pme._estimators.pick_freeze.targets.variance import Variance
-from pme._games.driver import share_out
 from pme._games.shares import Shares, add_diagnostics, fill_constant
-from pme._intervals.jackknife import by_jackknife
 from pme._laws.draws import draws_for
 from pme._runs.model import Model
 from pme._support.notes import Notes
 from pme._support.scaling import constant_columns
 from pme._support.sobol import REPLICATES
 from pme._support.work import Work
-
-
-@dataclass
-class Findings:
-    """What is learnt of the model along the way.
-
-    Attributes
-    ----------
-    noise : float
-        Roughly the noise's share of the variance of the outputs at hand; 0 if none was seen.
-    outputs : tuple of str or None
-        Their names.
-    errors : list of float or None
-        The `misplaced` share of each output so far, if those are wanted.
-    splines : bool
-        Whether splines may be a control. They would lead the chains of version 0.1 to other rows.
-    """
-
-    noise: float = 0.0
-    outputs: tuple[str, ...] | None = None
-    errors: list[float] | None = None
-    splines: bool = False
 
 
 @dataclass(frozen=True)
@@ -155,7 +133,7 @@ class Stages:
     ) -> list[Shares]:
         """Return the shares of each of a target's outputs, from so many runs."""
         plan, level, findings = self.plan, self.confidence, self.findings
-        doubtful = findings.errors is not None and runs < AMPLE_RUNS << len(plan.players)
+        doubtful = findings.doubts(runs, len(plan.players))
         games = PickFreezeGames(
             plan, target, pilot, runs, self.rng, self.notes, enumerates=self.budget.enumerates
         )
@@ -168,13 +146,10 @@ class Stages:
             self.notes,
             replicates=bool(level) or doubtful,
         )
-        if noise is not None and isinstance(target, Denoised):
-            by_output = [target.of_whole(each, at) for at, each in enumerate(by_output)]
-            noise.report(target.noise_shares[0], findings.outputs, self.notes)
-        if doubtful and findings.errors is not None and not (noise and noise.unrelated.any()):
-            findings.errors += map(misplaced, by_output)
-        pairs = zip(by_output, target.degrees_of_freedom(), strict=True)
-        return [by_jackknife(estimates, level, df) for estimates, df in pairs]
+        dfs = target.degrees_of_freedom()
+        return findings.conclude(
+            by_output, target, noise, level, dfs, self.notes, doubtful=doubtful
+        )
 
 
 def pick_freeze(

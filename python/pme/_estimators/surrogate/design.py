@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pme._estimators import analysis
 from pme._estimators.settings import Surrogate
-from pme._estimators.surrogate import analysis, planning
+from pme._estimators.surrogate import planning
 from pme._estimators.surrogate.runs import is_deterministic, table_of
 from pme._games.shares import Shares
 from pme._input.event import Event

@@ -15,7 +15,7 @@ from pme._estimators.pick_freeze.budget import TUNING, Plan
 from pme._estimators.pick_freeze.failures import CROSS_ENTROPY_RUNS
 from pme._estimators.pick_freeze.targets.split import systematic
 from pme._estimators.settings import PickFreeze, Surrogate
-from pme._games.driver import Coalitions
+from pme._games.coalitions import Coalitions
 from pme._input.columns import Labels
 from pme._input.event import Event, margin
 from pme._input.players import Players

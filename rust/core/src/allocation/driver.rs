@@ -1,17 +1,14 @@
 //! From any value function to its shares, over all coalitions or a sample of them.
 
-use super::sampled::{self, CHAINS, Effort, OnDemand};
+use super::sampled::{self, CHAINS, Effort, FEWEST_SWEEPS, OnDemand};
 use super::{Indices, Shares};
-use crate::notes::{Notes, thousands, two_digits};
+use crate::notes::Notes;
 use crate::sets::those;
-use crate::stats::{extremes, substream};
-use crate::value::{Plan, Pme, Purpose, ValueFunction};
+use crate::stats::substream;
+use crate::value::{Plan, Pme, Purpose, ValueFunction, WayToPme};
 use crate::{Result, Run};
 
-/// The default target for the largest standard error, times the players, as a share of the worth.
-const TARGET: f64 = 0.01;
-/// The sweeps of each chain, and the Latin squares of orders, that even a costly game is given.
-const FEWEST_SWEEPS: usize = 3;
+/// The Latin squares of orders that even a costly game is given.
 const FEWEST_SQUARES: usize = 8;
 
 /// How many values the chains of the proportional value need at least.
@@ -35,7 +32,7 @@ pub(crate) fn share_out(
 ) -> Result<Shares> {
     let count = game.players();
     let Plan::Sampled { orders, pme } = game.plan() else {
-        return Shares::of_lattice(game.lattice(&vec![false; count], run)?, run);
+        return Shares::of_lattice(game.lattice(run)?, run);
     };
     let rows = [true, false]
         .into_iter()
@@ -50,7 +47,7 @@ pub(crate) fn share_out(
         return Ok(shares);
     }
     let mut sample = |game: &mut dyn ValueFunction, purpose, budget| {
-        let standard_error = wanted.unwrap_or(TARGET * worth / count as f64);
+        let standard_error = wanted.unwrap_or(sampled::default_standard_error(worth, count));
         let (effort, common) = (
             Effort { standard_error, budget, seed: substream(seed, [purpose as usize]) },
             game.common_error(),
@@ -62,7 +59,7 @@ pub(crate) fn share_out(
             }
             _ => (sampled::shapley(&mut asked, effort)?, "Shapley value"),
         };
-        warn_of_shortfalls(&found, name, wanted, budget, notes);
+        notes.0.extend(found.warnings(name, wanted, budget));
         // Streams differ in what all players are worth, so the precise value sets the total.
         let scale = Some(found.shares.iter().sum::<f64>())
             .filter(|&total| total > 0.0)
@@ -73,10 +70,14 @@ pub(crate) fn share_out(
         )
     };
     let (shapley, of_shapley) = run.part(0.1, 0.4, || sample(game, Purpose::Order, orders))?;
+    let pme = match pme {
+        WayToPme::Known(pme) => pme,
+        WayToPme::Cheaper(timed) => timed.way_to_pme(idle_players(game, alone, run)?),
+    };
     let (pme, of_pme) = run.part(0.5, 0.5, || match pme {
         Pme::Chains(budget) => sample(game, Purpose::Chain, budget),
         Pme::Sublattice(idle) => {
-            let within = Shares::of_lattice(game.lattice(&idle, run)?, run)?;
+            let within = Shares::of_lattice(game.sublattice(&idle, run)?, run)?;
             Ok((within.among(&those(count, |at| !idle[at]), count).indices.pme, vec![0.0; count]))
         }
     })?;
@@ -87,6 +88,14 @@ pub(crate) fn share_out(
         errors: Some(Indices { pme: of_pme, shapley: of_shapley, ..Indices::zeros(count) }),
         ..shares
     })
+}
+
+/// The players that are worth nothing alone, if they are worth nothing together.
+fn idle_players(game: &mut dyn ValueFunction, alone: &[f64], run: &Run) -> Result<Vec<bool>> {
+    let idle = Vec::from_iter(alone.iter().map(|&value| value <= 0.0));
+    let together = || game.values(&idle, &[0], Purpose::Index, run);
+    let matter = idle.contains(&true) && run.part(0.5, 0.0, together)?[0] > 0.0;
+    Ok(if matter { vec![false; idle.len()] } else { idle })
 }
 
 /// A value function as one sampler sees it.
@@ -129,29 +138,5 @@ impl OnDemand for Asked<'_> {
 
     fn varies_by_stream(&self) -> bool {
         self.game.varies_by_stream()
-    }
-}
-
-fn warn_of_shortfalls(
-    found: &sampled::Estimate,
-    name: &str,
-    wanted: Option<f64>,
-    budget: usize,
-    notes: &mut Notes,
-) {
-    if found.chains_disagree {
-        notes.warn(format!(
-            "the chains that sample the {name} disagree, so its errors may be understated; give \
-             pme.Sampling a larger budget"
-        ));
-    }
-    let error = extremes(&found.errors).1;
-    if let Some(wanted) = wanted.filter(|&wanted| error > wanted) {
-        notes.warn(format!(
-            "the budget of {} values ended with a standard error of {} on the {name}, above the \
-             target of {wanted}",
-            thousands(budget),
-            two_digits(error)
-        ));
     }
 }

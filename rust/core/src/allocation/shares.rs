@@ -26,6 +26,10 @@ impl<T> Indices<T> {
         [&self.pme, &self.shapley, &self.first_order, &self.total_order]
     }
 
+    pub(crate) fn each_mut(&mut self) -> [&mut T; 4] {
+        [&mut self.pme, &mut self.shapley, &mut self.first_order, &mut self.total_order]
+    }
+
     /// Takes a function of the place in that order.
     pub(crate) fn from_fn(entry: impl FnMut(usize) -> T) -> Self {
         let [pme, shapley, first_order, total_order] = std::array::from_fn(entry);
@@ -126,6 +130,19 @@ impl Shares {
     pub(crate) fn zeros(players: usize) -> Self {
         let game = Some(Lattice { players: vec![0], values: vec![0.0; 2] });
         Self { indices: Indices::zeros(players), explained: 0.0, game, errors: None }
+    }
+
+    /// Those of a sum of games, each of which is among all players but depends on its own block.
+    ///
+    /// Every index is then that of the player's block alone, the proportional value too.
+    pub(crate) fn of_blocks(blocks: impl IntoIterator<Item = Self>, players: usize) -> Self {
+        let add = |sum: &Indices, own: &Indices| sum.zip(own, |_, sum, own| sum + own);
+        let mut all = Self { game: None, ..Self::zeros(players) };
+        for Self { indices, explained, errors, .. } in blocks {
+            (all.indices, all.explained) = (add(&all.indices, &indices), all.explained + explained);
+            all.errors = all.errors.into_iter().chain(errors).reduce(|sum, own| add(&sum, &own));
+        }
+        all
     }
 
     pub(crate) fn players(&self) -> usize {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::check::Check;
 use super::join::Join;
 use super::output::{Fitting, Output, Replication};
-use super::{Effects, Options, Plugins};
+use super::{Effects, Options, Plugins, Validation};
 use crate::allocation::{Indices, Shares};
 use crate::data::{Matrix, Partition, Points, Sample, Structure, Table};
 use crate::event::Event;
@@ -16,7 +16,7 @@ use crate::law::{FittedLaw, Law, sample_of};
 use crate::notes::Notes;
 use crate::remote::{Kind, to_bytes};
 use crate::sets::count_of;
-use crate::stats::{golden, mean, substream, weighted_mean, weighted_variance};
+use crate::stats::{golden, mean, substream};
 use crate::value::Coalitions;
 use crate::value::simulated::{Effort, Simulation};
 use crate::{Error, Result, Run};
@@ -228,14 +228,16 @@ impl Estimate {
             let Simulated { shares, variance, probability } =
                 run.step(at, count, || match &self.inputs {
                     Inputs::Fitted(law) => {
-                        Ok(of_rows(each.joined(setting, law, notes, run)?, table, at, self.event))
+                        let (variance, probability) = table.variance_of(at, self.event);
+                        let shares = each.joined(setting, law, notes, run)?;
+                        Ok(Simulated { shares, variance, probability })
                     }
                     Inputs::Stated { .. } => {
                         setting.simulate(&each.output, Effort::Full, notes, run)
                     }
                 })?;
             let output = &each.output;
-            let surrogate = match (output.fit.predictor.as_default(), &plugins.regressor) {
+            let name = match (output.fit.predictor.as_default(), &plugins.regressor) {
                 (Some(model), _) if output.predictable => model.name(),
                 (None, Some(regressor)) if output.predictable => regressor.name(),
                 _ => "a constant".into(),
@@ -248,10 +250,8 @@ impl Estimate {
                 intervals: None,
                 variance,
                 probability,
-                surrogate,
-                q2: output.q2,
-                observed,
-                predicted,
+                q2: Some(output.q2),
+                surrogate: Some(Validation { name, observed, predicted }),
             });
         }
         self.outputs = outputs;
@@ -282,7 +282,8 @@ impl Estimate {
         let sample = self.inputs.sample();
         for (at, effects) in effects.iter_mut().enumerate() {
             // A removed input may hide in the noise.
-            let floor = ((1.0 - effects.q2).max(0.0) / sample.rows() as f64).sqrt() / 2.0;
+            let floor =
+                ((1.0 - self.outputs[at].output.q2).max(0.0) / sample.rows() as f64).sqrt() / 2.0;
             effects.intervals = Some(Indices::from_fn(|index| {
                 let draws = Vec::from_iter(draws.iter().map(|draw| &draw[at].each()[index][..]));
                 Intervals::of(effects.shares.indices.each()[index], &draws, floor, level, sample)
@@ -399,18 +400,6 @@ impl Analysed {
         let (shares, join) = run.part(0.05, 0.95, || check.shares(notes, run))?;
         (self.simulated, self.join) = (Some(check.simulated), join);
         Ok(shares)
-    }
-}
-
-/// Under the law of the rows, the variance and the probability are those of the rows themselves.
-fn of_rows(shares: Shares, table: &Table, output: usize, event: Option<Event>) -> Simulated {
-    let (y, weights) = (table.y.column(output), table.masses());
-    let probability =
-        event.map(|event| weighted_mean(y.iter().map(|&y| event.indicator(y)), &weights));
-    Simulated {
-        shares,
-        variance: probability.map_or_else(|| weighted_variance(&y, &weights), |p| p * (1.0 - p)),
-        probability,
     }
 }
 

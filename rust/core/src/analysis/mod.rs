@@ -10,6 +10,7 @@
 //! | Repeat on halves of the rows, for intervals | [`inference`](crate::inference) |
 
 mod check;
+mod direct;
 mod estimate;
 mod job;
 mod join;
@@ -18,11 +19,12 @@ mod output;
 mod subsets;
 
 pub use job::Job;
-pub use options::{DistanceFunction, Options, Plugins};
+pub use options::{DistanceFunction, Method, Options, Plugins, Scale};
 pub use output::{TRUSTED, TRUSTED_EXACT};
 
+use self::direct::Direct;
 use self::estimate::Estimate;
-use crate::allocation::{Indices, Shares};
+use crate::allocation::{Indices, Lattice, Shares};
 use crate::data::Table;
 use crate::inference::Intervals;
 use crate::notes::{Note, Notes};
@@ -47,7 +49,7 @@ pub struct Analysis {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Effects {
-    /// They sum to what the surrogate explains.
+    /// They sum to what is explained.
     pub shares: Shares,
     /// Their confidence intervals, if those were asked for.
     pub intervals: Option<Indices<Intervals>>,
@@ -55,11 +57,19 @@ pub struct Effects {
     pub variance: f64,
     /// The probability of the event.
     pub probability: Option<f64>,
-    /// The kind of surrogate, in words.
-    pub surrogate: String,
-    /// The share of the output's variance that it predicts out of sample.
-    pub q2: f64,
-    /// The outputs on which that was measured.
+    /// The share of the output's variance that is predicted out of sample, where a model is fitted.
+    pub q2: Option<f64>,
+    /// The surrogate, if that is the method.
+    pub surrogate: Option<Validation>,
+}
+
+/// How a surrogate predicts rows that it has not seen.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Validation {
+    /// Its kind, in words.
+    pub name: String,
+    /// The outputs of those rows.
     pub observed: Vec<f64>,
     /// The predictions of those.
     pub predicted: Vec<f64>,
@@ -92,13 +102,22 @@ pub fn analyze(table: &Table, options: &Options, run: &Run) -> Result<Analysis> 
     options.check(table)?;
     let (mut notes, plugins) = (Notes::default(), &options.plugins);
     // Intervals take several times as long as the estimate.
-    let half = if options.confidence.is_some() { 0.15 } else { 0.5 };
-    let mut estimate = run.part(0.0, half, || Estimate::fit(table, options, &mut notes, run))?;
-    let mut outputs = run.part(half, half, || estimate.effects(table, plugins, &mut notes, run))?;
-    if let Some(level) = options.confidence {
-        run.part(2.0 * half, 1.0 - 2.0 * half, || {
-            estimate.add_intervals(&mut outputs, level, plugins, run)
-        })?;
+    let first = if options.confidence.is_some() { 0.3 } else { 1.0 };
+    let mut outputs;
+    if let Some(direct) = Direct::of(table, options)? {
+        outputs = run.part(0.0, first, || direct.effects(table, options, &mut notes, run))?;
+        if let Some(level) = options.confidence {
+            run.part(first, 1.0 - first, || {
+                direct.add_intervals(&mut outputs, level, plugins, run)
+            })?;
+        }
+    } else {
+        let half = first / 2.0;
+        let mut fit = run.part(0.0, half, || Estimate::fit(table, options, &mut notes, run))?;
+        outputs = run.part(half, half, || fit.effects(table, plugins, &mut notes, run))?;
+        if let Some(level) = options.confidence {
+            run.part(first, 1.0 - first, || fit.add_intervals(&mut outputs, level, plugins, run))?;
+        }
     }
     align(&mut outputs, options.coalitions);
     Ok(Analysis { outputs, notes: notes.0 })
@@ -107,16 +126,19 @@ pub fn analyze(table: &Table, options: &Options, run: &Run) -> Result<Analysis> 
 /// Gives all outputs games among the same players, or else none.
 fn align(outputs: &mut [Effects], coalitions: Coalitions) {
     let games: Option<Vec<_>> = outputs.iter().map(|each| each.shares.game.as_ref()).collect();
-    let players = games.map(|games| distinct(games.iter().flat_map(|game| game.players.clone())));
-    let fits = |players: &Vec<usize>| {
-        players.len() <= MOST_COMMON_PLAYERS || coalitions == Coalitions::All || outputs.len() == 1
+    let common = |games: Vec<&Lattice>| {
+        let players = distinct(games.iter().flat_map(|game| game.players.clone()));
+        let alike = games.iter().all(|game| game.players == players);
+        let fits = alike || players.len() <= MOST_COMMON_PLAYERS || coalitions == Coalitions::All;
+        fits.then_some(players)
     };
     let players =
-        players.filter(fits).filter(|_| !matches!(coalitions, Coalitions::Sampled { .. }));
+        games.and_then(common).filter(|_| !matches!(coalitions, Coalitions::Sampled { .. }));
     for Effects { shares, .. } in outputs {
         let zeros = Indices::zeros(shares.players());
-        shares.game =
-            shares.game.take().zip(players.as_ref()).map(|(game, players)| game.widened(players));
+        shares.game = shares.game.take().zip(players.as_ref()).map(|(game, players)| {
+            if game.players == *players { game } else { game.widened(players) }
+        });
         shares.errors = shares.game.is_none().then(|| shares.errors.take().unwrap_or(zeros));
     }
 }

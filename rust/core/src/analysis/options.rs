@@ -2,30 +2,90 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::data::{Table, is_constant};
 use crate::error::require_length;
 use crate::event::{Distance, Event};
 use crate::law::Law;
 use crate::learner::Regressor;
-use crate::value::Coalitions;
+use crate::value::{Coalitions, TimeBudget};
 use crate::{Error, Result};
 
 /// The options of [`analyze`](super::analyze). Start from the default, and set what differs.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 #[non_exhaustive]
 pub struct Options {
+    /// The estimator.
+    pub method: Method,
     /// Share out whether this event happens, and not the output's variance.
     pub event: Option<Event>,
     /// The level of confidence intervals, such as 0.95. They cost several times the estimate.
     pub confidence: Option<f64>,
     /// Whether all coalitions are valued.
     pub coalitions: Coalitions,
+    /// The bytes that a lattice of neighbours or of a forest may take, unless it is forced.
+    pub memory: f64,
     /// The outputs that are known to have no noise. Under a stated law, their shares sum to 1.
     pub exact: Vec<usize>,
     /// What all random numbers follow from.
     pub seed: u64,
     /// The caller's own parts.
     pub plugins: Plugins,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        let TimeBudget { coalitions, memory, .. } = TimeBudget::default();
+        let (method, plugins) = Default::default();
+        Self {
+            method,
+            event: None,
+            confidence: None,
+            coalitions,
+            memory,
+            exact: vec![],
+            seed: 0,
+            plugins,
+        }
+    }
+}
+
+/// How a coalition is valued.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// By a surrogate and a law, checked on held-out rows. Only this takes weights, clusters, a
+    /// stated law or a regressor.
+    #[default]
+    Surrogate,
+    /// By nearest [`neighbors`](crate::value::neighbors).
+    Neighbors {
+        /// The size of a neighbourhood, at least 2.
+        k: usize,
+        /// The units of the distances.
+        scale: Scale,
+        /// Whether what all inputs leave unexplained is left out. Otherwise the shares sum to 1.
+        noisy: bool,
+    },
+    /// By the projected random forest of Bénard, Biau, Da Veiga and Scornet (2022).
+    ProjectedForest {
+        /// At least 32. The default is 128 up to 2,000 rows, and falls to 32 at 8,000.
+        trees: Option<usize>,
+    },
+}
+
+/// The units in which neighbours are near. Two different categories are always at distance 1.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Scale {
+    /// Columns of unit variance.
+    #[default]
+    Standard,
+    /// Their ranks, scaled likewise.
+    Rank,
+    /// The columns as they are.
+    None,
 }
 
 /// From a probability p and some others q, to the distance of each q. It is 0 at p.
@@ -65,7 +125,16 @@ impl Options {
         if let Some(level) = self.confidence.filter(|&level| !(0.0 < level && level < 1.0)) {
             return Err(Error::invalid("confidence", "be between 0 and 1", level));
         }
-        if let Some(law) = &self.plugins.law {
+        let Plugins { law, regressor, .. } = &self.plugins;
+        let plain = table.weights.is_none()
+            && table.clusters.is_none()
+            && law.is_none()
+            && regressor.is_none();
+        if self.method != Method::Surrogate && !plain {
+            let rule = "be Surrogate to go with weights, clusters, a law or a regressor";
+            return Err(Error::invalid("method", rule, format!("{:?}", self.method)));
+        }
+        if let Some(law) = law {
             require_length("the law's components", law.components().len(), table.x.width())?;
         }
         if let Some(Event { above, below, .. }) = self.event.filter(|event| {

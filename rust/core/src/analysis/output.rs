@@ -105,11 +105,7 @@ impl Fitting<'_> {
 
     /// Warns of a fit that is poor, or no better than the mean.
     fn review(&self, output: &Output, notes: &mut Notes) {
-        let title = self
-            .table
-            .outputs
-            .get(output.place)
-            .map_or("the output".into(), |name| format!("output '{name}'"));
+        let title = self.table.title(output.place);
         let q2 = output.q2;
         let poor = format!(
             "the surrogate predicts only {} of the variance of {title} (Q² = {q2:.2})",
@@ -119,10 +115,7 @@ impl Fitting<'_> {
             notes.add("the regressor was already fitted, so Q² is out of sample only if it never saw these rows");
         }
         if !output.predictable {
-            notes.warn(format!(
-                "no input predicts {title} (Q² = {q2:.2}): it looks like pure noise, or the rows are \
-                 too few to tell, so all its shares are 0"
-            ));
+            notes.warn(noise_warning(&title, q2));
         } else if output.exact && q2 < TRUSTED_EXACT {
             notes.warn(format!(
                 "{poor}, which has no noise: the fit is too poor to trust the shares or their zeros, \
@@ -140,6 +133,13 @@ impl Fitting<'_> {
             notes.add(format!("the rows cannot tell whether {title} depends on {listed}"));
         }
     }
+}
+
+pub(super) fn noise_warning(title: &str, q2: f64) -> String {
+    format!(
+        "no input predicts {title} (Q² = {q2:.2}): it looks like pure noise, or the rows are too few \
+         to tell, so all its shares are 0"
+    )
 }
 
 /// The share of the weighted variance that is predicted, on the first rows, which have residuals.

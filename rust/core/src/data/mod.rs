@@ -25,4 +25,4 @@ pub use structure::{Design, Recognition};
 pub(crate) use structure::{Points, Structure};
 pub use table::Table;
 pub(crate) use table::is_constant;
-pub(crate) use units::Units;
+pub(crate) use units::{Units, standardized};

@@ -7,8 +7,8 @@ use rand_pcg::Pcg64;
 use super::{Levels, Matrix, Partition, key};
 use crate::error::{require_finite, require_length};
 use crate::sets::{count_of, members, pick, those};
-use crate::stats::extremes;
-use crate::{Error, Result};
+use crate::stats::{extremes, weighted_mean, weighted_variance};
+use crate::{Error, Event, Result};
 
 /// Differences below this share of a value's size are taken for rounding error.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
@@ -134,6 +134,18 @@ impl Table {
     /// The weight of each row.
     pub(crate) fn masses(&self) -> Vec<f64> {
         self.weights.clone().unwrap_or_else(|| vec![1.0; self.rows()])
+    }
+
+    /// What notes call an output.
+    pub(crate) fn title(&self, output: usize) -> String {
+        self.outputs.get(output).map_or("the output".into(), |name| format!("output '{name}'"))
+    }
+
+    /// The variance of an output in the rows; or that of an event's indicator, with its probability.
+    pub(crate) fn variance_of(&self, output: usize, event: Option<Event>) -> (f64, Option<f64>) {
+        let (y, weights) = (self.y.column(output), self.masses());
+        let p = event.map(|event| weighted_mean(y.iter().map(|&y| event.indicator(y)), &weights));
+        (p.map_or_else(|| weighted_variance(&y, &weights), |p| p * (1.0 - p)), p)
     }
 
     pub(crate) fn levels(&self, column: usize) -> Levels {

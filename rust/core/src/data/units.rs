@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::is_constant;
 use crate::stats::mean_and_deviation;
 
 /// The map between one column's own units and standard ones. It does not overflow.
@@ -25,4 +26,13 @@ impl Units {
     pub fn backward(self, value: f64) -> f64 {
         (value * self.deviation + self.mean).clamp(-1e308, 1e308)
     }
+}
+
+/// A column with a mean of 0 and a sample variance of 1. A constant one becomes 0.
+pub(crate) fn standardized(column: &[f64]) -> Vec<f64> {
+    if is_constant(column.iter().copied()) {
+        return vec![0.0; column.len()];
+    }
+    let (units, unbiased) = (Units::of(column), (1.0 - 1.0 / column.len() as f64).sqrt());
+    column.iter().map(|&value| units.forward(value) * unbiased).collect()
 }

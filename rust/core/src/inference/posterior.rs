@@ -6,11 +6,10 @@
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_pcg::Pcg64;
-use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use crate::data::{Matrix, Sample};
 use crate::sets::those;
-use crate::stats::{mean, substream, variance};
+use crate::stats::{mean, student_quantile, substream, variance};
 
 /// The draws, which give a standard error to an eighth, and the share of the effort that each gets.
 pub(crate) const DRAWS: usize = 32;
@@ -65,8 +64,7 @@ impl Intervals {
             .map_or(sample.rows() as f64 / ROWS_A_DF, |all| all.count() as f64 - 1.0);
         let (free, root) = ((draws.len() - 1) as f64, |share: f64| share.max(0.0).sqrt());
         let df = (free.recip() + units.max(1.0).recip()).recip().max(2.0);
-        let quantile = StudentsT::new(0.0, 1.0, df)
-            .map_or(f64::INFINITY, |law| law.inverse_cdf((1.0 + level) / 2.0));
+        let quantile = student_quantile(df, (1.0 + level) / 2.0);
         let bounds = |(at, &estimate): (usize, &f64)| {
             let roots = Vec::from_iter(draws.iter().map(|draw| root(draw[at])));
             let centre = mean(roots.iter().copied());

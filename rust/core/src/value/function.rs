@@ -2,10 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Timed;
 use crate::{Error, Result, Run};
 
 /// No lattice is forced on more players than this, whose values take gigabytes.
 const MOST_FORCED: usize = 24;
+/// The coalitions of a lattice that are listed at once.
+pub(crate) const BATCH: usize = 1 << 14;
 
 /// Whether all coalitions are valued, or a sample of them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -56,6 +59,10 @@ pub(crate) enum Purpose {
     Chain,
 }
 
+impl Purpose {
+    pub const ALL: [Self; 3] = [Self::Index, Self::Order, Self::Chain];
+}
+
 /// The coalitions that a value function can afford.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Plan {
@@ -63,8 +70,15 @@ pub(crate) enum Plan {
     /// So many values along `orders` for the Shapley value, and a way to PME.
     Sampled {
         orders: usize,
-        pme: Pme,
+        pme: WayToPme,
     },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum WayToPme {
+    Known(Pme),
+    /// Whichever costs less, once the values of single players show who is idle.
+    Cheaper(Timed),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -84,7 +98,22 @@ pub(crate) trait ValueFunction {
     fn plan(&self) -> Plan;
 
     /// The values of the supersets of some `idle` players, by the bit mask of the others.
-    fn lattice(&mut self, idle: &[bool], run: &Run) -> Result<Vec<f64>>;
+    fn sublattice(&mut self, idle: &[bool], run: &Run) -> Result<Vec<f64>> {
+        let (count, mut found) = (1 << idle.iter().filter(|&&idle| !idle).count(), vec![0.0]);
+        for first in (1..count).step_by(BATCH) {
+            let masks = first..count.min(first + BATCH);
+            let members = Vec::from_iter(masks.clone().flat_map(|mask| superset(idle, mask)));
+            found.extend(run.step(first / BATCH, count.div_ceil(BATCH), || {
+                self.values(&members, &vec![0; masks.len()], Purpose::Index, run)
+            })?);
+        }
+        Ok(found)
+    }
+
+    /// All values, by bit mask.
+    fn lattice(&mut self, run: &Run) -> Result<Vec<f64>> {
+        self.sublattice(&vec![false; self.players()], run)
+    }
 
     /// The value of each row of `members`. Most rows contain the row before them.
     fn values(

@@ -1,6 +1,8 @@
 //! Value functions: what a coalition of inputs is worth.
 
-pub mod forest;
+#[cfg(test)]
+mod contract;
+pub(crate) mod forest;
 mod function;
 pub(crate) mod joined;
 pub mod linear;
@@ -9,7 +11,10 @@ mod membership;
 pub mod neighbors;
 pub mod scored;
 pub mod simulated;
+mod timed;
 
 pub use function::Coalitions;
-pub(crate) use function::{Plan, Pme, Purpose, ValueFunction, superset};
+pub(crate) use function::{BATCH, Plan, Pme, Purpose, ValueFunction, WayToPme, superset};
 pub(crate) use membership::{chains, coalitions, is_subset, pieces};
+pub use timed::TimeBudget;
+pub(crate) use timed::Timed;

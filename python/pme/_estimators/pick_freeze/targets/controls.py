@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pme import _core
-from pme._estimators.linear.model import LinearGames, Regressors
+from pme._estimators.linear.model import Regressors
 from pme._estimators.pick_freeze import gaps
 from pme._estimators.pick_freeze.base import Base, Redrawn
 from pme._estimators.pick_freeze.noise import Noise
 from pme._estimators.pick_freeze.pairs import Pairs, Scale, inner_variance
 from pme._estimators.pick_freeze.requests import Requests, power_below
 from pme._estimators.pick_freeze.targets.variance import Variance
-from pme._games.timed import Precision
 from pme._intervals.jackknife import jackknife_variances
 from pme._laws.draws import Draws, LatentDraws, Points
 from pme._runs.model import Model
@@ -164,9 +163,7 @@ class LinearControl(Variance):
             self._slopes[np.ix_(self._used, outputs)] = np.linalg.lstsq(
                 inputs - inputs.mean(axis=0), values - values.mean(axis=0)
             )[0]
-        self._games = LinearGames(
-            Regressors(self._correlation, np.arange(Z.shape[1])), self._slopes.T
-        )
+        self._models = Regressors(self._correlation, np.arange(Z.shape[1])).models(self._slopes.T)
         linear = (self._slopes * (self._correlation @ self._slopes)).sum(axis=0)
         self._variance = linear + jackknife_variances(Y - Z @ self._slopes)
 
@@ -175,9 +172,6 @@ class LinearControl(Variance):
         return [inner_variance(Y), inner_variance(Y - redrawn.coordinates() @ self._slopes)]
 
     def _estimate(self, requests: Requests, means: FloatArray) -> FloatArray:
-        members, work = requests.members, self.base.work
-        linear = [
-            self._games.values(members, requests.starts, Precision.BEST, at, work)
-            for at in range(means.shape[3])
-        ]
+        members = np.ascontiguousarray(requests.members)
+        linear = [model.values(members, self.base.work) for model in self._models]
         return np.asarray(means[:, :, 1] + np.transpose(linear)[:, None])

@@ -15,7 +15,7 @@ use crate::{Error, Result};
 /// The number of independent chains, whose spread gives the standard errors.
 pub const CHAINS: usize = 8;
 /// A standard error is trusted only after this many sweeps beyond the burn-in.
-const FEWEST_SWEEPS: usize = 3;
+pub(crate) const FEWEST_SWEEPS: usize = 3;
 /// Chains disagree when the variance of their means is this many times what independent sweeps
 /// would give, as in the Gelman-Rubin diagnostic.
 const DISAGREEMENT: f64 = 12.0;
@@ -125,6 +125,11 @@ fn sweep(
     Ok(shares)
 }
 
+/// Whether the variance `between` the means of chains is more than that `within` them explains.
+pub(crate) fn stands_out(between: f64, within: f64, sweeps: usize) -> bool {
+    sweeps >= FEWEST_SWEEPS && between > within * (DISAGREEMENT / sweeps as f64).max(LEAST_BETWEEN)
+}
+
 /// The tally of the chains' means, whose spread gives the standard errors.
 fn across(tallies: &[Tally]) -> Tally {
     let mut between = Tally::new(tallies[0].means.len());
@@ -154,18 +159,18 @@ fn finish(
     let scale = if total > 0.0 { worth.max(0.0) / total } else { 0.0 };
     let errors: Vec<_> = between.errors().iter().map(|error| error * scale).collect();
     let sweeps = tallies[0].count;
-    let stands_out = |player: usize| {
+    let disagrees = |player: usize| {
         let within =
             tallies.iter().map(|tally| tally.variance(player)).sum::<f64>() / CHAINS as f64;
-        between.variance(player) > within * (DISAGREEMENT / sweeps as f64).max(LEAST_BETWEEN)
+        stands_out(between.variance(player), within, sweeps)
             && errors[player] > effort.standard_error.max(1e-9 * worth)
     };
     // Chains on different streams see different values. Their spread is then expected, and is
     // already part of the standard errors.
-    let comparable = sweeps >= FEWEST_SWEEPS && !cache.varies_by_stream();
+    let comparable = !cache.varies_by_stream();
     Ok(Estimate {
         shares: shares.iter().map(|share| share * scale).collect(),
-        chains_disagree: comparable && (0..errors.len()).any(stands_out),
+        chains_disagree: comparable && (0..errors.len()).any(disagrees),
         errors,
         evaluations: cache.evaluations,
     })

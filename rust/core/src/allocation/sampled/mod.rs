@@ -21,9 +21,22 @@ mod gibbs;
 mod orders;
 
 pub use gibbs::{CHAINS, proportional};
+pub(crate) use gibbs::{FEWEST_SWEEPS, stands_out};
 pub use orders::shapley;
 
 use crate::Result;
+use crate::notes::{Note, Notes, thousands, two_digits};
+use crate::stats::extremes;
+
+/// The standard error at which to stop, unless another is wanted: 1 % of the mean share.
+pub fn default_standard_error(worth: f64, players: usize) -> f64 {
+    0.01 * worth.abs() / players as f64
+}
+
+/// The values to spend where they are cheap: sixteen sweeps of all chains, and more for few players.
+pub fn default_budget(players: usize) -> usize {
+    players.saturating_mul(players).saturating_mul(128).max(200_000)
+}
 
 /// A game that is valued on demand.
 pub trait OnDemand {
@@ -82,6 +95,29 @@ pub struct Estimate {
     /// Whether Markov chains differ by more than their own fluctuations explain, or were still
     /// finding larger zero coalitions when the budget ended.
     pub chains_disagree: bool,
+}
+
+impl Estimate {
+    /// Tells if chains disagree, or if the `budget` ended above a `wanted` standard error. The
+    /// `name` is that of the allocation.
+    pub fn warnings(&self, name: &str, wanted: Option<f64>, budget: usize) -> Vec<Note> {
+        let (mut notes, error) = (Notes::default(), extremes(&self.errors).1);
+        if self.chains_disagree {
+            notes.warn(format!(
+                "the chains that sample the {name} disagree, so its errors may be understated; give \
+                 pme.Sampling a larger budget"
+            ));
+        }
+        if let Some(wanted) = wanted.filter(|&wanted| error > wanted) {
+            notes.warn(format!(
+                "the budget of {} values ended with a standard error of {} on the {name}, above the \
+                 target of {wanted}",
+                thousands(budget),
+                two_digits(error)
+            ));
+        }
+        notes.0
+    }
 }
 
 /// Running means and sums of squared deviations, one for each player (Welford's method).

@@ -3,20 +3,26 @@
 //! One forest is grown on all columns. Projected on some of them, its out-of-bag predictions
 //! estimate the variance that those explain, with no refit and no model of their law.
 
+mod game;
 mod projection;
+mod projections;
 mod sample;
 mod score;
+mod selection;
 #[cfg(test)]
 mod tests;
 mod tree;
 
 use std::ops::Range;
 
+pub(crate) use game::ForestGame;
 use projection::Projector;
+pub(crate) use projections::{Projections, Ranks};
 use rand::SeedableRng;
 use rand_pcg::Pcg64;
 pub use sample::Sample;
 use score::{Score, Votes};
+pub(crate) use selection::Selection;
 use tree::Tree;
 
 use super::coalitions;

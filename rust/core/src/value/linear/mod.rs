@@ -8,15 +8,24 @@
 //! the total indices is PMVD (Feldman, 2005).
 
 mod chain;
+mod correlations;
 mod gains;
+mod game;
+mod model;
 mod orders;
 mod panels;
+mod sampler;
 mod triangle;
 mod walk;
 
 use std::ops::Range;
 
 pub use chain::{Sweeps, Swept};
+pub use correlations::{Correlations, SINGULAR};
+#[cfg(test)]
+pub(crate) use game::LinearGame;
+pub use game::Transform;
+pub use model::Model;
 
 use super::{chains, coalitions, is_subset};
 use crate::error::require_finite;

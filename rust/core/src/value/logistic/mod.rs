@@ -2,12 +2,15 @@
 //!
 //! Which fit starts from which depends only on the coalitions, so threads do not change a bit.
 
+mod game;
 mod likelihood;
 mod newton;
 
 use std::f64::consts::LN_2;
 use std::ops::Range;
 
+#[cfg(test)]
+pub(crate) use game::LogisticGame;
 use likelihood::Rows;
 use newton::{Fit, Newton, Problem};
 
@@ -48,6 +51,7 @@ pub struct Sample<'a> {
 /// The fits of one outcome. Deviances are shares of that of the constant alone.
 pub struct Logistic {
     problem: Problem,
+    rows: usize,
     gram: Vec<f64>,
     tolerance: f64,
     common: Range<usize>,
@@ -90,6 +94,7 @@ impl Logistic {
         start.coefficients[0] = (yes / no).ln();
         let mut this = Self {
             problem: problem(sample, width, null),
+            rows: outcomes.len(),
             gram: gram.to_vec(),
             tolerance,
             common: owned.remove(0),

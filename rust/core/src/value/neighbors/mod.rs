@@ -8,6 +8,7 @@
 //! builds a k-d tree for one coalition, and `scan` follows nested coalitions. `plan` chooses
 //! between the first two.
 
+mod game;
 mod kdtree;
 mod plan;
 mod points;
@@ -16,6 +17,7 @@ mod score;
 mod tree;
 mod walk;
 
+pub(crate) use game::{NeighborGame, Rows};
 pub use points::Points;
 pub use score::Score;
 

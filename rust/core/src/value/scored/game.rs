@@ -192,11 +192,28 @@ fn on_all_rows(moments: &Moments, run: &Run) -> Result<Regressions> {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
     use std::sync::Arc;
 
+    use super::*;
     use crate::data::{Matrix, Sample};
     use crate::stats::{dot, mean_square};
+    use crate::value::contract;
+
+    #[test]
+    fn the_regressions_of_many_players_keep_the_contract() {
+        let ((x, y), run, all) = (contract::sample(4000), &Run::new(2), vec![0, 1, 2]);
+        let law = FittedLaw::new(Sample::plain(x, &[false; 3], run).unwrap().into(), run).unwrap();
+        let scorer =
+            Scorer { y, between: 1.0, columns: all.clone(), owners: all, seed: 0, halves: false };
+        let moments = scorer.moments(law.sample(), run).unwrap();
+        let (terms, learnt) =
+            ([(1.0, &on_all_rows(&moments, run).unwrap())], Learnt::Wide(moments));
+        let score = |probes: &[bool]| learnt.scores_of(&scorer, probes, run);
+        let constraints = Constraints::of(&[true, false, true], |top| top, score).unwrap();
+        let game =
+            Wide::new(constraints.on(&law, &scorer), &terms, None, Coalitions::Auto, 1.0, run);
+        contract::check(&mut game.unwrap(), 0.03);
+    }
 
     /// The errors of some scores over their standard errors, for a line in equally correlated inputs.
     fn ratios(slopes: &[f64], correlation: f64, seed: u64) -> Vec<f64> {

@@ -2,20 +2,12 @@
 
 use super::Regressions;
 use super::constraints::Constrained;
-use crate::allocation::{chain_values, order_values};
 use crate::stats::add_scaled;
-use crate::value::{Coalitions, Plan, Pme, Purpose, ValueFunction, superset};
+use crate::value::{BATCH, Coalitions, Plan, Purpose, TimeBudget, Timed, ValueFunction, WayToPme};
 use crate::{Result, Run};
 
-/// The time of one core up to which a lattice is preferred. Each sampler may spend a third of it.
-const NANOSECONDS: f64 = 3e9;
-/// Beyond that, a lattice may still cost this many times the least sampling, for it is exact.
-const EXACTNESS: f64 = 4.0;
-/// More sampled values than this, or than so many for each pair of players, are never needed.
-const AMPLE_VALUES: usize = 200_000;
-const AMPLE_A_PAIR: usize = 128;
-/// The coalitions of a lattice that are valued at a time, which bounds the memory.
-const BATCH: usize = 1 << 14;
+/// The seconds of one core up to which a lattice is preferred. Each sampler may spend a third.
+const SECONDS: f64 = 3.0;
 
 /// Regressions, each with its weight in a sum.
 pub(super) type Terms<'a> = [(f64, &'a Regressions)];
@@ -54,35 +46,18 @@ impl<'a> Wide<'a> {
         let (players, curves) = (game.scorer.players(), terms[0].1.curves() as f64);
         // A factorisation of about half of the curves, or a step of one of all.
         let [fresh, step] = [6.0, players as f64].map(|part| {
-            2000.0 + terms.len() as f64 * curves * curves * (3.0 + 0.08 * curves) / part
+            2e-6 + 1e-9 * terms.len() as f64 * curves * curves * (3.0 + 0.08 * curves) / part
         });
-        let (allowed, listed) =
-            (effort * NANOSECONDS, |count: usize| 2_f64.powi(count as i32) * fresh);
-        let budget = |fewest: usize| {
-            let affordable = ((allowed / 3.0 / step) as usize)
-                .min(AMPLE_VALUES.max(AMPLE_A_PAIR * players * players));
-            coalitions.budget().unwrap_or(affordable.max(fewest))
-        };
-        let (idle, sampling) = (
-            Vec::from_iter(game.constraints.needed.iter().map(|is| !is)),
-            (chain_values(players) + order_values(players)) as f64 * step,
-        );
-        let free = idle.iter().filter(|&&idle| !idle).count();
-        let few = coalitions == Coalitions::Auto
-            && listed(free) <= allowed.max(chain_values(free) as f64 * step);
-        let plan = match coalitions
-            .enumerates(players, listed(players) <= allowed.max(EXACTNESS * sampling))?
-        {
-            true => Plan::Lattice,
-            false => Plan::Sampled {
-                orders: budget(order_values(players)),
-                pme: if few {
-                    Pme::Sublattice(idle)
-                } else {
-                    Pme::Chains(budget(chain_values(free) + players))
-                },
-            },
-        };
+        let budget = TimeBudget { coalitions, seconds: effort * SECONDS, ..TimeBudget::default() };
+        let lattice = (players as f64).exp2() * fresh;
+        let timed = Timed { budget, players, lattice, copies: 2, value: [fresh, step, step] };
+        coalitions.enumerates(players, false)?;
+        let mut plan = timed.plan();
+        if let Plan::Sampled { pme, .. } = &mut plan {
+            *pme = WayToPme::Known(
+                timed.way_to_pme(game.constraints.needed.iter().map(|is| !is).collect()),
+            );
+        }
         let mut wide = Self { game, terms, alone, top: 0.0, plan };
         wide.top = wide.closed(&vec![true; players], run)?[0];
         Ok(wide)
@@ -113,25 +88,17 @@ impl ValueFunction for Wide<'_> {
         self.plan.clone()
     }
 
-    fn lattice(&mut self, idle: &[bool], run: &Run) -> Result<Vec<f64>> {
-        let (count, whole, mut found) = (
-            1_usize << idle.iter().filter(|&&idle| !idle).count(),
-            self.plan == Plan::Lattice,
-            vec![],
-        );
+    fn lattice(&mut self, run: &Run) -> Result<Vec<f64>> {
+        let (players, count, mut found) = (self.players(), 1_usize << self.players(), vec![]);
         for first in (0..count).step_by(BATCH) {
-            let members = (first..count.min(first + BATCH)).flat_map(|mask| superset(idle, mask));
-            found.extend(run.step(first / BATCH, count.div_ceil(BATCH), || match whole {
-                // Each subset then comes before the one without its first player, and shares its work.
-                true => self.closed(&Vec::from_iter(members.map(|member| !member)), run),
-                false => self.values(&Vec::from_iter(members), &[], Purpose::Index, run),
-            })?);
+            // Each subset comes before the one without its first player, and shares its work.
+            let known = (first..count.min(first + BATCH))
+                .flat_map(|mask| (0..players).map(move |at| mask >> at & 1 == 0));
+            let closed = || self.closed(&Vec::from_iter(known), run);
+            found.extend(run.step(first / BATCH, count.div_ceil(BATCH), closed)?);
         }
-        if whole {
-            found.reverse();
-            return self.game.lattice(&found);
-        }
-        Ok(found)
+        found.reverse();
+        self.game.lattice(&found)
     }
 
     fn values(&mut self, members: &[bool], _: &[usize], _: Purpose, run: &Run) -> Result<Vec<f64>> {

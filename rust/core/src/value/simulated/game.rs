@@ -13,7 +13,7 @@ use crate::inference::jackknife::{self, Estimates};
 use crate::law::{Law, REPLICATES};
 use crate::sets::those;
 use crate::stats::{TINY, extremes};
-use crate::value::{Coalitions, Plan, Pme, Purpose, ValueFunction, superset};
+use crate::value::{Coalitions, Plan, Pme, Purpose, ValueFunction, WayToPme, superset};
 use crate::{Game, Result, Run};
 
 /// The first base rows take one run in this many, up to a count that pins down a variance.
@@ -194,11 +194,15 @@ impl ValueFunction for Simulated<'_> {
         let unused = || Pme::Sublattice(self.players.used.iter().map(|used| !used).collect());
         Plan::Sampled {
             orders: values(orders, Purpose::Order),
-            pme: if sublattice { unused() } else { Pme::Chains(values(pme, Purpose::Chain)) },
+            pme: WayToPme::Known(if sublattice {
+                unused()
+            } else {
+                Pme::Chains(values(pme, Purpose::Chain))
+            }),
         }
     }
 
-    fn lattice(&mut self, idle: &[bool], run: &Run) -> Result<Vec<f64>> {
+    fn sublattice(&mut self, idle: &[bool], run: &Run) -> Result<Vec<f64>> {
         let (count, all) =
             (self.players(), (1_usize << idle.iter().filter(|&&idle| !idle).count()) - 1);
         let (runs, for_shapley) = match self.runs {

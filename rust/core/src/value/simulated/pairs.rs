@@ -101,6 +101,9 @@ fn read_sampler<'de, D: Deserializer<'de>>(
     Ok(Arc::new(ScoreSampler::deserialize(deserializer)?))
 }
 
+/// Blocks of base rows, with the fused form of their model if it has one.
+type Blocks = (Option<Arc<Fused>>, Vec<Arc<Base>>);
+
 impl Pairs {
     pub(super) fn new(
         model: Model,
@@ -191,7 +194,7 @@ impl Pairs {
     }
 
     /// The blocks that hold so many rows. They are made once.
-    fn base(&self, rows: usize, run: &Run) -> Result<(Option<Arc<Fused>>, Vec<Arc<Base>>)> {
+    fn base(&self, rows: usize, run: &Run) -> Result<Blocks> {
         let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
         if let (true, None, Some(model), Some(scores)) =
             (self.fuses, &cache.fused, self.model.as_average(), self.sampler.as_scores())

@@ -4,8 +4,9 @@ use super::*;
 use crate::data::Sample;
 use crate::law::{BLOCK, Copula, Spacing, ValueTable, sample_of};
 use crate::learner::splines::AdaptiveSplines;
-use crate::learner::{Learner, process::GaussianProcess};
+use crate::learner::{Ensemble, Learner, process::GaussianProcess};
 use crate::stats::{mean, mean_square, minus, variance};
+use crate::value::contract;
 
 fn normals(width: usize) -> Copula {
     let correlation =
@@ -67,4 +68,17 @@ fn both_paths_give_the_mean_of_the_game_and_not_the_game_of_the_mean() {
     let of_mean = variance(&splines.predict(&rows.head(BLOCK, splines.columns()), &run).unwrap());
     let apart = mean_square(&minus(&fused, &general)).sqrt();
     assert!(apart < 0.005 && general[6] - of_mean > 0.02, "{fused:?}, {general:?}, {of_mean}");
+}
+
+#[test]
+fn a_simulation_keeps_the_contract() {
+    let ((x, y), law, run) = (contract::sample(300), normals(3), Run::new(2));
+    let fit = AdaptiveSplines.fit(&Sample::plain(x, &[false; 3], &run).unwrap(), &y, &run).unwrap();
+    let mut target = Variance::new(pairs(&Ensemble::from(fit.predictor).into()), &run).unwrap();
+    let owners = (0..3).map(Some).collect();
+    let players = Players { law: &law, owners, used: vec![true, false, true] };
+    let runs = Runs::Lattice(1 << 16);
+    let rng = &mut Pcg64::seed_from_u64(0);
+    let game = Simulated::new(&mut target, &players, runs, Coalitions::Auto, rng, &run);
+    contract::check(&mut game.unwrap(), 0.02);
 }

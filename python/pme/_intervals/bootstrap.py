@@ -1,6 +1,6 @@
-"""Intervals from estimates on resamples of a table's rows."""
+"""Bootstrap intervals of the regressions."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -11,16 +11,10 @@ from scipy import special
 
 from pme._games.shares import Shares, gather
 from pme._games.spread import Spread
-from pme._games.timed import COST_BUDGET
-from pme._intervals.student import with_intervals
 from pme._support.blas import one_thread
 from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
 
-#: Pairs of complementary halves. Sixteen halves cost less than eight whole estimates.
-_PAIRS = 8
-#: The share of the estimate's Monte Carlo effort that one half gets.
-_HALF_EFFORT = 1 / 3
 #: The bootstrap takes as many resamples as fit in this many seconds, within these bounds.
 _SECONDS, _FEWEST, _MOST = 60.0, 100, 1000
 #: Bootstrap resamples are cheap, so a task holds several.
@@ -42,37 +36,17 @@ class Resamplable(Protocol):
     def seed(self) -> int:
         """What its random numbers follow from."""
 
-    def resample(self, rows: IntArray, seed: int, effort: float, work: Work) -> list[Shares]:
-        """Return each output's shares from these rows, with a share of the usual effort."""
-
-
-def by_halves(
-    outputs: list[Shares], estimator: Resamplable, level: float, work: Work, *, drift: float = 0.0
-) -> list[Shares]:
-    """Return shares with intervals, from estimates on complementary halves of the rows.
-
-    Resampling with replacement would create false neighbours. Two halves are independent, and the
-    whole sample's variance is a quarter of the mean square of their difference. The halves' mean
-    distance from the whole reveals a bias, and ``drift`` times it counts as a further error.
-    """
-    by_output = _resampled(estimator, _half, 2 * _PAIRS, 1, _HALF_EFFORT, work)
-    results = []
-    for shares, halves in zip(outputs, by_output, strict=True):
-        deviations = {}
-        for name in shares.indices:
-            estimates = gather(halves, name)
-            gaps = (estimates[::2] - estimates[1::2]) / np.sqrt(4 * _PAIRS)
-            bias = drift * (estimates.mean(axis=0) - shares.indices[name])
-            deviations[name] = np.vstack([gaps, bias]) if drift else gaps
-        results.append(with_intervals(shares, deviations, level, _PAIRS))
-    return results
+    def resample(self, rows: IntArray, seed: int, seconds: float, work: Work) -> list[Shares]:
+        """Return each output's shares from these rows, in about so many seconds."""
 
 
 def bootstrap(estimator: Resamplable, seconds: float, work: Work) -> list[Sequence[Shares]]:
     """Return each output's shares on resamples with replacement, given the cost of one estimate."""
     count = int(np.clip(_SECONDS / seconds, _FEWEST, _MOST))
-    effort = _SECONDS / count / COST_BUDGET
-    return _resampled(estimator, _with_replacement, count, _BATCH, effort, work)
+    tasks = [range(start, min(start + _BATCH, count)) for start in range(0, count, _BATCH)]
+    with one_thread():  # Outermost, the limit looks for libraries once, not for each batch.
+        batches = work.map(partial(_batch, _SECONDS / count), estimator, tasks)
+    return list(zip(*chain.from_iterable(batches), strict=True))
 
 
 def by_percentiles(
@@ -129,44 +103,23 @@ def _widening(clusters: IntArray, level: float) -> float:
     return float(np.sqrt(k / (k - 1)) * special.stdtrit(k - 1, tail) / special.ndtri(tail))
 
 
-_Scheme = Callable[[int, int, int], IntArray]
-
-
-def _half(rows: int, seed: int, number: int) -> IntArray:
-    return np.random.default_rng([seed, number // 2]).permutation(rows)[number % 2 :: 2]
-
-
-def _with_replacement(rows: int, seed: int, number: int) -> IntArray:
-    return np.random.default_rng(seed + 1 + number).integers(rows, size=rows)
-
-
-def _draw(scheme: _Scheme, estimator: Resamplable, number: int) -> IntArray:
-    """Return the rows of one resample. The scheme draws clusters, where there are any."""
-    clusters = estimator.clusters
+def _draw(estimator: Resamplable, seed: int) -> IntArray:
+    """Return the rows of one resample, which takes any clusters whole."""
+    clusters, rng = estimator.clusters, np.random.default_rng(seed)
     if clusters is None:
-        return scheme(estimator.rows, estimator.seed, number)
+        return rng.integers(estimator.rows, size=estimator.rows)
     count = _count(clusters)
-    times = np.bincount(scheme(count, estimator.seed, number), minlength=count)
+    times = np.bincount(rng.integers(count, size=count), minlength=count)
     return np.repeat(np.arange(len(clusters)), times[clusters])
 
 
-def _resampled(
-    estimator: Resamplable, scheme: _Scheme, count: int, batch: int, effort: float, work: Work
-) -> list[Sequence[Shares]]:
-    """Return, for each output, its shares on every resample."""
-    tasks = [range(start, min(start + batch, count)) for start in range(0, count, batch)]
-    with one_thread():  # Outermost, the limit looks for libraries once, not for each batch.
-        batches = work.map(partial(_batch, scheme, effort), estimator, tasks)
-    return list(zip(*chain.from_iterable(batches), strict=True))
-
-
 def _batch(
-    scheme: _Scheme, effort: float, estimator: Resamplable, numbers: range, work: Work
+    seconds: float, estimator: Resamplable, numbers: range, work: Work
 ) -> list[list[Shares]]:
-    results, seed = [], estimator.seed
+    results = []
     with one_thread():
         for at in work.steps(len(numbers)):
-            rows = _draw(scheme, estimator, numbers[at])
-            shares = estimator.resample(rows, seed + 1 + numbers[at], effort, work)
+            seed = estimator.seed + 1 + numbers[at]
+            shares = estimator.resample(_draw(estimator, seed), seed, seconds, work)
             results.append([replace(each, game=None) for each in shares])
     return results

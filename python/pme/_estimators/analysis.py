@@ -1,4 +1,4 @@
-"""The default estimator on a table: one call of the core."""
+"""The estimators on a table: one call of the core."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -9,17 +9,17 @@ import numpy as np
 
 from pme import _core
 from pme._adapters.regressor import OwnRegressor
+from pme._estimators.direct import Neighbors, ProjectedForest
 from pme._estimators.settings import Surrogate
-from pme._games.driver import Coalitions, enumerates
-from pme._games.game import adopt
+from pme._games.coalitions import Coalitions, enumerates
 from pme._games.held_out import HeldOut
-from pme._games.shares import Shares, fill_constant
+from pme._games.shares import Shares, fill_constant, from_core
 from pme._games.spread import Spread
 from pme._input.event import Event, distance, read_targets
 from pme._input.outputs import varying_outputs
 from pme._input.table import Table
 from pme._laws.stated import StatedLaw
-from pme._support import blas
+from pme._support import blas, memory
 from pme._support.notes import Notes
 from pme._support.types import BoolArray
 from pme._support.work import Work
@@ -34,10 +34,15 @@ class Question:
     coalitions: Coalitions
     seed: int
 
+    @property
+    def memory(self) -> float:
+        """The bytes that lattices may take."""
+        return memory.for_lattices()
+
 
 def analyze(
     table: Table,
-    method: Surrogate,
+    method: Surrogate | Neighbors | ProjectedForest,
     question: Question,
     work: Work,
     notes: Notes,
@@ -57,42 +62,40 @@ def analyze(
     # A forced lattice that cannot fit is refused before any fitting.
     players = len(table.without_constants()[0].players) if question.coalitions == "all" else 0
     enumerates(question.coalitions, players, len(places), copies=4, affordable=True)
-    own = None if method.regressor is None else OwnRegressor(method.regressor, table, places, work)
+    regressor = method.regressor if isinstance(method, Surrogate) else None
+    own = None if regressor is None else OwnRegressor(regressor, table, places, work)
     plugins = _Plugins(law, own, question.event)
     outputs = table.outputs and tuple(compress(table.outputs, varying))
-    with work.stage("analysis"), blas.one_thread_if(own is not None):
+    with work.stage("analysis"), work.part(0, 1), blas.one_thread_if(own is not None):
         found, remarks = _core.analyze(
             replace(table, Y=table.Y[:, varying], outputs=outputs),
+            None if isinstance(method, Surrogate) else method,
             question,
             [] if exact is None else np.flatnonzero(exact[varying]).tolist(),
             plugins.for_core(work),
-            None if work.executor is None else _Workers(plugins, work),
+            None if work.executor is None else (_Workers(plugins, work), work.shards),
             work,
         )
-    for text, is_warning in remarks:
-        (notes.warn if is_warning else notes.add)(text)
+    notes.adopt(remarks)
     prefitted = own is not None and own.is_pretrained
     shares = [_shares(each, table.players.names, prefitted=prefitted) for each in found]
-    kinds = sorted({each["surrogate"] for each in found})
-    return fill_constant(shares, varying), f"Surrogate ({', '.join(kinds)})"
+    if isinstance(method, Surrogate):
+        title = f"Surrogate ({', '.join(sorted({each['surrogate'][0] for each in found}))})"
+    else:
+        title = "ProjectedForest()" if method == ProjectedForest() else repr(method)
+    return fill_constant(shares, varying), title
 
 
 def _shares(found: dict[str, Any], names: tuple[str, ...], *, prefitted: bool) -> Shares:
-    game, intervals = None, found["intervals"].items()
-    if found["game"] is not None:
-        players, values = found["game"]
-        game = adopt(values, tuple(names[at] for at in players))
-    return Shares(
-        found["indices"],
-        found["diagnostics"],
-        game,
-        found["errors"],
+    intervals, surrogate = found["intervals"].items(), found["surrogate"]
+    return replace(
+        from_core(found, names),
         intervals={name: (low, high) for name, (low, high, *_) in intervals},
         spreads={
             name: replace(Spread.of(deviations, df), own=own)
             for name, (_, _, deviations, own, df) in intervals
         },
-        held_out=HeldOut.of(*found["held_out"], prefitted=prefitted),
+        held_out=surrogate and HeldOut.of(*surrogate[1:], prefitted=prefitted),
     )
 
 

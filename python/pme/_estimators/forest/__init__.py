@@ -1,1 +1,0 @@
-"""The projected random forest of SHAFF."""

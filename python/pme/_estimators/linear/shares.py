@@ -1,0 +1,44 @@
+"""The shares of linear models, and why they may have no game."""
+
+import numpy as np
+
+from pme import _core
+from pme._games.coalitions import Coalitions, TimeBudget
+from pme._games.shares import Shares, from_core
+from pme._support.notes import Notes
+from pme._support.work import Work
+
+
+def linear_shares(
+    models: list[_core.LinearModel],
+    names: tuple[str, ...],
+    budget: TimeBudget,
+    seed: int,
+    work: Work,
+    notes: Notes,
+) -> list[Shares]:
+    """Return the shares of each model, with its game wherever the whole lattice is affordable."""
+    budget.check(len(names))
+    outputs = []
+    for at in work.steps(len(models)):
+        found, remarks = models[at].shares(budget, seed, work)
+        notes.adopt(remarks)
+        if found["game"] is None and not found["errors"]:
+            found["errors"] = dict.fromkeys(("pme", "shapley"), np.zeros(len(names)))
+        outputs.append(from_core(found, names))
+    if explain_blocks(outputs, budget.coalitions):
+        notes.add(
+            "the inputs fall into uncorrelated blocks, whose coalitions were valued separately"
+        )
+    return outputs
+
+
+def explain_blocks(outputs: list[Shares], coalitions: Coalitions) -> dict[str, str]:
+    """Return why there is no game, if the shares are exact by blocks."""
+    sampled = any(errors.any() for shares in outputs for errors in shares.errors.values())
+    if outputs[0].game is not None or coalitions != "auto" or sampled:
+        return {}
+    return {
+        "game": "the shares are exact, but only the coalitions within each uncorrelated block of "
+        'inputs were valued; pass coalitions="all", or analyse one block alone'
+    }
