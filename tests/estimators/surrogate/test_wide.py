@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from scipy import linalg
+from sklearn.linear_model import LinearRegression
 
 import pme
-from helpers import misallocated, normals
+from helpers import equicorrelated, misallocated, normals
 from pme import problems
 
 BLOCKS = [
@@ -61,3 +62,14 @@ def test_a_pure_interaction_among_many_inputs_is_found():
     result = pme.from_data(X, X[:, 7] * X[:, 31] + X[:, 0])
     assert np.flatnonzero(result.pme).tolist() == [0, 7, 31]
     assert misallocated(result.pme[[0, 7, 31]], np.array([2, 1, 1])) < 0.06
+
+
+def test_an_additive_regressor_of_the_user_is_split_into_blocks():
+    cov, beta = np.kron(np.eye(8), equicorrelated(3, 0.7)), np.tile([1, 0.5, 0], 8)
+    inputs, method = pme.Gaussian(np.zeros(24), cov), pme.Surrogate(regressor=LinearRegression())
+    X = inputs.sample(1000, rng=0)
+    result = pme.from_data(X, X @ beta, inputs=inputs, method=method)
+    exact = pme.linear_gaussian(beta, cov)
+    assert misallocated(result.pme, exact.pme) < 0.005
+    assert misallocated(result.shapley, exact.shapley) < 0.005
+    assert result.sampling_error("shapley").max() < 0.0005

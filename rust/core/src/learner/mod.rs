@@ -18,6 +18,7 @@
 //! # Ok::<(), pme_core::Error>(())
 //! ```
 
+mod additive;
 mod average;
 pub mod boosting;
 mod elimination;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::additive::Anchored;
 use super::average::Average;
 use super::{Ensemble, Predictor};
 use crate::data::Matrix;
@@ -17,6 +18,9 @@ pub(crate) enum Model {
     Default(Arc<Ensemble>),
     /// A worker gets none, and trains its own.
     Own(#[serde(skip)] Option<Arc<dyn Predictor>>),
+    /// One term of that, where it is a sum.
+    #[serde(skip)]
+    Part(Arc<Anchored>),
 }
 
 impl From<Ensemble> for Model {
@@ -40,6 +44,32 @@ impl Model {
         match self {
             Self::Default(ensemble) => ensemble.predict_draws(points, numbers, run),
             Self::Own(own) => own.predict(points, run),
+            Self::Part(part) => part.predict_at(points, numbers, run),
+        }
+    }
+
+    /// Models in independent sets of columns whose sum is this one, if there are such.
+    ///
+    /// Columns of the rows `x` that have different `labels` are independent. Interactions between
+    /// such columns are ignored up to a variance of `tolerance` in all.
+    pub fn additive_parts(
+        &self,
+        labels: &[usize],
+        x: &Matrix,
+        tolerance: f64,
+        run: &Run,
+    ) -> Result<Vec<Self>> {
+        let alone = self.as_average().filter(|average| average.process.is_none());
+        match (self, alone.and_then(|average| average.splines.as_ref())) {
+            (_, Some(splines)) if !splines.probit => {
+                let parts = splines.additive_parts(labels, x, tolerance, run)?;
+                Ok(parts.into_iter().map(|part| Ensemble::from(part.1).into()).collect())
+            }
+            (Self::Own(Some(own)), _) => {
+                let parts = Anchored::parts(own, labels, x, tolerance, run)?;
+                Ok(parts.into_iter().map(|part| Self::Part(part.into())).collect())
+            }
+            _ => Ok(vec![]),
         }
     }
 
@@ -54,6 +84,7 @@ impl Predictor for Model {
         match self {
             Self::Default(ensemble) => ensemble.columns(),
             Self::Own(own) => own.columns(),
+            Self::Part(part) => part.columns(),
         }
     }
 
@@ -61,6 +92,7 @@ impl Predictor for Model {
         match self {
             Self::Default(ensemble) => ensemble.predict(points, run),
             Self::Own(own) => own.predict(points, run),
+            Self::Part(part) => part.predict(points, run),
         }
     }
 }

@@ -3,14 +3,13 @@
 use super::fitter::averaged;
 use super::{Polynomial, Splines, Term, predict};
 use crate::data::Matrix;
-use crate::sets::{components, distinct, members, pairs, those};
-use crate::stats::{ascending, mean, mean_square, variance};
+use crate::learner::additive::joined;
+use crate::sets::{distinct, members, pairs, those};
+use crate::stats::{mean, mean_square, variance};
 use crate::{Result, Run};
 
 /// Means and variances of factors are taken over this many rows, which gives them to a twentieth.
 const ROWS: usize = 512;
-/// Sets are joined up to this many columns, for a lattice so small costs less than a new one.
-const PACKED: usize = 6;
 
 impl Splines {
     /// Sets of columns, each with splines of mean 0 in those, whose sum is the whole.
@@ -86,26 +85,6 @@ impl Splines {
         let factors = self.draws.iter().flatten().flat_map(|term| &term.1);
         distinct(factors.map(|factor| sets[label(factor)])).into_iter().map(part).collect()
     }
-}
-
-/// The set of each label. Labels that interact, and small sets, are joined.
-fn joined(strengths: &Matrix, tolerance: f64, sizes: &[usize]) -> Vec<usize> {
-    let (count, mut ignored) = (sizes.len(), 0.0);
-    let strong = ascending(strengths.values()).into_iter().filter(|&at| {
-        ignored += strengths.values()[at];
-        ignored > tolerance
-    });
-    let sets = components(count, strong.map(|at| (at / count, at % count)));
-    let size = |labels: &Vec<usize>| labels.iter().map(|&label| sizes[label] as f64).sum();
-    let sizes = Vec::from_iter(members(&sets).iter().map(size));
-    let (mut packs, mut pack, mut filled) = (vec![0; sizes.len()], 0, 0.0);
-    for set in ascending(&sizes) {
-        if filled + sizes[set] > PACKED as f64 {
-            (pack, filled) = (pack + 1, 0.0);
-        }
-        (packs[set], filled) = (pack, filled + sizes[set]);
-    }
-    crate::sets::pick(&packs, &sets)
 }
 
 #[cfg(test)]

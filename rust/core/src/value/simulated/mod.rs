@@ -33,7 +33,7 @@ use crate::allocation::{Indices, Shares, share_out};
 use crate::data::Matrix;
 use crate::event::Distance;
 use crate::law::Law;
-use crate::learner::{Ensemble, Model, Predictor};
+use crate::learner::{Model, Predictor};
 use crate::notes::{Notes, thousands, two_digits};
 use crate::sets::{components, count_of, distinct, linked_by, pick, those};
 use crate::stats::{extremes, substream};
@@ -97,24 +97,13 @@ impl<'a> Simulation<'a> {
     ) -> Result<Option<(Shares, f64)>> {
         let (whole, pairs) = self.prepare(self.model, 0)?;
         let sampled = matches!(whole.first(&self.budget(&pairs, 1.0))?, Runs::Sampled { .. });
-        let sum = self.model.as_average().filter(|average| {
-            average.process.is_none() && sampled && self.coalitions == Coalitions::Auto
-        });
         let mut parts = vec![];
-        if let Some(splines) =
-            sum.and_then(|average| average.splines.as_ref()).filter(|splines| !splines.probit)
-        {
-            let blocks = splines.additive_parts(
-                &independent_blocks(self.law, self.owners),
-                rows,
-                tolerance,
-                run,
-            )?;
-            let models = blocks.into_iter().map(|block| Model::from(Ensemble::from(block.1)));
-            parts = models
-                .enumerate()
-                .map(|(at, model)| self.prepare(&model, at))
-                .collect::<Result<_>>()?;
+        if sampled && self.coalitions == Coalitions::Auto {
+            let labels = independent_blocks(self.law, self.owners);
+            let models =
+                run.part(0.0, 0.0, || self.model.additive_parts(&labels, rows, tolerance, run))?;
+            let prepare = |(at, model)| self.prepare(model, at);
+            parts = models.iter().enumerate().map(prepare).collect::<Result<_>>()?;
         }
         let split = parts.len() > 1;
         let parts = if split { parts } else { vec![(whole, pairs)] };
@@ -300,17 +289,15 @@ fn largest_error(errors: &Indices) -> f64 {
 
 /// The shares of a sum, and its variance, from those of its independent blocks.
 fn added(blocks: Vec<(Shares, Option<Indices>, f64)>) -> Option<(Shares, f64)> {
-    let (total, zeros) = (
-        blocks.iter().map(|block| block.2).sum::<f64>(),
-        Indices::zeros(blocks.first()?.0.players()),
-    );
-    let (mut indices, mut errors) = (zeros.clone(), zeros.clone());
-    for (shares, of_lattice, variance) in blocks {
-        let add = |_, sum: f64, own: f64| sum + own * variance / total;
-        indices = indices.zip(&shares.indices, add);
-        errors = errors.zip(shares.errors.or(of_lattice).as_ref().unwrap_or(&zeros), add);
-    }
-    Some((Shares { indices, explained: 1.0, game: None, errors: Some(errors) }, total))
+    let (total, players) =
+        (blocks.iter().map(|own| own.2).sum::<f64>(), blocks.first()?.0.players());
+    let scaled = |(shares, of_lattice, variance): (Shares, _, f64)| {
+        Shares { errors: shares.errors.or(of_lattice), game: None, ..shares }
+            .scaled(variance / total)
+    };
+    let sum = Shares::of_blocks(blocks.into_iter().map(scaled), players);
+    let errors = sum.errors.or_else(|| Some(Indices::zeros(players)));
+    Some((Shares { explained: 1.0, errors, ..sum }, total))
 }
 
 #[cfg(test)]
