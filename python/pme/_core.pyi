@@ -11,6 +11,44 @@ from pme._input.table import Table
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
 
+__all__ = [
+    "CHAINS",
+    "SIMD_LEVELS",
+    "SINGULAR",
+    "TILE",
+    "TRUSTED",
+    "TRUSTED_EXACT",
+    "Binned",
+    "Bootstrap",
+    "BuiltInLaw",
+    "Correlations",
+    "Fused",
+    "FusedRows",
+    "Job",
+    "Kriging",
+    "LinearModel",
+    "Logistic",
+    "Surrogate",
+    "__version__",
+    "analyze",
+    "calibrate",
+    "count_players",
+    "describe_law",
+    "dividends",
+    "interactions",
+    "prefix_probabilities",
+    "proportional",
+    "proportional_and_shapley",
+    "proportional_shapley",
+    "random_order",
+    "recognise",
+    "redraw_elliptical",
+    "sample",
+    "shapley",
+    "undetermined",
+    "weighted_shapley",
+]
+
 _Remarks: TypeAlias = list[tuple[str, bool]]
 _Shared: TypeAlias = tuple[dict[str, Any], _Remarks]
 

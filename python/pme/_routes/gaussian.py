@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pme._estimators.linear.model import Regressors, standardized
 from pme._estimators.linear.shares import explain_blocks, linear_shares
-from pme._estimators.linear.target import GaussianEvent, target_shares
+from pme._estimators.linear.target import GaussianEvent
 from pme._games.coalitions import Coalitions, TimeBudget, check_coalitions
 from pme._games.shares import add_diagnostics, fill_constant
 from pme._input import matrices
@@ -120,11 +120,9 @@ def linear_gaussian(
             unavailable["variance"] = 'only an event with distance="l2" has shares of a variance'
     budget = TimeBudget(coalitions, len(models))
     with Work(threads, None, progress) as work, work.stage("coalitions"):
-        if events:
-            shares = target_shares(models, events, players.names, budget, seed, work, notes)
-        else:
-            shares = linear_shares(models, players.names, budget, seed, work, notes)
-            unavailable |= explain_blocks(shares, coalitions)
+        shares = linear_shares(models, players.names, budget, seed, work, notes, events)
+    if not events:
+        unavailable |= explain_blocks(shares, coalitions)
     study = Study(
         names=players.names,
         outputs=outputs,

@@ -25,15 +25,6 @@ def to_unit_size(values: FloatArray) -> FloatArray:
     return np.asarray(np.ldexp(values, -size_exponents(values)))
 
 
-def standardize(values: FloatArray) -> FloatArray:
-    """Give each column a mean of 0 and a sample variance of 1. Constant columns become 0."""
-    scaled = to_unit_size(values)
-    scaled -= scaled.mean(axis=0)
-    spread = np.where(constant_columns(values), np.inf, scaled.std(axis=0, ddof=1))
-    scaled /= spread
-    return scaled
-
-
 def variances(values: FloatArray, weights: FloatArray | None = None) -> FloatArray:
     """Return each column's variance under any weights. It is infinite only if it overflows."""
     unit = to_unit_size(values)

@@ -1,8 +1,11 @@
 """The shares of linear models, and why they may have no game."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pme import _core
+from pme._estimators.linear.target import GaussianEvent
 from pme._games.coalitions import Coalitions, TimeBudget
 from pme._games.shares import Shares, from_core
 from pme._support.notes import Notes
@@ -16,17 +19,21 @@ def linear_shares(
     seed: int,
     work: Work,
     notes: Notes,
+    events: Sequence[GaussianEvent] = (),
 ) -> list[Shares]:
-    """Return the shares of each model, with its game wherever the whole lattice is affordable."""
+    """Return the shares of each model, or of its event, with the game if that is affordable."""
     budget.check(len(names))
     outputs = []
     for at in work.steps(len(models)):
-        found, remarks = models[at].shares(budget, seed, work)
+        if events:  # An event's game is no quadratic form, and no sum over blocks.
+            found, remarks = models[at].shares_through(events[at].total_index, budget, seed, work)
+        else:
+            found, remarks = models[at].shares(budget, seed, work)
         notes.adopt(remarks)
         if found["game"] is None and not found["errors"]:
             found["errors"] = dict.fromkeys(("pme", "shapley"), np.zeros(len(names)))
         outputs.append(from_core(found, names))
-    if explain_blocks(outputs, budget.coalitions):
+    if not events and explain_blocks(outputs, budget.coalitions):
         notes.add(
             "the inputs fall into uncorrelated blocks, whose coalitions were valued separately"
         )

@@ -7,13 +7,8 @@ share s of the variance alone.
 import numpy as np
 from scipy import interpolate, special
 
-from pme import _core
-from pme._games.coalitions import TimeBudget
-from pme._games.shares import Shares, from_core
 from pme._input.event import Event, distance, full_distance
-from pme._support.notes import Notes
 from pme._support.types import FloatArray
-from pme._support.work import Work
 
 #: Where there is no closed form: the values of √s that are interpolated, and the quadrature nodes.
 _KNOTS, _NODES = 201, 4001
@@ -71,22 +66,3 @@ class GaussianEvent:
         return 1 - float(np.trapezoid(density * distances, means)) / full_distance(
             self._event, self.probability
         )
-
-
-def target_shares(
-    models: list[_core.LinearModel],
-    events: list[GaussianEvent],
-    names: tuple[str, ...],
-    budget: TimeBudget,
-    seed: int,
-    work: Work,
-    notes: Notes,
-) -> list[Shares]:
-    """Return the shares of each model's event, whose game is no sum over blocks."""
-    budget.check(len(names))
-    outputs = []
-    for at in work.steps(len(models)):
-        found, remarks = models[at].shares_through(events[at].total_index, budget, seed, work)
-        notes.adopt(remarks)
-        outputs.append(from_core(found, names))
-    return outputs
