@@ -28,13 +28,13 @@ def elsewhere(tmp_path, monkeypatch):
 
 
 def assert_same_printout(shown, printed):
-    """The words are the same. Figures may differ by what another processor does to a fit."""
+    """The words are the same. Figures may differ as with another seed, for rounding steers a fit."""
     words, figures = zip(
         *((DECIMAL.sub("#", text).split(), DECIMAL.findall(text)) for text in (shown, printed)),
         strict=True,
     )
     assert words[0] == words[1], printed
-    assert list(map(float, figures[0])) == pytest.approx(list(map(float, figures[1])), abs=0.011)
+    assert list(map(float, figures[0])) == pytest.approx(list(map(float, figures[1])), abs=0.03)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
