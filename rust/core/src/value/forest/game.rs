@@ -78,6 +78,12 @@ impl<'a> ForestGame<'a> {
         absent.fold(0.0, |most, (loss, _)| loss.max(most))
     }
 
+    /// What a set loses, given what it and the `whole` of the needed players explain by the same
+    /// trees. Few trees explain less than the forest, so that is scaled to its Q².
+    fn lost(&self, explained: f64, whole: f64) -> f64 {
+        self.fit.q2 * (1.0 - explained / whole.max(self.fit.q2 / 2.0))
+    }
+
     fn lattice_size(&self, sets: f64) -> Size {
         let rows = self.fit.forest.rows();
         Size { trees: self.trees(LATTICE_SECONDS, sets * rows as f64, FEWEST_ENUMERATED), rows }
@@ -123,7 +129,7 @@ impl ValueFunction for ForestGame<'_> {
     }
 
     fn lattice(&mut self, run: &Run) -> Result<Vec<f64>> {
-        let (mut values, q2) = (zeros(self.players(), 1)?, self.fit.q2);
+        let mut values = zeros(self.players(), 1)?;
         let known = |mask: usize| self.others((0..self.players()).map(|at| mask >> at & 1 == 1));
         // PME rests on the subsets of the needed players. They are few, so they get more trees.
         let (within, beyond): (Vec<_>, Vec<_>) = (0..values.len())
@@ -134,9 +140,8 @@ impl ValueFunction for ForestGame<'_> {
             let queries = Vec::from_iter(sets.map(|set| (set, 0)));
             let size = self.lattice_size(queries.len() as f64);
             let found = run.step(step, 2, || self.fit.forest.explained(&queries, size, run))?;
-            for (&mask, explained) in masks.iter().zip(&found[1..]) {
-                let lost = q2 * (1.0 - explained / found[0].max(q2 / 2.0));
-                values[mask] = lost.max(self.least(&known(mask)));
+            for (&mask, &explained) in masks.iter().zip(&found[1..]) {
+                values[mask] = self.lost(explained, found[0]).max(self.least(&known(mask)));
             }
         }
         // A set predicts at least as well as its subsets, so no Shapley effect is negative.
@@ -175,7 +180,8 @@ impl ValueFunction for ForestGame<'_> {
         for ((&at, whole), &own) in asked.iter().zip(places(&own_streams, &wholes)).zip(explained) {
             // A forest that knows nothing predicts the mean, which is 0 but for chance.
             let own = if known[at].contains(&true) { own } else { 0.0 };
-            let lost = found[whole] - sharp.by_ref().take(blurs(&at).into()).fold(own, f64::max);
+            let own = sharp.by_ref().take(blurs(&at).into()).fold(own, f64::max);
+            let lost = self.lost(own, found[whole]);
             values[at] =
                 if purpose == Purpose::Order { lost } else { lost.max(self.least(&known[at])) };
         }
