@@ -22,7 +22,7 @@ def test_the_example_gives_the_shares_of_from_data(tmp_path):
     frame["y"] = frame.a + np.sin(frame.b) * frame.c + 0.1 * frame.y
     frame.to_csv(tmp_path / "runs.csv", index=False)
     printed = subprocess.check_output([EXAMPLE, tmp_path / "runs.csv", "y"], text=True)
-    shares = pd.read_csv(io.StringIO(printed), float_precision="round_trip")
+    shares = np.genfromtxt(io.StringIO(printed), None, delimiter=",", names=True, encoding=None)
     result = pme.from_data(frame, "y")
     assert tuple(shares["input"]) == result.names
-    assert_array_equal([shares.pme, shares.shapley], [result.pme, result.shapley])
+    assert_array_equal([shares["pme"], shares["shapley"]], [result.pme, result.shapley])
