@@ -28,7 +28,7 @@ def elsewhere(tmp_path, monkeypatch):
 
 
 def assert_same_printout(shown, printed):
-    """The words are the same. Figures may differ as with another seed, for rounding steers a fit."""
+    """The words are the same. Figures may differ as with another seed: rounding steers a fit."""
     words, figures = zip(
         *((DECIMAL.sub("#", text).split(), DECIMAL.findall(text)) for text in (shown, printed)),
         strict=True,
