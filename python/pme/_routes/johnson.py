@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pme._estimators.linear.measures import johnson_weights
-from pme._estimators.linear.moments import Sample
+from pme._estimators.linear.sample import Sample
 from pme._estimators.nonlinear_johnson import default_runs, least_runs, nonlinear_johnson
 from pme._input.columns import split
 from pme._input.containers import Library, Mould, assemble, installed

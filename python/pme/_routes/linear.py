@@ -9,8 +9,8 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from pme._estimators.linear.measures import RANGES
-from pme._estimators.linear.moments import Sample, sample_variances
 from pme._estimators.linear.regression import LinearEstimator, Regression
+from pme._estimators.linear.sample import Sample, sample_variances
 from pme._estimators.linear.shares import explain_blocks
 from pme._estimators.logistic.design import Design, require_two_values
 from pme._estimators.logistic.intervals import with_intervals

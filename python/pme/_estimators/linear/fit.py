@@ -55,9 +55,10 @@ class Fit:
             # Inputs that add up to a control share its coefficient, and leave only rounding.
             idle = (with_outputs[:, kept] * coefficients).sum(axis=1) < _ROUNDING
             coefficients[idle] = with_outputs[idle] = 0
-        owners = moments.owners[free]
+        owners, levels = moments.owners[free], moments.levels
+        levels = levels.left(free, deviations) if levels and levels.owner in owners else None
         rest = Fit(
-            Moments(correlation, with_outputs, owners, ~kept, moments.resolution),
+            Moments(correlation, with_outputs, owners, ~kept, moments.resolution, levels=levels),
             Regressors(correlation[np.ix_(kept, kept)], owners[kept]),
             coefficients,
         )

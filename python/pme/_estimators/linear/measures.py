@@ -18,15 +18,37 @@ def johnson_weights(moments: Moments) -> FloatArray:
 
     A player gets the sum over its variables. All levels of a category count, so none is special.
     """
-    values, vectors = np.linalg.eigh(moments.correlation)
+    if (levels := moments.levels) is None:
+        root, loadings = _orthogonalised(moments.correlation, moments.with_outputs)
+        weights = loadings**2 @ np.square(root, out=root)
+        return np.array([np.bincount(moments.owners, each) for each in weights])
+    # The other variables are orthogonalised beside some combinations of the levels, and the results
+    # are then spread over those levels. The category has whatever the others do not.
+    own, correlation = levels.places, moments.correlation
+    combinations, on_own, covariance = levels.standardized(correlation)
+    cross, count = on_own @ correlation[np.ix_(own, ~own)], len(covariance)
+    root, loadings = _orthogonalised(
+        np.block([[covariance, cross], [cross.T, correlation[np.ix_(~own, ~own)]]]),
+        np.c_[moments.with_outputs[:, own] @ on_own.T, moments.with_outputs[:, ~own]],
+    )
+    root, loadings = (
+        np.c_[each[:, :count] @ combinations.T, each[:, count:]] ** 2
+        for each in (root[count:], loadings)
+    )
+    weights = loadings @ root.T
+    weights = np.c_[weights, np.maximum(loadings.sum(axis=1) - weights.sum(axis=1), 0)]
+    owners = np.r_[moments.owners[~own], levels.owner]
+    return np.array([np.bincount(owners, each) for each in weights])
+
+
+def _orthogonalised(correlation: FloatArray, with_outputs: FloatArray) -> tuple[FloatArray, ...]:
+    """Return H, and H⁺r for each output."""
+    values, vectors = np.linalg.eigh(correlation)
     null = int((values <= SINGULAR).sum())
     roots, vectors = np.sqrt(values[null:]), vectors[:, null:]
-    loadings = (moments.with_outputs @ vectors / roots) @ vectors.T
+    loadings = (with_outputs @ vectors / roots) @ vectors.T
     vectors *= np.sqrt(roots)
-    root = vectors @ vectors.T
-    return np.array(
-        [np.bincount(moments.owners, each) for each in loadings**2 @ np.square(root, out=root)]
-    )
+    return vectors @ vectors.T, loadings
 
 
 def classical(

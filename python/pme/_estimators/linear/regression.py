@@ -6,7 +6,8 @@ import numpy as np
 
 from pme._estimators.linear.fit import Fit
 from pme._estimators.linear.measures import NEED_FULL_RANK, classical, johnson_weights
-from pme._estimators.linear.moments import Moments, Sample
+from pme._estimators.linear.moments import Moments
+from pme._estimators.linear.sample import Sample
 from pme._estimators.linear.shares import linear_shares
 from pme._games.coalitions import Coalitions, TimeBudget
 from pme._games.shares import Shares

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pme._core import SINGULAR
-from pme._estimators.linear.moments import Sample
+from pme._estimators.linear.sample import Sample
 from pme._input.outputs import output_titles
 from pme._input.table import Table
 from pme._support import checks

@@ -7,8 +7,8 @@ import numpy as np
 from pme import _core
 from pme._estimators.linear.fit import Fit
 from pme._estimators.linear.measures import NEED_FULL_RANK, johnson_weights
-from pme._estimators.linear.moments import Sample
 from pme._estimators.linear.regression import with_aliases
+from pme._estimators.linear.sample import Sample
 from pme._estimators.logistic.design import CONSTANT, CONTROLS, Design
 from pme._estimators.logistic.separation import separating
 from pme._games.coalitions import Coalitions, TimeBudget

@@ -1,0 +1,77 @@
+"""A category of many levels, whose indicators a regression never forms."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import pme
+from helpers import normals
+
+MEASURES = ("lmg", "pmvd", "johnson", "first_order", "src", "pcc", "spcc", "vif", "r2")
+
+
+def table(rows=1500, levels=150):
+    """Two numbers, a small category, and a large one with uneven levels that all three follow."""
+    rng, X = np.random.default_rng(0), normals(rows, 4)
+    X[:, 3] = np.unique((levels * rng.random(rows) ** 3).astype(int), return_inverse=True)[1]
+    effects = rng.normal(size=(levels, 2))[X[:, 3].astype(int)]
+    X[:, 0] += effects[:, 0]
+    X[:, 2] = np.digitize(X[:, 2] + effects[:, 1], [-0.5, 0.5])
+    y = X[:, 0] - X[:, 1] + (X[:, 2] == 1) + effects.sum(axis=1) + rng.normal(size=rows)
+    return X, np.c_[y, y + 2 * X[:, 1]]
+
+
+def spelt_out(X, first):
+    """Return the table with indicators of the levels from the `first` on, and its groups."""
+    small, large = (X[:, [at]] == np.unique(X[:, at])[first:] for at in (2, 3))
+    edge = 2 + small.shape[1]
+    groups = {"small": list(range(2, edge)), "large": list(range(edge, edge + large.shape[1]))}
+    return np.c_[X[:, :2], small, large], groups
+
+
+@pytest.mark.parametrize("controls", [[], ["X1"], ["small"], ["large"], ["X2", "small"]], ids=str)
+@pytest.mark.parametrize("weighted", [False, True])
+def test_all_measures_are_those_of_the_indicators(controls, weighted):
+    X, Y = table()
+    weights = np.random.default_rng(1).random(len(X)) + 0.1 if weighted else None
+    options = {"names": ["X1", "X2", "small", "large"], "categorical": [2, 3], "weights": weights}
+    result = pme.from_linear(X, Y, controls=controls or None, **options)
+    for first, measures in ((0, ["johnson"]), (1, set(MEASURES) - {"johnson"})):
+        wide, groups = spelt_out(X, first)
+        held = [at for name in controls for at in groups.pop(name, [name])]
+        plain = pme.from_linear(wide, Y, groups=groups, controls=held or None, weights=weights)
+        for measure in measures:
+            assert_allclose(getattr(result, measure), getattr(plain, measure), atol=1e-9)
+
+
+def test_a_nested_category_is_collinear_and_an_unused_one_gets_zero():
+    X, Y = table()
+    assert pme.from_linear(X, X[:, 0] - X[:, 1], categorical=[2, 3]).exogenous == ("X3", "X4")
+    X[:, 2] = X[:, 3] % 3
+    wide, groups = spelt_out(X, 0)
+    result, plain = (
+        pme.from_linear(X, Y, categorical=[2, 3]),
+        pme.from_linear(wide, Y, groups=groups),
+    )
+    assert_allclose([result.lmg, result.johnson], [plain.lmg, plain.johnson], atol=1e-9)
+    assert not hasattr(result, "vif")
+
+
+@pytest.mark.usefixtures("few_resamples")
+def test_resamples_may_lack_levels():
+    X, Y = table()
+    result = pme.from_linear(X, Y[:, 0], categorical=[2, 3], confidence=0.95)
+    for measure in ("lmg", "johnson", "vif"):
+        low, high = result.interval(measure)
+        assert low[1] < high[1] < 1.3 * getattr(result, measure)[1]
+
+
+def test_memory_follows_the_rows_and_not_the_levels():
+    X, Y = table(rows=20_000, levels=5000)
+    tracemalloc.start()
+    pme.from_linear(X, Y, categorical=[2, 3])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 40 * X.nbytes
