@@ -12,6 +12,8 @@ mod x86;
 
 pub(crate) use buffer::Buffer;
 pub(crate) use group::{ACCURATE, FAST, GROUP, Group, exp_minus};
+#[cfg(test)]
+pub(crate) use portable::Portable;
 
 use crate::{Error, Result};
 

@@ -3,7 +3,7 @@
 use super::{Block, Lanes, WIDTH};
 
 #[derive(Clone, Copy)]
-pub(super) struct Portable;
+pub(crate) struct Portable;
 
 type Vector = [f32; WIDTH];
 /// All bits set, or none, in each lane.

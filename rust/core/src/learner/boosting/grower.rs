@@ -8,7 +8,7 @@ use rand_pcg::Pcg32;
 use super::histogram::{LEAST_LEAF, Layout, RIDGE, Rule, Split, Sums, minus, plus};
 use super::{Pace, routing};
 use crate::data::Binned;
-use crate::simd::{Kernel, Lanes, WIDTH};
+use crate::simd::{Block, Kernel, Lanes, WIDTH};
 
 /// The most leaves of a tree. Half as many miss the detail of a map, and twice as many gain nothing.
 const LEAVES: usize = 63;
@@ -62,11 +62,11 @@ impl Kernel for Grow<'_> {
     type Output = Vec<Node>;
 
     #[inline(always)]
-    fn run<L: Lanes>(mut self, _: L) -> Vec<Node> {
+    fn run<L: Lanes>(mut self, lanes: L) -> Vec<Node> {
         let (mut root, variance) = self.root();
         let mut histogram = self.scratch.histograms.pop().unwrap_or_default();
         self.layout.fill(&mut histogram, &self.scratch.rows[root.rows.clone()], &self.scratch.sums);
-        self.consider(&mut root, histogram, variance);
+        self.consider(lanes, &mut root, histogram, variance);
 
         let (mut nodes, mut leaves) = (vec![Node::Leaf(0.0)], vec![root]);
         let most = if self.layout.columns.len() == 1 { LEAVES_OF_ONE } else { LEAVES };
@@ -81,8 +81,8 @@ impl Kernel for Grow<'_> {
             }
             let mut leaf = leaves.swap_remove(at);
             let Some((split, histogram)) = leaf.best.take() else { break };
-            let mut children = self.divide(&leaf, &split, nodes.len());
-            self.examine(&mut children, histogram, variance);
+            let mut children = self.divide(lanes, &leaf, &split, nodes.len());
+            self.examine(lanes, &mut children, histogram, variance);
             let Split { column, rule, gain, .. } = split;
             nodes[leaf.node] = Node::Split { column, rule, children: nodes.len(), gain };
             nodes.extend([Node::Leaf(0.0), Node::Leaf(0.0)]);
@@ -148,9 +148,16 @@ impl Grow<'_> {
 
     /// Finds a leaf's best split. It keeps its histogram only if it has one.
     #[inline(always)]
-    fn consider(&mut self, leaf: &mut Leaf, histogram: Vec<Sums>, variance: f32) {
+    fn consider<L: Lanes>(
+        &mut self,
+        lanes: L,
+        leaf: &mut Leaf,
+        histogram: Vec<Sums>,
+        variance: f32,
+    ) {
         let heavy = leaf.total[1] >= 2.0 * LEAST_LEAF;
-        let best = if heavy { self.layout.best(&histogram, leaf.total, variance) } else { None };
+        let best =
+            if heavy { self.layout.best(lanes, &histogram, leaf.total, variance) } else { None };
         match best {
             Some(split) => leaf.best = Some((split, histogram)),
             None => self.scratch.histograms.push(histogram),
@@ -159,28 +166,36 @@ impl Grow<'_> {
 
     /// Sums the smaller child's rows, and takes that from the `parent` for the other's histogram.
     #[inline(always)]
-    fn examine(&mut self, [small, large]: &mut [Leaf; 2], mut parent: Vec<Sums>, variance: f32) {
+    fn examine<L: Lanes>(
+        &mut self,
+        lanes: L,
+        [small, large]: &mut [Leaf; 2],
+        mut parent: Vec<Sums>,
+        variance: f32,
+    ) {
         let (small, large) =
             if small.rows.len() <= large.rows.len() { (small, large) } else { (large, small) };
         let mut own = self.scratch.histograms.pop().unwrap_or_default();
         self.layout.fill(&mut own, &self.scratch.rows[small.rows.clone()], &self.scratch.sums);
         parent.iter_mut().zip(&own).for_each(|(bin, own)| *bin = minus(*bin, *own));
         for (leaf, histogram) in [(small, own), (large, parent)] {
-            self.consider(leaf, histogram, variance);
+            self.consider(lanes, leaf, histogram, variance);
         }
     }
 
     /// Sorts a leaf's rows by side, and returns its children, which are numbered from `node`.
     #[inline(always)]
-    fn divide(&mut self, leaf: &Leaf, split: &Split, node: usize) -> [Leaf; 2] {
+    fn divide<L: Lanes>(&mut self, lanes: L, leaf: &Leaf, split: &Split, node: usize) -> [Leaf; 2] {
         let codes = &self.layout.columns[split.column].codes[..];
         let Scratch { rows, spare, .. } = &mut *self.scratch;
         let rows = &mut rows[leaf.rows.clone()];
         let count = match &split.rule {
             &Rule::Codes(first, last) => {
-                partition(rows, spare, |row| codes[row].wrapping_sub(first) <= last - first)
+                partition(lanes, rows, spare, |row| codes[row].wrapping_sub(first) <= last - first)
             }
-            Rule::Levels(marks) => partition(rows, spare, |row| marks[usize::from(codes[row])]),
+            Rule::Levels(marks) => {
+                partition(lanes, rows, spare, |row| marks[usize::from(codes[row])])
+            }
         };
         let (Range { start, end }, right) = (leaf.rows.clone(), minus(leaf.total, split.left));
         [
@@ -197,20 +212,33 @@ fn bits<T: Copy>(items: &[T], marked: impl Fn(T) -> bool) -> u64 {
 }
 
 /// Moves the rows that go left to the front, in order and without a branch. Returns their number.
-///
-/// The sides of 64 rows are found first, so that no lookup waits for the address of a store.
 #[inline(always)]
-fn partition(rows: &mut [u32], spare: &mut [u32], goes_left: impl Fn(usize) -> bool) -> usize {
-    let mut left = 0;
-    for start in (0..rows.len()).step_by(64) {
-        let end = rows.len().min(start + 64);
-        let mut sides = bits(&rows[start..end], |row| goes_left(row as usize));
-        for at in start..end {
-            let row = rows[at];
-            (rows[left], spare[at - left]) = (row, row);
-            left += (sides & 1) as usize;
-            sides >>= 1;
+fn partition<L: Lanes>(
+    lanes: L,
+    rows: &mut [u32],
+    spare: &mut [u32],
+    goes_left: impl Fn(usize) -> bool,
+) -> usize {
+    /// A vector's room at the start of some rows. The lanes only move their bits.
+    #[inline(always)]
+    fn room(rows: &mut [u32]) -> &mut [f32; WIDTH] {
+        bytemuck::cast_mut::<[u32; WIDTH], _>(rows.first_chunk_mut().expect("a whole vector"))
+    }
+    let (mut left, whole, half) = (0, rows.len() / WIDTH * WIDTH, lanes.splat(0.5));
+    for start in (0..whole).step_by(WIDTH) {
+        let (own, mut sides) = (Block(*room(&mut rows[start..])), Block::default());
+        for (side, row) in sides.0.iter_mut().zip(own.0) {
+            *side = f32::from(goes_left(row.to_bits() as usize));
         }
+        let (own, sides) = (lanes.load(&own), lanes.load(&sides));
+        lanes.compress(lanes.less(half, sides), own, room(&mut rows[left..]));
+        lanes.compress(lanes.less(sides, half), own, room(&mut spare[start - left..]));
+        left += lanes.bits(lanes.less(half, sides)).count_ones() as usize;
+    }
+    for at in whole..rows.len() {
+        let row = rows[at];
+        (rows[left], spare[at - left]) = (row, row);
+        left += usize::from(goes_left(row as usize));
     }
     let right = rows.len() - left;
     rows[left..].copy_from_slice(&spare[..right]);

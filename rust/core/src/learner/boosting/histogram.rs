@@ -1,7 +1,7 @@
 //! Sums of residuals by bin, and the best split that they show.
 
 use crate::data::Column;
-use crate::simd::WIDTH;
+use crate::simd::{Block, Lanes, WIDTH};
 
 /// A weighted sum of residuals, and the sum of the weights.
 pub(super) type Sums = [f32; 2];
@@ -69,7 +69,13 @@ impl<'a> Layout<'a> {
 
     /// The best split of a leaf with these `total` sums, given the `variance` of a residual.
     #[inline(always)]
-    pub fn best(&self, mut histogram: &[Sums], total: Sums, variance: f32) -> Option<Split> {
+    pub fn best<L: Lanes>(
+        &self,
+        lanes: L,
+        mut histogram: &[Sums],
+        total: Sums,
+        variance: f32,
+    ) -> Option<Split> {
         let judge = Judge { total };
         let (mut best, mut bar) = (None, LEAST_GAIN * variance);
         for (at, column) in self.columns.iter().enumerate() {
@@ -78,7 +84,7 @@ impl<'a> Layout<'a> {
             // A number is tried with its blanks on the left, and then on the right.
             for first in 0..=u16::from(column.has_blanks && column.cuts.is_some()) {
                 let found = match column.cuts {
-                    Some(_) => judge.codes(own, first, bar),
+                    Some(_) => judge.codes(lanes, own, first, bar),
                     None => judge.levels(own, variance, bar),
                 };
                 if let Some((gain, rule, left)) = found {
@@ -147,17 +153,23 @@ impl Judge {
 
     /// Cuts a number after each bin. The left side starts at the `first` code.
     #[inline(always)]
-    fn codes(&self, histogram: &[Sums], first: u16, bar: f32) -> Option<(f32, Rule, Sums)> {
+    fn codes<L: Lanes>(
+        &self,
+        lanes: L,
+        histogram: &[Sums],
+        first: u16,
+        bar: f32,
+    ) -> Option<(f32, Rule, Sums)> {
         let vectors = histogram.as_chunks::<WIDTH>().0;
-        let mut lanes = [[0.0; 2]; WIDTH];
+        let mut totals = [[0.0; 2]; WIDTH];
         for vector in vectors {
-            (0..WIDTH).for_each(|lane| lanes[lane] = plus(lanes[lane], vector[lane]));
+            (0..WIDTH).for_each(|lane| totals[lane] = plus(totals[lane], vector[lane]));
         }
         let mut before = if first == 0 { [0.0; 2] } else { minus([0.0; 2], histogram[0]) };
         let (mut sums, mut weights) = ([0.0; WIDTH], [0.0; WIDTH]);
         for lane in 0..WIDTH {
             [sums[lane], weights[lane]] = before;
-            before = plus(before, lanes[lane]);
+            before = plus(before, totals[lane]);
         }
         let (starts, mut most) = ((sums, weights), [0.0_f32; WIDTH]);
         for vector in vectors {
@@ -168,12 +180,13 @@ impl Judge {
                 most[lane] = if explained > most[lane] { explained } else { most[lane] };
             }
         }
-        let lane =
-            (1..WIDTH).fold(0, |best, lane| if most[lane] > most[best] { lane } else { best });
-        let gain = most[lane] - self.unsplit();
+        let greatest = lanes.greatest(lanes.load(&Block(most)));
+        let gain = greatest - self.unsplit();
         if gain <= bar {
             return None;
         }
+        let reaches = lanes.at_most(lanes.splat(greatest), lanes.load(&Block(most)));
+        let lane = lanes.bits(reaches).trailing_zeros() as usize % WIDTH;
         let mut left = [starts.0[lane], starts.1[lane]];
         let step = vectors.iter().position(|vector| {
             left = plus(left, vector[lane]);
@@ -245,7 +258,7 @@ mod tests {
             let most = (0..256).flat_map(|last| [gain(0, last), gain(1, last)]).fold(0.0, f32::max);
 
             layout.fill(&mut histogram, &Vec::from_iter(0..600), &sums);
-            let split = layout.best(&histogram, total, 0.0).unwrap();
+            let split = layout.best(crate::simd::Portable, &histogram, total, 0.0).unwrap();
             let Rule::Codes(first, last) = split.rule else { panic!("a number has no levels") };
             assert!((split.gain - most).abs() < 1e-2 && (gain(first, last) - most).abs() < 1e-2);
         }
