@@ -2,10 +2,10 @@
 
 use std::cell::OnceCell;
 
-use super::boosting::{Grown, MOST_ROWS, TreeModel};
+use super::boosting::{Grown, MOST_ROWS, TreeModel, finds_anything};
 use super::validation::Gain;
 use super::{Ensemble, Fit, Predictor};
-use crate::data::{Matrix, Sample};
+use crate::data::{Binned, Matrix, Sample};
 use crate::linalg::bounded_least_squares;
 use crate::sets::{distinct, members, union};
 use crate::stats::{ascending, dot, mean_square, minus, weighted_mean};
@@ -66,6 +66,9 @@ impl<'a> TreeStack<'a> {
             return Ok(smooth);
         }
         smooth.residuals = smooth.on_more_rows(&self.sample.x, self.y, self.run)?;
+        if !self.see_more(&smooth.residuals)? {
+            return Ok(smooth);
+        }
         let Some(Stack { trees, weights, residuals }) =
             self.best(smooth.predictor.columns(), &smooth.residuals)?
         else {
@@ -125,6 +128,16 @@ impl<'a> TreeStack<'a> {
 
     fn may_help(&self, residuals: &[f64]) -> bool {
         mean_square(residuals) > WORTHWHILE && self.sample.can_be_folded(MOST_ROWS)
+    }
+
+    /// Whether a few trees find anything in a model's errors. If not, a whole fit is spared.
+    fn see_more(&self, residuals: &[f64]) -> Result<bool> {
+        let (&Self { sample, run, .. }, rows) = (self, residuals.len().min(self.y.len()));
+        Ok(self.of_all_inputs.get().is_some()
+            || finds_anything(
+                &Binned::of(sample, &residuals[..rows], &sample.distinct(), 4, 0, run)?,
+                run,
+            )?)
     }
 
     fn first(&self) -> Result<&Grown> {

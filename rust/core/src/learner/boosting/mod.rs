@@ -75,17 +75,7 @@ pub fn boost(sample: &Binned, run: &Run) -> Result<Boosting> {
     let (columns, start) = (Vec::from_iter(0..sample.width()), vec![0.0; sample.rows()]);
     let mut models: Vec<_> =
         (0..=count).map(|fold| Model::new(start.clone(), fold as u64)).collect();
-    let mut scratches: Vec<_> = models.iter().map(|_| Scratch::default()).collect();
-    let booster = Booster::new(sample, &columns, FROM_COLD);
-    run.plan(MOST_TREES);
-    booster.boost(&mut models, |models| {
-        run.advance(1);
-        let tasks = models.iter_mut().zip(&mut scratches).enumerate().collect();
-        run.for_each(tasks, |(fold, (model, scratch))| {
-            booster.grow(fold, model, scratch, run);
-            Ok(())
-        })
-    })?;
+    Booster::new(sample, &columns, FROM_COLD).boost(&mut models, &mut vec![], true, run)?;
 
     let mut held_out = vec![0.0; sample.rows()];
     for (fold, model) in models[..count].iter().enumerate() {
@@ -97,6 +87,16 @@ pub fn boost(sample: &Binned, run: &Run) -> Result<Boosting> {
     let (trees, folds) = (unbinned(&models[count]), models[..count].iter().map(unbinned).collect());
     let later = models.iter().flat_map(|model| &model.trees[model.kept / 2..model.kept]);
     Ok(Boosting { trees, folds, held_out, detail: gains(sample, &columns, later) })
+}
+
+/// Whether the first few trees predict anything of a sample's output.
+pub(crate) fn finds_anything(sample: &Binned, run: &Run) -> Result<bool> {
+    let start = |fold| Model::new(vec![0.0; sample.rows()], fold as u64);
+    let mut models = Vec::from_iter((0..sample.folds.count()).map(start));
+    let pace = Pace { patience: 3, least_progress: f64::INFINITY, ..FROM_COLD };
+    let booster = Booster::new(sample, &Vec::from_iter(0..sample.width()), pace);
+    booster.boost(&mut models, &mut vec![], true, run)?;
+    Ok(models[0].has_trees())
 }
 
 /// What the splits of each of the table's columns gain, in trees that were grown on some `columns`.
@@ -163,12 +163,15 @@ impl<'a> Booster<'a> {
         Self { sample, layout, pace }
     }
 
-    /// Repeats a `round`, which must [`grow`](Self::grow) each model, for as long as that helps.
+    /// Adds a tree to each model, for as long as that helps. If `threaded`, they grow side by side.
     pub fn boost(
         &self,
         models: &mut [Model],
-        mut round: impl FnMut(&mut [Model]) -> Result<()>,
+        scratches: &mut Vec<Scratch>,
+        threaded: bool,
+        run: &Run,
     ) -> Result<()> {
+        scratches.resize_with(if threaded { models.len() } else { 1 }, Scratch::default);
         let Pace { patience, least_progress, .. } = self.pace;
         let start = models
             .iter()
@@ -177,7 +180,14 @@ impl<'a> Booster<'a> {
         // The least loss after each number of rounds.
         let mut records = vec![start.sum::<f64>()];
         for count in 1..=MOST_TREES {
-            round(models)?;
+            if threaded {
+                let tasks = models.iter_mut().zip(&mut *scratches).enumerate().collect();
+                run.for_each(tasks, |(fold, (model, own))| self.grow(fold, model, own, run))?;
+            } else {
+                for (fold, model) in models.iter_mut().enumerate() {
+                    self.grow(fold, model, &mut scratches[0], run)?;
+                }
+            }
             let loss: f64 = models.iter().map(|model| model.loss).sum();
             if loss < records[count - 1] {
                 for model in &mut *models {
@@ -197,7 +207,7 @@ impl<'a> Booster<'a> {
     }
 
     /// Adds a tree to the model of a fold. That after the last fold holds out no rows.
-    pub fn grow(&self, fold: usize, model: &mut Model, scratch: &mut Scratch, run: &Run) {
+    fn grow(&self, fold: usize, model: &mut Model, scratch: &mut Scratch, run: &Run) -> Result<()> {
         let (&Self { sample, ref layout, pace }, held) = (self, self.held(fold));
         let predictions = &mut model.latest;
         let tree = run.level().run(Grow {
@@ -211,6 +221,7 @@ impl<'a> Booster<'a> {
         });
         model.loss = sample.loss(&model.latest, held);
         model.trees.push(tree);
+        run.check()
     }
 
     fn held(&self, fold: usize) -> std::ops::Range<usize> {

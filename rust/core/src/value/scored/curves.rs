@@ -6,7 +6,7 @@ use super::teams;
 use crate::Result;
 use crate::data::Binned;
 use crate::game::members;
-use crate::learner::boosting::{self, Model, Scratch};
+use crate::learner::boosting::{self, Model};
 
 /// The number of teams, and the players of each. All subsets of a team are boosted. A few large
 /// teams cost as much, and favour their members.
@@ -40,12 +40,12 @@ impl Curves {
 
         // One step of backfitting, for all players at once, so that none is favoured.
         let (plain, mut additive) = (held_out(sample, &sum), sum.clone());
-        let of_players = run.map(players, Scratch::default, |scratch, player| {
+        let of_players = run.map(players, Vec::new, |scratches, player| {
             let columns = predictors.columns(|other| other == player);
             let mut curves: Vec<_> =
                 predictors.views(&columns).into_iter().map(Vec::from).collect();
             curves.push(held_out(sample, &marginal[player]));
-            let models = predictors.boosted(sum.clone(), &columns, scratch)?;
+            let models = predictors.boosted(sum.clone(), &columns, scratches, false)?;
             let partial = models.iter().any(Model::has_trees).then(|| {
                 let better: Predictions = models.into_iter().map(|model| model.best).collect();
                 let changes = held_out(sample, &better).into_iter().zip(&plain);
@@ -62,7 +62,7 @@ impl Curves {
 
         let left =
             sample.loss(&held_out(sample, &additive), 0..sample.rows()) / sample.rows() as f64;
-        let models = predictors.boosted(additive, &everything, &mut Scratch::default())?;
+        let models = predictors.boosted(additive, &everything, &mut vec![], true)?;
         let gains = boosting::gains(sample, &everything, models.iter().flat_map(Model::tried));
         let gain =
             |player| predictors.columns(|it| it == player).iter().map(|&at| gains[at]).sum::<f64>();

@@ -57,8 +57,9 @@ impl<'a> Predictors<'a> {
         self.run.plan(sorted.len());
         let (mut smaller, mut found) = (vec![], HashMap::new());
         for layer in sorted.chunk_by(|a, b| count(a) == count(b)) {
-            let fitted = self.run.map(layer.len(), Scratch::default, |scratch, at| {
-                let predictions = self.of_subset(layer[at], &smaller, scratch)?;
+            let fitted = self.run.map(layer.len(), Vec::new, |scratches, at| {
+                let predictions =
+                    self.of_subset(layer[at], &smaller, scratches, layer.len() == 1)?;
                 self.run.advance(1);
                 Ok((summary(&predictions), predictions))
             })?;
@@ -69,12 +70,14 @@ impl<'a> Predictors<'a> {
         Ok(subsets.iter().map(|subset| found[subset].clone()).collect())
     }
 
-    /// Adds trees in some `columns` to the `start` of each fold, for as long as that helps.
+    /// Adds trees in some `columns` to the `start` of each fold, for as long as that helps. The
+    /// folds are `threaded` where nothing else keeps the threads busy.
     pub fn boosted(
         &self,
         start: Predictions,
         columns: &[usize],
-        scratch: &mut Scratch,
+        scratches: &mut Vec<Scratch>,
+        threaded: bool,
     ) -> Result<Vec<Model>> {
         // Parents that drew other bags err apart, and so gain more from being averaged.
         let seed = columns.iter().fold(0, |seed: u64, &at| {
@@ -82,14 +85,12 @@ impl<'a> Predictors<'a> {
         }) >> 1;
         let mut models: Vec<_> =
             start.into_iter().zip(seed..).map(|(each, seed)| Model::new(each, seed)).collect();
-        let booster = Booster::new(self.sample, columns, FROM_STACK);
-        booster.boost(&mut models, |models| {
-            for (fold, model) in models.iter_mut().enumerate() {
-                self.run.check()?;
-                booster.grow(fold, model, scratch, self.run);
-            }
-            Ok(())
-        })?;
+        Booster::new(self.sample, columns, FROM_STACK).boost(
+            &mut models,
+            scratches,
+            threaded,
+            self.run,
+        )?;
         Ok(models)
     }
 
@@ -98,7 +99,8 @@ impl<'a> Predictors<'a> {
         &self,
         subset: &[bool],
         smaller: &[(&[bool], Predictions)],
-        scratch: &mut Scratch,
+        scratches: &mut Vec<Scratch>,
+        threaded: bool,
     ) -> Result<Predictions> {
         let columns = self.columns(|player| subset[player]);
         let parents = smaller.iter().filter(|(other, _)| crate::value::is_subset(other, subset));
@@ -106,7 +108,11 @@ impl<'a> Predictors<'a> {
         let (products, mut views) = (self.products(&columns), self.views(&columns));
         views.extend(products.iter().map(Vec::as_slice));
         let start = self.run.level().run(Stack { sample: self.sample, parents, views });
-        Ok(self.boosted(start, &columns, scratch)?.into_iter().map(|model| model.best).collect())
+        Ok(self
+            .boosted(start, &columns, scratches, threaded)?
+            .into_iter()
+            .map(|model| model.best)
+            .collect())
     }
 
     /// The squares and products of a few numbers, which trees would need many rows to learn.
