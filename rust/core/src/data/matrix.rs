@@ -126,7 +126,23 @@ impl Matrix {
     }
 
     pub(crate) fn transposed(&self) -> Self {
-        Self::from_fn(self.width, self.rows, |row, column| self[(column, row)])
+        /// So many rows are read side by side, so that each write fills a line of the cache.
+        const TOGETHER: usize = 8;
+        let mut turned = Self::zeros(self.width, self.rows);
+        for first in (0..self.rows).step_by(TOGETHER) {
+            for column in 0..self.width {
+                let (target, own) = (
+                    &mut turned.row_mut(column)[first..],
+                    &self.values[first * self.width + column..],
+                );
+                target
+                    .iter_mut()
+                    .zip(own.iter().step_by(self.width))
+                    .take(TOGETHER)
+                    .for_each(|(entry, value)| *entry = *value);
+            }
+        }
+        turned
     }
 
     /// Adds rows of the same width below.

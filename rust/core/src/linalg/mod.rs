@@ -1,4 +1,5 @@
-//! Dense linear algebra, by `faer`. Each call stays on its thread, so no result depends on threads.
+//! Dense linear algebra, by `faer`. It gets one thread and tasks of fixed sizes, so no result
+//! depends on threads.
 
 mod factor;
 
@@ -18,6 +19,8 @@ use crate::{Error, Result, Run};
 
 /// Pivots are taken so many at a time between two updates of the whole matrix.
 const PANEL: usize = 48;
+/// The rows of one thread's task, which are enough for `faer` to reach its speed.
+const STRIP: usize = 96;
 
 impl Matrix {
     pub(crate) fn view(&self) -> MatRef<'_, f64> {
@@ -52,6 +55,20 @@ impl Matrix {
         let (sum, t) = (self.t_mut(), a.transpose());
         let (add, whole) = (Accum::Add, Rectangular);
         triangular::matmul(sum, TriangularLower, add, t, whole, a, whole, factor, Par::Seq);
+    }
+
+    /// The same on several threads, each of which takes strips of rows.
+    pub(crate) fn add_gram_on(&mut self, factor: f64, a: MatRef<f64>, run: &Run) -> Result<()> {
+        let width = self.width();
+        let strips = self.values_mut().chunks_mut(STRIP * width.max(1)).enumerate().collect();
+        run.for_each(strips, |(at, strip): (usize, &mut [f64])| {
+            let (first, rows) = (at * STRIP, strip.len() / width);
+            let sums = MatMut::from_column_major_slice_mut(strip, width, rows);
+            let (later, own) = (a.subcols(first, width - first), a.subcols(first, rows));
+            let sums = sums.subrows_mut(first, width - first);
+            matmul::matmul(sums, Accum::Add, later.transpose(), own, factor, Par::Seq);
+            Ok(())
+        })
     }
 
     /// Copies what is above the diagonal to below it.
@@ -150,6 +167,21 @@ impl Cholesky {
         rows
     }
 
+    /// The same on several threads.
+    pub fn whiten_on(&self, mut rows: Matrix, run: &Run) -> Result<Matrix> {
+        let size = self.size().max(1);
+        run.for_each(
+            rows.values_mut().chunks_mut(STRIP * size).collect(),
+            |strip: &mut [f64]| {
+                let count = strip.len() / size;
+                let strip = MatMut::from_column_major_slice_mut(strip, size, count);
+                triangular_solve::solve_lower_triangular_in_place(self.0.t(), strip, Par::Seq);
+                Ok(())
+            },
+        )?;
+        Ok(rows)
+    }
+
     /// L⁻¹ v.
     pub fn forward(&self, vector: &[f64]) -> Vec<f64> {
         let mut solved = vector[..self.size()].to_vec();
@@ -212,8 +244,7 @@ impl Pivoted {
                 break;
             }
             if pivots.len() == applied + PANEL {
-                run.check()?;
-                matrix.add_gram(-1.0, columns.view().subrows(applied, PANEL));
+                matrix.add_gram_on(-1.0, columns.view().subrows(applied, PANEL), run)?;
                 applied += PANEL;
             }
             let mut column =

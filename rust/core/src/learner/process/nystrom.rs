@@ -9,7 +9,7 @@ use super::likelihood::Tuning;
 use super::matern;
 use crate::data::Matrix;
 use crate::learner::{Features, Fit, Predictor, require_columns};
-use crate::linalg::{Cholesky, Pivoted, gram};
+use crate::linalg::{Cholesky, Pivoted};
 use crate::sets::{distinct, places};
 use crate::stats::{add_scaled, dot, extremes, mean, variance};
 use crate::{Result, Run};
@@ -96,8 +96,11 @@ struct Equations {
 }
 
 impl Equations {
-    fn of(design: &Matrix, y: &[f64]) -> Self {
-        Self { gram: gram(design.view()), moments: design.combine(y) }
+    /// Only the upper triangle of the products is filled in.
+    fn of(design: &Matrix, y: &[f64], run: &Run) -> Result<Self> {
+        let mut gram = Matrix::zeros(design.width(), design.width());
+        gram.add_gram_on(1.0, design.view(), run)?;
+        Ok(Self { gram, moments: design.combine(y) })
     }
 
     /// The factor of the posterior precision. The constant has a flat prior.
@@ -114,9 +117,10 @@ impl Equations {
         design: Matrix,
         y: &[f64],
         sizes: &[usize],
-    ) -> Vec<Vec<f64>> {
+        run: &Run,
+    ) -> Result<Vec<Vec<f64>>> {
         let (steps, mut errors) = (precision.forward(&self.moments), vec![vec![]; sizes.len()]);
-        for (row, y) in precision.whiten(design).iter().zip(y) {
+        for (row, y) in precision.whiten_on(design, run)?.iter().zip(y) {
             let (mut start, mut fitted, mut leverage) = (0, 0.0, 0.0);
             for (&size, errors) in sizes.iter().zip(&mut errors) {
                 fitted += dot(&row[start..size], &steps[start..]);
@@ -125,7 +129,7 @@ impl Equations {
                 start = size;
             }
         }
-        errors
+        Ok(errors)
     }
 }
 
@@ -144,14 +148,14 @@ impl Process {
         let (most, resolution) =
             (INDUCING_COUNTS[INDUCING_COUNTS.len() - 1], (RESOLVED * nugget).max(ROUNDING));
         let pivoted = Pivoted::of(matern_matrix(&scaled, &scaled, run)?, most, resolution, run)?;
-        let design = |count| prior.design(&features, |row, at| pivoted.columns[(at, row)], count);
+        let whitened = pivoted.columns.transposed();
+        let design = |count| prior.design(&features, |row, at| whitened[(row, at)], count);
 
         let (rank, widest) = (pivoted.pivots.len(), design(pivoted.pivots.len()));
         let sizes = distinct(INDUCING_COUNTS.map(|count| head + count.min(rank)));
-        let mut equations = Equations::of(&widest, first);
-        run.check()?;
+        let mut equations = Equations::of(&widest, first, run)?;
         let precision = equations.precision(nugget)?;
-        let mut errors = equations.left_out(&precision, widest, first, &sizes);
+        let mut errors = equations.left_out(&precision, widest, first, &sizes, run)?;
         // Squared errors would be ruled by a few outlying points, each left out of its own fit.
         let losses =
             Vec::from_iter(errors.iter().map(|all| mean(all.iter().map(|e| e.abs())).powi(2)));
@@ -167,23 +171,26 @@ impl Process {
 
         let affordable = MOST_ROWS.min((MOST_WORK / (size * size) as f64) as usize);
         let y = &y[..affordable.clamp(first.len(), y.len())];
-        let further = |(): &mut (), at: usize| {
+        let further = |at: usize, run: &Run| {
             let rows = (at + 1) * CANDIDATES..y.len().min((at + 2) * CANDIDATES);
             let features = prior.features.at(&x.select(rows.clone(), &prior.features.columns));
             let kernels = factor.whiten(matern_matrix(&features.scaled(&scales), &inducing, run)?);
-            Ok(Equations::of(
+            Equations::of(
                 &prior.design(&features, |row, at| kernels[(row, at)], count),
                 &y[rows],
-            ))
+                run,
+            )
         };
         if y.len() > first.len() {
-            for more in run.map((y.len() - 1) / CANDIDATES, || (), further)? {
+            for more in
+                run.part(0.0, 0.0, || run.spread((y.len() - 1) / CANDIDATES, true, further))?
+            {
                 add_scaled(equations.gram.values_mut(), 1.0, more.gram.values());
                 add_scaled(&mut equations.moments, 1.0, &more.moments);
             }
             precision = equations.precision(nugget)?;
             residuals =
-                equations.left_out(&precision, design(count), first, &[size]).swap_remove(0);
+                equations.left_out(&precision, design(count), first, &[size], run)?.swap_remove(0);
         }
 
         let solution = precision.solve(&equations.moments);
