@@ -153,11 +153,17 @@ fn place(one: usize, other: usize) -> usize {
     row * (row + 1) / 2 + column
 }
 
+/// The sum of products of two lines.
+#[inline(always)]
+pub(super) fn product(sums: &[f64], one: usize, other: usize) -> f64 {
+    sums[place(one, other)]
+}
+
 /// The products among some lines, with the penalty.
 pub(super) fn gram(sums: &[f64], lines: &[usize]) -> Vec<f64> {
     let mut gram = Vec::with_capacity(lines.len() * lines.len());
     for (at, &one) in lines.iter().enumerate() {
-        gram.extend(lines.iter().map(|&other| sums[place(one, other)]));
+        gram.extend(lines.iter().map(|&other| product(sums, one, other)));
         if one > CONSTANT {
             let square = &mut gram[at * lines.len() + at];
             *square += ROUNDING * *square + sums[sums.len() - 1];

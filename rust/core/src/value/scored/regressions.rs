@@ -1,8 +1,9 @@
 //! The regressions of many subsets on the same rows. Along an order, each updates the one before.
 
-use super::moments::{CONSTANT, Moments, OUTPUT, gram};
+use super::moments::{CONSTANT, Moments, OUTPUT, gram, product};
+use crate::data::Matrix;
 use crate::error::{require_finite, require_length};
-use crate::linalg::Factor;
+use crate::linalg::{Cholesky, Factor};
 use crate::simd::{Kernel, Lanes};
 use crate::value::{chains, coalitions, is_subset};
 use crate::{Error, Result, Run};
@@ -53,7 +54,7 @@ impl Regressions {
         let along = |(): &mut (), at: usize| {
             let subsets = &subsets[paths[at].clone()];
             run.advance(subsets.len());
-            Ok(run.level().run(Along { regressions: self, subsets }))
+            run.level().run(Along { regressions: self, subsets })
         };
         Ok(run.map(paths.len(), || (), along)?.into_iter().flatten().rev().collect())
     }
@@ -66,10 +67,10 @@ struct Along<'a> {
 }
 
 impl Kernel for Along<'_> {
-    type Output = Vec<f64>;
+    type Output = Result<Vec<f64>>;
 
     #[inline(always)]
-    fn run<L: Lanes>(self, _: L) -> Vec<f64> {
+    fn run<L: Lanes>(self, _: L) -> Result<Vec<f64>> {
         let Regressions { moments, sums, optimism } = self.regressions;
         let own: Vec<_> = self.subsets.iter().map(|subset| moments.predictors_of(subset)).collect();
         let mut lines: Vec<_> = own.iter().flatten().copied().chain([OUTPUT]).collect();
@@ -84,13 +85,18 @@ impl Kernel for Along<'_> {
             lines.extend(moments.curves_of(subset, at.checked_sub(1).map(|at| self.subsets[at])));
             ends.push(lines.len());
         }
-        let (gram, size) = (gram(sums, &lines), lines.len());
-        let variance = gram[0] - gram[leading].powi(2) / gram[leading * (size + 1)];
+        let (first, curves) = lines.split_at(leading);
+        let cross = Matrix::from_fn(leading, curves.len(), |one, other| {
+            product(sums, first[one], curves[other])
+        });
+        let among = Matrix::new(curves.len(), curves.len(), gram(sums, curves))?;
+        let variance = conditional[0] - cross[(0, 0)].powi(2) / among[(0, 0)];
+        let steps = Cholesky::of(among)?.whiten(cross).transposed();
 
-        let (mut factor, mut pushed, mut left) = (Factor::new(&gram, size, 0.0), leading, vec![]);
+        let (mut pushed, mut left) = (leading, vec![]);
         for (end, own) in ends.into_iter().zip(own) {
             for at in std::mem::replace(&mut pushed, end)..end {
-                let Some(column) = factor.push(at) else { continue };
+                let column = steps.row(at - leading);
                 for (row, one) in conditional.chunks_exact_mut(leading).zip(column) {
                     row.iter_mut().zip(column).for_each(|(entry, other)| *entry -= one * other);
                 }
@@ -103,7 +109,7 @@ impl Kernel for Along<'_> {
             let unexplained = last_given_others(&among, places.len()) * raised;
             left.push(if variance > 0.0 { unexplained / variance } else { 1.0 });
         }
-        left
+        Ok(left)
     }
 }
 
