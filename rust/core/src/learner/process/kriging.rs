@@ -38,7 +38,7 @@ impl Kriging {
         let (x, columns) = (&sample.x, Vec::from_iter(0..sample.x.width()));
         let plain = Features::of(x, SUMMARY_ROWS, &sample.categorical, &columns);
         let features = plain.warped(x, SUMMARY_ROWS).unwrap_or(plain);
-        Self::new(Prior { features, tuning: Tuning::initial(columns.len(), 1.0) }, &x.take([]), run)
+        Self::new(Prior { features, tuning: Tuning::initial(columns.len()) }, &x.take([]), run)
     }
 
     /// A process that is tuned to a standardised output, and given the sample's rows.

@@ -30,10 +30,9 @@ const LEAST_CURVATURE: f64 = 0.02;
 pub(super) struct Tuning(Vec<f64>);
 
 impl Tuning {
-    /// A start at which typical rows are well correlated, unless the `roughness` is above 1.
-    pub fn initial(columns: usize, roughness: f64) -> Self {
-        let scales = vec![(roughness / (columns as f64).sqrt()).ln(); columns];
-        Self([scales, vec![-1.0, if roughness == 1.0 { -4.0 } else { -9.0 }]].concat())
+    /// A start at which typical rows are well correlated.
+    pub fn initial(columns: usize) -> Self {
+        Self([vec![(columns as f64).sqrt().recip().ln(); columns], vec![-1.0, -4.0]].concat())
     }
 
     fn columns(&self) -> usize {
@@ -296,8 +295,7 @@ mod tests {
     #[test]
     fn the_gradient_is_that_of_finite_differences() {
         let ((x, features, y), run) = (table(), Run::new(1));
-        let (likelihood, tuning) =
-            (Likelihood::new(&features, &x, &y, &run), Tuning::initial(3, 1.0));
+        let (likelihood, tuning) = (Likelihood::new(&features, &x, &y, &run), Tuning::initial(3));
         let solution = likelihood.solve(tuning.clone()).unwrap().unwrap();
         for (at, slope) in likelihood.derivatives(&solution).unwrap().0.into_iter().enumerate() {
             let [down, up] = [-1e-5, 1e-5].map(|size| {
@@ -312,7 +310,7 @@ mod tests {
     fn no_step_in_one_parameter_gains_much_on_the_maximum() {
         let ((x, features, y), run) = (table(), Run::new(1));
         let likelihood = Likelihood::new(&features, &x, &y, &run);
-        let best = likelihood.maximise(&Tuning::initial(3, 1.0), 25, f64::INFINITY).unwrap();
+        let best = likelihood.maximise(&Tuning::initial(3), 25, f64::INFINITY).unwrap();
         assert!(best.tuning.0[1] < best.tuning.0[0] - 2.0, "{best:?}");
         for (at, size) in (0..5).flat_map(|at| [(at, -0.3), (at, 0.3)]) {
             let step = Vec::from_iter((0..5).map(|other| size * f64::from(other == at)));

@@ -7,7 +7,7 @@ use crate::data::{Sample, mid_ranks};
 use crate::learner::validation::{Split, errors_in_sample, permutation_importances};
 use crate::learner::{Fit, Predictor};
 use crate::sets::{pick, those, union};
-use crate::stats::{centred, mean_square, median, quantile, sorted};
+use crate::stats::{centred, mean_square, median};
 use crate::{Result, Run};
 
 /// The rows on which tuning ends. Its time grows with their cube.
@@ -29,8 +29,6 @@ const ROWS_A_COLUMN: usize = 25;
 /// With more, it flatters it by about this many rows' errors for each tuned parameter: the two of
 /// Akaike's criterion, and one for the choice of inputs.
 const OPTIMISM: f64 = 3.0;
-/// Squared errors are compared up to this quantile, for a few would rule their sum.
-const CAP: f64 = 0.995;
 
 type Fitted = Fit<Option<Process>>;
 
@@ -71,7 +69,11 @@ pub(crate) fn select_and_fit(
     let wider =
         Tuner::new(sample, y, &union(kept, &missed), TUNING_ROWS, run)?.fit(y.len(), SLACK)?;
     let wider = without_traces(wider, sample, y, run)?;
-    Ok(if errs_less(&wider.residuals, &fit.residuals) { wider } else { fit })
+    Ok(if mean_square(&wider.residuals) < mean_square(&fit.residuals[..wider.residuals.len()]) {
+        wider
+    } else {
+        fit
+    })
 }
 
 /// Errors that allow for the tuning, and that leave out whole clusters.
@@ -119,11 +121,4 @@ fn screen(stepwise: &Stepwise, y: &[f64], run: &Run) -> Result<Vec<usize>> {
     let spread =
         mid_ranks(&Vec::from_iter(y[..stepwise.rows()].iter().map(|y| (y - middle).abs())));
     Ok(union(&by_mean, &stepwise.additions(&spread, &by_mean, SCREENING_LEVEL / 4.0, run)?))
-}
-
-/// Compares capped squared errors, on the rows that both have.
-fn errs_less(one: &[f64], other: &[f64]) -> bool {
-    let squares = Vec::from_iter(one.iter().zip(other).map(|(a, b)| [a * a, b * b]));
-    let cap = quantile(&sorted(squares.iter().flatten().copied()), CAP);
-    squares.iter().map(|[a, b]| a.min(cap) - b.min(cap)).sum::<f64>() < 0.0
 }

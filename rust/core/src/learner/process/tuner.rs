@@ -16,10 +16,6 @@ const FIRST_ROWS_A_COLUMN: usize = 8;
 const COLD_STEPS: usize = 25;
 const WARM_STEPS: usize = 10;
 const REMOVAL_STEPS: usize = 3;
-/// The likelihood of up to this many rows has several maxima, and is cheap. Tuning then starts from
-/// length scales that are shorter by each of these factors.
-const FEW_ROWS: usize = 300;
-const ROUGHNESSES: [f64; 3] = [1.0, 2.5, 0.4];
 /// A removal that costs more log likelihood than this is not worth a new tuning.
 const HOPELESS: f64 = 40.0;
 /// Repeated points are dropped if they are this share of the rows. Fewer distinct ones than the
@@ -52,22 +48,14 @@ impl<'a> Tuner<'a> {
         let first = FIRST_ROWS.max(FIRST_ROWS_A_COLUMN * columns.len()).min(rows);
         let plain = Features::of(x, SUMMARY_ROWS, &sample.categorical, columns);
         let warped = plain.warped(x, SUMMARY_ROWS);
-        let roughnesses = &ROUGHNESSES[..if y.len() <= FEW_ROWS { ROUGHNESSES.len() } else { 1 }];
-        let views = std::iter::once(&plain).chain(&warped);
-        let starts = Vec::from_iter(
-            views.flat_map(|view| roughnesses.iter().map(move |&rough| (view, rough))),
-        );
+        let views = Vec::from_iter(std::iter::once(&plain).chain(&warped));
         let tune = |(): &mut (), at: usize| {
-            let start = Tuning::initial(columns.len(), starts[at].1);
-            Likelihood::new(starts[at].0, x, &y[..first], run).maximise(
-                &start,
-                COLD_STEPS,
-                f64::INFINITY,
-            )
+            let likelihood = Likelihood::new(views[at], x, &y[..first], run);
+            likelihood.maximise(&Tuning::initial(columns.len()), COLD_STEPS, f64::INFINITY)
         };
-        let drafts = run.map(starts.len(), || (), tune)?;
+        let drafts = run.map(views.len(), || (), tune)?;
         let best = argmax(&Vec::from_iter(drafts.iter().map(|draft| draft.likelihood)));
-        let (features, start) = (starts[best].0.clone(), drafts[best].tuning.warm_start());
+        let (features, start) = (views[best].clone(), drafts[best].tuning.warm_start());
         let Tuned { tuning, likelihood } = Likelihood::new(&features, x, &y[..rows], run)
             .maximise(&start, WARM_STEPS, f64::INFINITY)?;
         Ok(Self { x, y, first, rows, prior: Prior { features, tuning }, likelihood, run })
@@ -130,7 +118,7 @@ impl<'a> Tuner<'a> {
         if many && (0..y.len()).all(|row| (y[row] - y[points.leader(row)]).abs() <= 1e-8) {
             let rows = &points.firsts()[..self.rows.min(points.count())];
             let (x, start) =
-                (self.x.take(rows.iter().copied()), Tuning::initial(features.columns.len(), 1.0));
+                (self.x.take(rows.iter().copied()), Tuning::initial(features.columns.len()));
             let likelihood = Likelihood::new(features, &x, &pick(y, rows), self.run);
             self.prior.tuning = likelihood.maximise(&start, COLD_STEPS, f64::INFINITY)?.tuning;
         }
