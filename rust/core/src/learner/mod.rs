@@ -27,6 +27,7 @@ mod features;
 mod link;
 mod model;
 pub mod process;
+mod shortlist;
 pub mod splines;
 mod stacking;
 mod tree_stack;

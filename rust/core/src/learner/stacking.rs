@@ -3,7 +3,8 @@
 use super::average::{Average, weight_of_process};
 use super::link::Link;
 use super::process::{self, Process};
-use super::splines::{self, Fitter};
+use super::shortlist::shortlist;
+use super::splines::{Fitter, Length};
 use super::tree_stack::TreeStack;
 use super::validation::q_squared;
 use super::{Ensemble, Fit, Learner, Predictor};
@@ -25,11 +26,8 @@ const LEAST_UNCAPPED: f64 = 0.9;
 const OPTIMISM_MARGIN: f64 = 3.0;
 /// A draft whose absolute errors are this many times the splines' will not come to lead.
 const BEATEN: f64 = 1.15;
-/// Splines get one round of chains if the trees' squared error is within the first factor of
-/// theirs, for the scored game then counts for more. Within the second, they get few rows too.
+/// Splines get one round of chains if the trees' squared error is within this factor of theirs.
 const RIVALLED: f64 = 1.1;
-const OUTDONE: f64 = 0.92;
-const ROWS_IF_OUTDONE: usize = 4000;
 
 /// Averages a Gaussian process and adaptive splines by how well each validates, and stacks boosted
 /// trees on that. Each later model is fitted only if the earlier ones leave it room to help.
@@ -77,7 +75,8 @@ impl<'a> Contest<'a> {
                 return Ok(false);
             }
             let size = |errors: &[f64]| mean(errors.iter().map(|error| error.abs()));
-            let splines = chains.insert(Fitter::start(sample, y, splines::MOST_ROWS, run)?);
+            let columns = shortlist(sample, y, draft)?;
+            let splines = chains.insert(Fitter::start(sample, y, &columns, Length::Full, run)?);
             Ok(size(&draft.residuals) > BEATEN * size(splines.residuals()))
         };
         let mut process = run.part(0.0, 0.4, || process::select_and_fit(sample, y, run, beaten))?;
@@ -91,15 +90,13 @@ impl<'a> Contest<'a> {
             Result::Ok(self.weight(process, splines))
         };
         if weight(&mut process, None)? < 1.0 {
-            let chains = chains
-                .map_or_else(|| run.part(0.4, 0.2, || self.chains(&process.residuals)), Ok)?;
+            let chains = chains.map_or_else(|| run.part(0.4, 0.2, || self.chains(&process)), Ok)?;
             if weight(&mut process, Some(chains.residuals()))? < 1.0 {
-                let rivalled = self.trees_within(RIVALLED, chains.residuals())?;
-                let splines = if rivalled {
-                    chains.stop()
-                } else {
-                    run.part(0.6, 0.4, || chains.finish(run))?
-                };
+                // Where trees rival the splines, the scored game counts for more, and one round will do.
+                let rounds = chains.rounds(run)?;
+                let rivalled = rounds > 1 && self.trees_within(RIVALLED, chains.residuals())?;
+                let splines =
+                    run.part(0.6, 0.4, || chains.finish(if rivalled { 1 } else { rounds }, run))?;
                 let weight = weight(&mut process, Some(&splines.residuals))?;
                 if weight < 1.0 {
                     return Average::of_both(splines, process, weight, sample, run);
@@ -109,15 +106,16 @@ impl<'a> Contest<'a> {
         Ok(Average::of_process(process))
     }
 
-    /// A first round of chains, given the errors of the process.
-    fn chains(&self, process: &[f64]) -> Result<Fitter<'a>> {
-        if self.y.len() > 2 * ROWS_IF_OUTDONE && self.trees_within(OUTDONE, process)? {
-            let brief = Fitter::start(self.sample, self.y, ROWS_IF_OUTDONE, self.run)?;
-            if self.trees_within(OUTDONE, brief.residuals())? {
+    /// A first round of chains, given the process. It is brief if trees predict better than both.
+    fn chains(&self, process: &Fit<Option<Process>>) -> Result<Fitter<'a>> {
+        let columns = &shortlist(self.sample, self.y, process)?;
+        if self.trees_within(1.0, &process.residuals)? {
+            let brief = Fitter::start(self.sample, self.y, columns, Length::Brief, self.run)?;
+            if self.trees_within(1.0, brief.residuals())? {
                 return Ok(brief);
             }
         }
-        Fitter::start(self.sample, self.y, splines::MOST_ROWS, self.run)
+        Fitter::start(self.sample, self.y, columns, Length::Full, self.run)
     }
 
     /// Under a stated law there is no scored game to take over, so trees are no rival.

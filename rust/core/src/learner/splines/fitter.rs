@@ -24,16 +24,18 @@ const DRAWS: usize = 16;
 const DRAWS_IF_LARGE: usize = 4;
 /// A chain starts on this many rows, and takes more at need. Coefficients are fitted to the second.
 const CHAIN_ROWS: usize = 2000;
-pub(crate) const MOST_ROWS: usize = 32_000;
+const MOST_ROWS: usize = 32_000;
 /// A chain ends after these moves or nanoseconds, whichever come first. They are for ten inputs and
 /// a thousand rows: more inputs need more moves, and more of both bring more terms.
 const MOVES: f64 = 12_000.0;
 const SECONDS: f64 = 0.07;
+/// A brief round makes this share of those, which costs the scored game no accuracy.
+const BRIEF_EFFORT: f64 = 0.4;
 /// More rounds of chains are run until those agree on the inputs' importances, to this share of the
 /// variance misplaced. Below so many rows, their own error dwarfs that, and the aim is relaxed.
 const AGREEMENT: f64 = 0.006;
 const FEW_ROWS: f64 = 300.0;
-const MOST_ROUNDS: f64 = 8.0;
+const MOST_ROUNDS: f64 = 4.0;
 /// Then the draws are thinned to this many, for prediction groups rows by draw.
 const MOST_DRAWS: usize = 128;
 /// The mean prediction averages this many draws, for it costs as much as all of them.
@@ -53,7 +55,9 @@ impl Learner for AdaptiveSplines {
 
     fn fit(&self, sample: &Sample, y: &[f64], run: &Run) -> Result<Fit<Splines>> {
         sample.check_output(y)?;
-        Fitter::start(sample, y, MOST_ROWS, run)?.finish(run)
+        let fitter = Fitter::start(sample, y, &sample.distinct(), Length::Full, run)?;
+        let rounds = fitter.rounds(run)?;
+        fitter.finish(rounds, run)
     }
 }
 
@@ -81,6 +85,14 @@ struct Round {
     residuals: Vec<f64>,
 }
 
+/// How long a round takes.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Length {
+    Full,
+    /// Long enough to find the inputs that matter, where another model will do the rest.
+    Brief,
+}
+
 /// Chains that have run a first round.
 pub(crate) struct Fitter<'a> {
     chains: Chains<'a>,
@@ -88,11 +100,19 @@ pub(crate) struct Fitter<'a> {
 }
 
 impl<'a> Fitter<'a> {
-    /// Takes at most so many `rows`. With clusters, an earlier round measures their spread.
-    pub fn start(sample: &'a Sample, y: &'a [f64], rows: usize, run: &Run) -> Result<Self> {
+    /// Offers them some `columns`. With clusters, an earlier round measures their spread.
+    pub fn start(
+        sample: &'a Sample,
+        y: &'a [f64],
+        columns: &[usize],
+        length: Length,
+        run: &Run,
+    ) -> Result<Self> {
+        let (rows, effort) =
+            if length == Length::Brief { (CHAIN_ROWS, BRIEF_EFFORT) } else { (MOST_ROWS, 1.0) };
         let (x, y) = (&sample.x, &y[..rows.min(y.len())]);
-        let plain = Features::of(x, y.len(), &sample.categorical, &sample.distinct());
-        let mut chains = Chains::new(plain.with_warps(x, y.len()), x, y);
+        let plain = Features::of(x, y.len(), &sample.categorical, columns);
+        let mut chains = Chains { effort, ..Chains::new(plain.with_warps(x, y.len()), x, y) };
         chains.groupings =
             sample.structure.groupings.iter().map(|by| (by.take(0..y.len()), 1.0)).collect();
         let trial = chains.round(0, run)?;
@@ -122,20 +142,16 @@ impl<'a> Fitter<'a> {
         &self.first.residuals
     }
 
-    /// The splines of that round alone.
-    pub fn stop(self) -> Fit<Splines> {
-        self.chains.pooled(&[&self.first])
-    }
-
-    /// The splines of as many rounds as it takes for the chains to agree.
-    pub fn finish(self, run: &Run) -> Result<Fit<Splines>> {
-        let more = self.rounds(run)? - 1;
+    /// The splines of so many rounds in all.
+    pub fn finish(self, rounds: usize, run: &Run) -> Result<Fit<Splines>> {
+        let more = rounds - 1;
         let round = |at: usize| run.step(at, more, || self.chains.round(at + 1, run));
         let rounds = (0..more).map(round).collect::<Result<Vec<_>>>()?;
         Ok(self.chains.pooled(&Vec::from_iter([&self.first].into_iter().chain(&rounds))))
     }
 
-    fn rounds(&self, run: &Run) -> Result<usize> {
+    /// The rounds that it takes for the chains to agree.
+    pub fn rounds(&self, run: &Run) -> Result<usize> {
         let (chains, rows) = (&self.chains, self.chains.y.len() as f64);
         let most =
             (MOST_ROUNDS / chains.size() / (rows / CHAIN_ROWS as f64).max(1.0).sqrt()) as usize;
@@ -173,13 +189,15 @@ struct Chains<'a> {
     groupings: Vec<(Partition, f64)>,
     /// Whether each chain takes one row of each cluster instead, which needs no group effects.
     thinned: bool,
+    /// The share of the usual moves.
+    effort: f64,
 }
 
 impl<'a> Chains<'a> {
     fn new(features: Features, x: &'a Matrix, y: &'a [f64]) -> Self {
         let levels = Levels::of(y).values;
         let (range, binary) = ((levels[0], levels[levels.len() - 1]), levels.len() == 2);
-        Self { features, x, y, range, binary, groupings: vec![], thinned: false }
+        Self { features, x, y, range, binary, groupings: vec![], thinned: false, effort: 1.0 }
     }
 
     fn draws(&self) -> usize {
@@ -251,7 +269,8 @@ impl<'a> Chains<'a> {
         };
         // Beyond the narrow width, chains move a few inputs at a time, and a move costs no more.
         let nanoseconds = 1e9 * SECONDS * self.size() * self.width().min(NARROW as f64 / 10.0);
-        let (moves, nanoseconds) = ((MOVES * self.width()) as usize, nanoseconds as usize);
+        let (moves, nanoseconds) =
+            ((MOVES * self.width() * self.effort) as usize, (nanoseconds * self.effort) as usize);
         Ok(sample(&table, rows, Effort { moves, nanoseconds, draws, seed }, run)?.concat())
     }
 

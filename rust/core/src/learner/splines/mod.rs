@@ -23,6 +23,6 @@ mod variates;
 mod window;
 
 pub use fitter::AdaptiveSplines;
-pub(super) use fitter::{Fitter, MOST_ROWS};
+pub(super) use fitter::{Fitter, Length};
 pub use model::Splines;
 pub(crate) use term::{MOST_FACTORS, Polynomial, Term, fused, predict};

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::term::{Polynomial, Term, predict};
 use crate::data::Matrix;
 use crate::learner::{Features, Predictor, require_columns};
-use crate::sets::{distinct, those};
+use crate::sets::{distinct, places, those};
 use crate::stats::{mean_square, minus, normal_cdf};
 use crate::{Result, Run};
 
@@ -108,20 +108,22 @@ impl Splines {
     ///
     /// Draws that are a `period` apart are judged on the same rows.
     pub(crate) fn importances(&self, x: &Matrix, period: usize, run: &Run) -> Result<Matrix> {
-        let count = self.draws.len() * JUDGED_ROWS;
-        let points =
-            x.select((0..count).map(|at| at % (period * JUDGED_ROWS) % x.rows()), self.columns());
-        let which = Vec::from_iter((0..count).map(|at| at / JUDGED_ROWS));
-        let plain = self.values(&self.draws, &points, &which, run)?;
         let changes = |at: usize, run: &Run| {
-            let changes =
-                minus(&self.values(&self.draws, &points.shuffled(at), &which, run)?, &plain);
-            Ok(Vec::from_iter(changes.chunks(JUDGED_ROWS).map(|own| mean_square(own) / 2.0)))
+            // A draw uses few of the columns of a wide table.
+            let own = self.of_terms(vec![self.draws[at].clone()], vec![], self.bounds);
+            let rows = (at % period * JUDGED_ROWS..).take(JUDGED_ROWS).map(|row| row % x.rows());
+            let (points, mut found) =
+                (x.select(rows, own.columns()), vec![0.0; self.columns().len()]);
+            let values = |points: &Matrix| own.values(&own.draws, points, &[0; JUDGED_ROWS], run);
+            let plain = values(&points)?;
+            for (column, place) in places(own.columns(), self.columns()).into_iter().enumerate() {
+                found[place] =
+                    mean_square(&minus(&values(&points.shuffled(column))?, &plain)) / 2.0;
+            }
+            Ok(found)
         };
-        Ok(Matrix::from_columns(
-            self.draws.len(),
-            &run.part(0.0, 0.0, || run.spread(points.width(), true, changes))?,
-        ))
+        let found = run.part(0.0, 0.0, || run.spread(self.draws.len(), true, changes))?;
+        Matrix::new(self.draws.len(), self.columns().len(), found.concat())
     }
 
     /// The mean number of terms in a draw.
