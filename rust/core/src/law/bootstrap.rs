@@ -200,6 +200,15 @@ impl<'a> Conditioning<'a> {
         self.factor.pivots()
     }
 
+    /// The Cholesky factor of the pivots' covariance, row by row up to the diagonal.
+    pub fn root(&self) -> impl Iterator<Item = f64> {
+        let columns = self.factor.columns().chunks_exact(self.law.width);
+        let row = move |(at, &pivot): (usize, &usize)| {
+            columns.clone().take(at + 1).map(move |column| column[pivot])
+        };
+        self.pivots().iter().enumerate().flat_map(row)
+    }
+
     /// The slope of a target on a pivot, given the places of both.
     #[inline(always)]
     pub fn slope(&self, pivot: usize, target: usize) -> f64 {

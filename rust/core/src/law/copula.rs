@@ -12,6 +12,8 @@ use crate::{Error, Result};
 
 /// Cells of scores would blur a redraw whose variance is below this, that of about ten cells.
 const NARROWEST: f64 = 0.002;
+/// With fewer degrees of freedom, the squares of rare scores would overflow in single precision.
+const FEWEST_DEGREES: f64 = 2.0;
 
 /// Inputs that are each a function of one variable of an elliptical law.
 #[derive(Clone, Debug)]
@@ -48,7 +50,8 @@ impl Copula {
         }
         let constant =
             |table: &ValueTable| table.values.iter().all(|&value| value == table.values[0]);
-        let coarse = df.is_none() && eigen(&correlation)?.0[0] > NARROWEST;
+        let coarse =
+            df.is_none_or(|df| df >= FEWEST_DEGREES) && eigen(&correlation)?.0[0] > NARROWEST;
         Ok(Self {
             constant: marginals.iter().map(constant).collect(),
             correlation,
@@ -77,6 +80,10 @@ impl Law for Copula {
     ) -> Result<Arc<dyn Sampler>> {
         let table = |(&own, column): (&usize, usize)| match &self.marginals[own] {
             exact if precise || !self.coarse => ValueTable { column, ..exact.clone() },
+            // Student's tails are too long for even cells, and the table's own are as fine.
+            exact if self.df.is_some() => {
+                ValueTable { column, spacing: exact.spacing.in_steps(), ..exact.clone() }
+            }
             exact => {
                 let values = cells(-REACH, REACH, CELLS).map(|score| exact.value(score)).collect();
                 ValueTable::over(column, (-REACH, REACH), values, Spacing::Even)

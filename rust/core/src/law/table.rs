@@ -26,6 +26,13 @@ pub enum Spacing {
     AsinhSteps,
 }
 
+impl Spacing {
+    /// The same without interpolation.
+    pub(super) fn in_steps(self) -> Self {
+        if self == Self::Asinh { Self::AsinhSteps } else { self }
+    }
+}
+
 /// The values that one column takes, in the cells of a score.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]

@@ -9,11 +9,17 @@ use crate::stats::{mean, mean_square, minus, variance};
 use crate::value::contract;
 
 fn normals(width: usize) -> Copula {
+    elliptical(width, None)
+}
+
+/// The inputs are normal scores, or the inverse hyperbolic sines of Student's.
+fn elliptical(width: usize, df: Option<f64>) -> Copula {
     let correlation =
         Matrix::from_fn(width, width, |a, b| if a + b == 1 { 0.6 } else { f64::from(a == b) });
     let values = Vec::from_iter((0..=4000).map(|at| f64::from(at - 2000) / 250.0));
-    let table = |column| ValueTable::over(column, (-8.0, 8.0), values.clone(), Spacing::Even);
-    Copula::new(correlation, None, (0..width).map(table).collect()).unwrap()
+    let spacing = if df.is_some() { Spacing::Asinh } else { Spacing::Even };
+    let table = |column| ValueTable::over(column, (-8.0, 8.0), values.clone(), spacing);
+    Copula::new(correlation, df, (0..width).map(table).collect()).unwrap()
 }
 
 /// Splines and a process of few noisy rows, whose posterior draws differ widely.
@@ -30,7 +36,11 @@ fn models() -> [Model; 2] {
 }
 
 fn pairs(model: &Model) -> Pairs {
-    let sampler = normals(3).sampler(&[0, 1, 2], model.columns(), false).unwrap();
+    pairs_under(&normals(3), model)
+}
+
+fn pairs_under(law: &Copula, model: &Model) -> Pairs {
+    let sampler = law.sampler(&[0, 1, 2], model.columns(), false).unwrap();
     Pairs::new(model.clone(), sampler, 3, 0, Statistic::Variance)
 }
 
@@ -51,12 +61,15 @@ fn inner_variances(pairs: &Pairs) -> Vec<f64> {
 #[test]
 fn on_the_same_rows_the_fused_path_gives_a_process_the_same_values() {
     let [_, process] = models();
-    let [fused, general] =
-        [pairs(&process), pairs(&process).unfused()].map(|each| inner_variances(&each));
-    assert!(
-        general[6] > 0.1 && mean_square(&minus(&fused, &general)).sqrt() < 1e-5,
-        "{fused:?}, {general:?}"
-    );
+    for law in [None, Some(3.0)].map(|df| elliptical(3, df)) {
+        let [fused, general] = [(); 2].map(|()| pairs_under(&law, &process));
+        let general = general.unfused();
+        assert!(fused.nanoseconds() < general.nanoseconds());
+        let [fused, general] = [fused, general].map(|each| inner_variances(&each));
+        // A few rows in a thousand are rounded into the next cell.
+        let apart = mean_square(&minus(&fused, &general)).sqrt();
+        assert!(general[6] > 0.1 && apart < 2e-5, "{fused:?}, {general:?}");
+    }
 }
 
 #[test]

@@ -18,15 +18,16 @@ impl Fused {
             Some(average) => Self::of_average(average, law),
             None => Err(Error::invalid(
                 "model",
-                "be smooth, and match a law of normal scores",
+                "be smooth, and match a law of scores in cells",
                 model.name(),
             )),
         }
     }
 
-    /// Whether a law has normal scores in even cells.
+    /// Whether each score takes the value of its cell. Interpolation is for finer changes than single
+    /// precision has.
     pub(crate) fn suits(law: &Bootstrap) -> bool {
-        law.df.is_none() && law.tables.iter().all(|table| table.spacing == Spacing::Even)
+        law.tables.iter().all(|table| table.spacing != Spacing::Asinh)
     }
 
     pub(crate) fn of_average(average: &Average, law: Arc<Bootstrap>) -> Result<Self> {

@@ -16,7 +16,7 @@ pub use sums::Request;
 
 use std::sync::Arc;
 
-use crate::law::Bootstrap;
+use crate::law::{Bootstrap, Spacing};
 use crate::simd::{Block, Lanes, WIDTH};
 
 /// The rows that are processed together, and share one posterior draw.
@@ -83,6 +83,12 @@ impl Fused {
         let table = &self.law.tables[*table];
         let (first, scale) = (table.first as f32, table.cells_per_unit as f32);
         let (last, mut cells, mut found) = ((values.len() - 1) as f32, [0; TILE], Tile::default());
+        let mut scores = *scores;
+        if table.spacing != Spacing::Even {
+            for score in &mut scores.0 {
+                *score = asinh(*score);
+            }
+        }
         for (cell, score) in cells.iter_mut().zip(&scores.0) {
             let place = (score - first) * scale;
             let place = if place > 0.0 { place } else { 0.0 };
@@ -93,4 +99,16 @@ impl Fused {
         }
         found
     }
+}
+
+/// The inverse hyperbolic sine to 2e-5, a two-hundredth of a cell, in a form that is vectorised.
+#[inline(always)]
+fn asinh(x: f32) -> f32 {
+    let bits = (x.abs() + (x * x + 1.0).sqrt()).to_bits();
+    // The logarithm of a mantissa m is 2 artanh((m − 1) / (m + 1)).
+    let mantissa = f32::from_bits(bits & ((1 << 23) - 1) | 1_f32.to_bits());
+    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
+    let square = ratio * ratio;
+    let series = 2.0 + square * (2.0 / 3.0 + square * (2.0 / 5.0 + square * (2.0 / 7.0)));
+    (((bits >> 23) as i32 - 127) as f32 * std::f32::consts::LN_2 + ratio * series).copysign(x)
 }

@@ -115,6 +115,37 @@ struct Plan<'a> {
     /// Which features move, and whether they are few.
     moved: Vec<bool>,
     few: bool,
+    student: Option<Student<'a>>,
+}
+
+/// What it takes to find the radius of a row's known scores under Student's law.
+struct Student<'a> {
+    df: f32,
+    pivots: &'a [usize],
+    /// See [`Conditioning::root`].
+    root: Vec<f32>,
+}
+
+impl Student<'_> {
+    /// The degrees of freedom plus the squared Mahalanobis distance, by forward substitution.
+    #[inline(always)]
+    fn spread<L: Lanes>(&self, scores: &[Tile], steps: &mut [Tile]) -> Tile {
+        let mut spread = Tile([self.df; TILE]);
+        for (at, &pivot) in self.pivots.iter().enumerate() {
+            let (row, mut step) = (&self.root[at * (at + 1) / 2..][..=at], scores[pivot]);
+            for (earlier, &entry) in steps[..at].iter().zip(row) {
+                for lane in 0..TILE {
+                    step.0[lane] = fused::<L>(-entry, earlier.0[lane], step.0[lane]);
+                }
+            }
+            for lane in 0..TILE {
+                step.0[lane] *= row[at].recip();
+                spread.0[lane] += step.0[lane] * step.0[lane];
+            }
+            steps[at] = step;
+        }
+        spread
+    }
 }
 
 impl<'a> Plan<'a> {
@@ -136,7 +167,11 @@ impl<'a> Plan<'a> {
         let pivots = known.iter().copied().filter(|&pivot| needed[pivot]).collect();
         let moved: Vec<_> = (0..fused.features.len()).map(|at| drawn[fused.score_of(at)]).collect();
         let few = FEW * moved.iter().filter(|&&is| is).count() < moved.len();
-        Self { searches: &conditioning.searches, pivots, targets, slopes, moved, few }
+        let student = fused.law.df.map(|df| {
+            let root = conditioning.root().map(|entry| entry as f32).collect();
+            Student { df: df as f32, pivots: known, root }
+        });
+        Self { searches: &conditioning.searches, pivots, targets, slopes, moved, few, student }
     }
 }
 
@@ -145,7 +180,8 @@ struct Scratch<'a> {
     /// For a known score, its distance from the donor's. For a drawn one, its new value.
     scores: Vec<Tile>,
     features: Vec<Tile>,
-    /// The donors' scores, with those of neighbours in the clusters that are searched.
+    /// The donors' scores, with those of neighbours in the clusters that are searched, or scaled to
+    /// the row's own radius.
     donated: Vec<Tile>,
     nearest: Donors,
     query: Vec<f64>,
@@ -171,7 +207,11 @@ impl<'a> Scratch<'a> {
         if !plan.searches.is_empty() {
             self.take_from_neighbours(lanes, plan, base);
         }
-        let donors = if plan.searches.is_empty() { &base.donated } else { &self.donated };
+        if let Some(student) = &plan.student {
+            self.scale_donors::<L>(student, base);
+        }
+        let plain = plan.searches.is_empty() && plan.student.is_none();
+        let donors = if plain { &base.donated } else { &self.donated };
         let (mut changes, mut squares) = (Tile::default(), Tile::default());
         for donated in donors.chunks_exact(width) {
             redraw::<L>(plan, &base.scores, donated, &mut self.scores);
@@ -196,6 +236,24 @@ impl<'a> Scratch<'a> {
             *square = (*square - change * change / (draws + 1.0)) / draws;
         }
         squares
+    }
+
+    #[inline(always)]
+    fn scale_donors<L: Lanes>(&mut self, student: &Student, base: &Base) {
+        let (own, width) = (student.spread::<L>(&base.scores, &mut self.scores), self.scores.len());
+        for (scaled, donated) in
+            self.donated.chunks_exact_mut(width).zip(base.donated.chunks_exact(width))
+        {
+            let mut scales = student.spread::<L>(donated, &mut self.scores);
+            for lane in 0..TILE {
+                scales.0[lane] = (own.0[lane] / scales.0[lane]).sqrt();
+            }
+            for (scaled, donated) in scaled.iter_mut().zip(donated) {
+                for lane in 0..TILE {
+                    scaled.0[lane] = scales.0[lane] * donated.0[lane];
+                }
+            }
+        }
     }
 
     #[inline(always)]
