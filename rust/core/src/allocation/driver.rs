@@ -47,7 +47,8 @@ pub(crate) fn share_out(
         return Ok(shares);
     }
     let mut sample = |game: &mut dyn ValueFunction, purpose, budget| {
-        let standard_error = wanted.unwrap_or(sampled::default_standard_error(worth, count));
+        let standard_error =
+            wanted.unwrap_or(sampled::default_standard_error(worth, count).max(game.resolution()));
         let (effort, common) = (
             Effort { standard_error, budget, seed: substream(seed, [purpose as usize]) },
             game.common_error(),

@@ -81,6 +81,11 @@ pub trait Sampler: Send + Sync {
     /// One block of the design that a seed names.
     fn draw(&self, seed: u64, block: usize) -> Result<Block>;
 
+    /// The rows of that block alone.
+    fn rows(&self, seed: u64, block: usize) -> Result<Matrix> {
+        Ok(self.draw(seed, block)?.rows)
+    }
+
     /// The wanted values for each of the places of some `redraws`, and each of its donors.
     ///
     /// The places come in pieces of `counts`, and each piece has a row of `drawn` that marks, among
@@ -129,7 +134,7 @@ pub(crate) fn values_of(
 pub(crate) fn sample_of(law: &dyn Law, seed: u64, run: &Run) -> Result<Matrix> {
     let all = Vec::from_iter(0..law.components().len());
     let sampler = law.sampler(&all, &all, true)?;
-    values_of(&*sampler, &sampler.draw(seed, 0)?.rows, all.len(), all.len(), run)
+    values_of(&*sampler, &sampler.rows(seed, 0)?, all.len(), all.len(), run)
 }
 
 #[cfg(test)]

@@ -143,6 +143,11 @@ impl Sampler for ScoreSampler {
         Ok(Block { rows, donors })
     }
 
+    fn rows(&self, seed: u64, block: usize) -> Result<Matrix> {
+        let rng = &mut Pcg64::seed_from_u64(substream(seed, [block]));
+        Ok(self.resample(self.at(normal_block(self.variates(), seed, block).view()), rng))
+    }
+
     fn redraw(
         &self,
         redraws: Redraws,

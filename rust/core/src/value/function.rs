@@ -133,6 +133,21 @@ pub(crate) trait ValueFunction {
     fn common_error(&self) -> f64 {
         0.0
     }
+
+    /// The standard error of a share below which sampling gains nothing, for the rows err more.
+    fn resolution(&self) -> f64 {
+        0.0
+    }
+}
+
+/// A [`ValueFunction::resolution`] for so many rows: a third of the error that they give a large share.
+pub(crate) fn resolution_of(rows: usize) -> f64 {
+    0.1 / (rows as f64).sqrt()
+}
+
+/// The bit mask of a coalition of few players.
+pub(crate) fn mask_of(members: &[bool]) -> usize {
+    members.iter().rev().fold(0, |bits, &is| 2 * bits + usize::from(is))
 }
 
 /// The members of the superset of some `idle` players that a bit mask of the others gives.

@@ -14,7 +14,9 @@ pub mod simulated;
 mod timed;
 
 pub use function::Coalitions;
-pub(crate) use function::{BATCH, Plan, Pme, Purpose, ValueFunction, WayToPme, superset};
+pub(crate) use function::{
+    BATCH, Plan, Pme, Purpose, ValueFunction, WayToPme, mask_of, resolution_of, superset,
+};
 pub(crate) use membership::{chains, coalitions, is_subset, pieces};
 pub use timed::TimeBudget;
 pub(crate) use timed::Timed;

@@ -3,7 +3,9 @@
 use super::Regressions;
 use super::constraints::Constrained;
 use crate::stats::add_scaled;
-use crate::value::{BATCH, Coalitions, Plan, Purpose, TimeBudget, Timed, ValueFunction, WayToPme};
+use crate::value::{
+    BATCH, Coalitions, Plan, Purpose, TimeBudget, Timed, ValueFunction, WayToPme, resolution_of,
+};
 use crate::{Result, Run};
 
 /// The seconds of one core up to which a lattice is preferred. Each sampler may spend a third.
@@ -86,6 +88,10 @@ impl ValueFunction for Wide<'_> {
 
     fn plan(&self) -> Plan {
         self.plan.clone()
+    }
+
+    fn resolution(&self) -> f64 {
+        resolution_of(self.game.scorer.y.len())
     }
 
     fn lattice(&mut self, run: &Run) -> Result<Vec<f64>> {

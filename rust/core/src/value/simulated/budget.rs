@@ -11,15 +11,9 @@ const NANOSECONDS: f64 = 6e8;
 const ROWS: f64 = 2000.0;
 /// up to this factor, beyond which it is below what anyone reads off a share.
 const MOST_GROWTH: f64 = 3.0;
-/// Below this many rows their own error dwarfs that, and the aim is relaxed in proportion.
-const FEW_ROWS: f64 = 300.0;
 /// The first attempt has this many runs for each coalition, within these bounds.
 const FIRST_EACH: f64 = 2048.0;
 const FIRST_RUNS: (f64, f64) = (65_536.0, 262_144.0);
-/// A second attempt takes at most this many times the time, and overruns only so as to come within
-/// the second factor of the error aimed at.
-const MOST_OVERRUN: f64 = 8.0;
-const TOLERATED: f64 = 2.0;
 /// The rows that a value gets at least in a lattice. With the second number, a lattice beats
 /// sampling at any width, and that many are also the least along an order.
 const LATTICE_ROWS: f64 = 16.0;
@@ -115,12 +109,20 @@ impl Budget {
 
     /// The runs of a second attempt on a lattice, if the first one's `error` calls for it.
     pub fn second(&self, runs: usize, error: f64) -> Option<usize> {
-        let relaxed = self.rows.map_or(1.0, |rows| (rows as f64 / FEW_ROWS).min(1.0));
-        let (runs, affordable) = (runs as f64, self.affordable());
-        let needed = runs * (self.weight * error / ERROR * self.growth() * relaxed).powi(2);
-        let overrun = (needed / affordable / TOLERATED.powi(2)).clamp(1.0, MOST_OVERRUN);
-        let wanted = (1.5 * needed).min(overrun * affordable);
+        let runs = runs as f64;
+        let needed = runs * (self.weight * error / ERROR * self.growth()).powi(2);
+        let wanted = (1.5 * needed).min(self.affordable());
         (needed > 1.5 * runs && wanted > 2.0 * runs).then_some(wanted as usize)
+    }
+
+    /// The most runs of any attempt, given those of the `first`.
+    pub fn most(&self, first: usize) -> usize {
+        if self.effort == Effort::Full { first.max(self.affordable() as usize) } else { first }
+    }
+
+    /// The seconds that a sampler of values in closed form may take.
+    pub fn seconds(&self) -> f64 {
+        2e-9 * self.effort.share() * self.affordable() * self.nanoseconds
     }
 
     fn growth(&self) -> f64 {

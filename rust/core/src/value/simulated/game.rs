@@ -44,6 +44,16 @@ pub(super) struct Players<'a> {
     pub used: Vec<bool>,
 }
 
+impl Players<'_> {
+    /// The columns that a coalition draws again.
+    pub fn drawn(&self, members: &[bool]) -> Vec<bool> {
+        let mut drawn =
+            Vec::from_iter(self.owners.iter().map(|owner| owner.is_none_or(|at| members[at])));
+        self.law.reduce(&mut drawn);
+        drawn
+    }
+}
+
 /// The game of a target, within some runs. All players together are worth 1.
 ///
 /// Sampled orders and chains use different stretches of the base rows, so the samplers' errors
@@ -93,15 +103,6 @@ impl<'a> Simulated<'a> {
         members.iter().zip(&self.players.used).any(|(&member, &used)| member && used)
     }
 
-    /// The columns that a coalition draws again.
-    fn drawn(&self, members: &[bool]) -> Vec<bool> {
-        let mut drawn = Vec::from_iter(
-            self.players.owners.iter().map(|owner| owner.is_none_or(|at| members[at])),
-        );
-        self.players.law.reduce(&mut drawn);
-        drawn
-    }
-
     /// The rows of each sampled value: a power of two that the base has.
     fn rows_for(&self, purpose: Purpose) -> usize {
         let (count, base) = (self.players(), self.target.rows());
@@ -127,7 +128,7 @@ impl<'a> Simulated<'a> {
     fn pme_weights(&self, run: &Run) -> Result<Vec<f64>> {
         let (count, used) = (self.players(), those(self.players(), |at| self.players.used[at]));
         let single = |&player: &usize| Request {
-            drawn: self.drawn(&Vec::from_iter((0..count).map(|at| at == player))),
+            drawn: self.players.drawn(&Vec::from_iter((0..count).map(|at| at == player))),
             first: 0,
             count: PILOT_ROWS,
         };
@@ -225,7 +226,7 @@ impl ValueFunction for Simulated<'_> {
                     for_shapley * edge * uniform_prefix(count, mask)
                         + f64::from(follows_unused) * pme[among_used],
                 );
-                drawn.push(self.drawn(&members));
+                drawn.push(self.players.drawn(&members));
                 masks.push(mask);
             }
         }
@@ -249,7 +250,7 @@ impl ValueFunction for Simulated<'_> {
         let mut values = Vec::from_iter(members.iter().map(|own| f64::from(!own.contains(&false))));
         let due = those(members.len(), |at| values[at] == 0.0 && self.is_used(members[at]));
         let request = |&at: &usize| Request {
-            drawn: self.drawn(members[at]),
+            drawn: self.players.drawn(members[at]),
             first: streams[at] % (self.target.rows() / count) * count,
             count,
         };

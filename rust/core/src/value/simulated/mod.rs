@@ -6,6 +6,7 @@
 mod budget;
 mod calibrated;
 pub mod calibration;
+mod chaos;
 mod failure;
 pub mod fused;
 mod game;
@@ -24,15 +25,16 @@ use rand_pcg::Pcg64;
 
 use self::budget::{Budget, Runs};
 use self::calibrated::Calibrated;
+use self::chaos::{Chaos, ChaosGame};
 use self::game::{Players, Simulated};
 use self::pairs::Statistic;
 use self::search::Search;
 use self::target::{RareOutcome, Target, Variance};
-use super::Coalitions;
+use super::{Coalitions, resolution_of};
 use crate::allocation::{Indices, Shares, share_out};
 use crate::data::Matrix;
 use crate::event::Distance;
-use crate::law::Law;
+use crate::law::{BLOCK, Law};
 use crate::learner::{Model, Predictor};
 use crate::notes::{Notes, thousands, two_digits};
 use crate::sets::{components, count_of, distinct, linked_by, pick, those};
@@ -41,6 +43,13 @@ use crate::{Result, Run};
 
 /// A larger Monte Carlo error than this gets a note.
 const NOTICEABLE: f64 = 0.0075;
+/// From this many players on, each coalition gets few redraws.
+const FEWEST_PLAYERS: usize = 14;
+/// A polynomial chaos then stands for a surrogate if it leaves less of the variance than sampled redraws
+/// would misplace. It is fitted to so many rows for each pair of inputs, and to the third at least.
+const LEFT_BY_CHAOS: f64 = 0.03;
+const ROWS_A_PAIR: usize = 40;
+const FEWEST_FOR_CHAOS: usize = 1 << 14;
 
 /// A surrogate under a law, and the question to it.
 #[derive(Clone, Copy)]
@@ -118,13 +127,15 @@ impl<'a> Simulation<'a> {
         for (at, (part, mut target)) in parts.into_iter().enumerate() {
             // The blocks' errors add up, so each must be smaller than its share alone would ask.
             let budget = self.budget(&target.pairs, (target.variance[0] / roughly).sqrt());
-            let attempt = |runs, notes: &mut Notes| {
-                self.attempt(&mut target, &part, runs, notes, run).map(Some)
-            };
-            let shares = run.step(at, count, || {
+            let (shares, errors) = run.step(at, count, || {
+                if let Some(shares) = self.by_chaos(&target.pairs, &part, &budget, notes, run)? {
+                    return Ok((shares, None));
+                }
+                let attempt =
+                    |runs, notes: &mut Notes| self.attempt(&mut target, &part, runs, notes, run);
                 precisely(attempt, part.first(&budget)?, &budget, notes, run)
             })?;
-            found.extend(shares.map(|(shares, errors)| (shares, errors, target.variance[0])));
+            found.push((shares, errors, target.variance[0]));
         }
         Ok(if split {
             added(found)
@@ -165,29 +176,30 @@ impl<'a> Simulation<'a> {
             draws,
             weight: 1.0,
         };
-        let (search, mut probability) =
-            (Search { model: self.model, sampler: &*sampler, width, failure, run }, 0.0);
-        let attempt = |runs: Runs, notes: &mut Notes| {
-            let Some(split) =
-                run.part(0.0, 0.0, || search.split(runs.total(), self.rows.is_none(), self.seed))?
-            else {
-                return Ok(None);
-            };
-            let rng = &mut Pcg64::seed_from_u64(substream(self.seed, [2]));
-            let (mut target, explained): (Box<dyn Target>, _) = if squared {
-                let (target, explained) = RareOutcome::new(&split, pairs, rng);
-                (Box::new(target), explained)
-            } else {
-                let target = Calibrated::new(&split, distances, pairs, rng, run)?;
-                let explained = target.explained;
-                (Box::new(target), explained)
-            };
-            probability = split.probability();
-            let (shares, errors) = self.attempt(&mut *target, &part, runs, notes, run)?;
-            Ok(Some((shares.scaled(explained), errors.map(|errors| errors.scaled(explained)))))
+        let (search, first) = (
+            Search { model: self.model, sampler: &*sampler, width, failure, run },
+            part.first(&budget)?,
+        );
+        let runs = (first.total(), budget.most(first.total()));
+        let Some(split) =
+            run.part(0.0, 0.0, || search.split(runs, self.rows.is_none(), self.seed))?
+        else {
+            return Ok(None);
         };
-        let found = precisely(attempt, part.first(&budget)?, &budget, notes, run)?;
-        Ok(found.map(|(shares, _)| (shares, probability)))
+        let rng = &mut Pcg64::seed_from_u64(substream(self.seed, [2]));
+        let (mut target, explained): (Box<dyn Target>, _) = if squared {
+            let (target, explained) = RareOutcome::new(&split, pairs, rng);
+            (Box::new(target), explained)
+        } else {
+            let target = Calibrated::new(&split, distances, pairs, rng, run)?;
+            let explained = target.explained;
+            (Box::new(target), explained)
+        };
+        let attempt = |runs: Runs, notes: &mut Notes| {
+            let (shares, errors) = self.attempt(&mut *target, &part, runs, notes, run)?;
+            Ok((shares.scaled(explained), errors.map(|errors| errors.scaled(explained))))
+        };
+        Ok(Some((precisely(attempt, first, &budget, notes, run)?.0, split.probability())))
     }
 
     fn part(&self, model: &Model) -> Part<'a> {
@@ -219,6 +231,50 @@ impl<'a> Simulation<'a> {
             draws: pairs.draws(),
             weight,
         }
+    }
+
+    /// The shares in closed form, where players are many, the law has a Gaussian copula,
+    /// and the model is nearly its chaos.
+    fn by_chaos(
+        &self,
+        pairs: &Pairs,
+        part: &Part,
+        budget: &Budget,
+        notes: &mut Notes,
+        run: &Run,
+    ) -> Result<Option<Shares>> {
+        let normal = pairs.sampler.as_scores().filter(|own| ChaosGame::targets(own).is_some());
+        let sampled = matches!(part.first(budget)?, Runs::Sampled { .. });
+        let Some(sampler) = normal
+            .filter(|_| part.active.len() >= FEWEST_PLAYERS && self.coalitions == Coalitions::Auto)
+        else {
+            return Ok(None);
+        };
+        // Its rows need only the model's own columns.
+        let (columns, seed) = (pairs.model.columns(), substream(self.seed, [3]));
+        let (own, size) = (self.law.sampler(columns, columns, false)?, columns.len());
+        let rows = (ROWS_A_PAIR * size * size / 2).clamp(FEWEST_FOR_CHAOS, 4 * FEWEST_FOR_CHAOS);
+        let Some(scores) = own.as_scores() else { return Ok(None) };
+        let mut z = Matrix::zeros(0, size);
+        for block in 0..rows.div_ceil(BLOCK) {
+            z.extend(&own.rows(seed, block)?.head(BLOCK, &Vec::from_iter(0..size)));
+        }
+        let y = Pairs::new(
+            pairs.model.clone(),
+            own.clone(),
+            self.owners.len(),
+            seed,
+            Statistic::Variance,
+        )
+        .outputs(rows, run)?;
+        let chaos = Chaos::of(&z, &y, scores.bootstrap.covariance())?;
+        if chaos.left.is_nan() || chaos.left > LEFT_BY_CHAOS {
+            return Ok(None);
+        }
+        let limits = (sampled.then(|| budget.seconds()), self.rows.map_or(0.0, resolution_of));
+        let mut game = ChaosGame::new(chaos, sampler, &part.players, limits, run)?;
+        let shares = share_out(&mut game, None, self.seed, notes, run)?;
+        Ok(Some(shares.among(&part.active, count_of(self.owners))))
     }
 
     fn attempt(
@@ -253,15 +309,13 @@ type Attempt = (Shares, Option<Indices>);
 
 /// The shares of an attempt, or of a longer one if their error is too large.
 fn precisely(
-    mut attempt: impl FnMut(Runs, &mut Notes) -> Result<Option<Attempt>>,
+    mut attempt: impl FnMut(Runs, &mut Notes) -> Result<Attempt>,
     mut runs: Runs,
     budget: &Budget,
     notes: &mut Notes,
     run: &Run,
-) -> Result<Option<Attempt>> {
-    let error = |found: &Option<Attempt>| {
-        found.as_ref().and_then(|found| found.1.as_ref()).map_or(0.0, largest_error)
-    };
+) -> Result<Attempt> {
+    let error = |found: &Attempt| found.1.as_ref().map_or(0.0, largest_error);
     let first =
         if budget.effort == Effort::Full && matches!(runs, Runs::Lattice(_)) { 0.2 } else { 1.0 };
     let mut found = run.part(0.0, first, || attempt(runs, notes))?;

@@ -64,9 +64,9 @@ enum Rows {
 /// A surrogate under a law. A worker that gets it makes the base rows again.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Pairs {
-    model: Model,
+    pub(super) model: Model,
     #[serde(serialize_with = "write_sampler", deserialize_with = "read_sampler")]
-    sampler: Arc<dyn Sampler>,
+    pub(super) sampler: Arc<dyn Sampler>,
     /// The number of the law's columns.
     width: usize,
     seed: u64,

@@ -22,6 +22,8 @@ const TOO_FEW: f64 = 1000.0;
 const ONE_IN: f64 = 50.0;
 /// It keeps at most this many numbers, some hundred megabytes.
 const MOST_KEPT: usize = 1 << 24;
+/// A long search takes this many blocks of rows at a time, for the threads to share.
+const TOGETHER: usize = 8;
 
 /// A surrogate's event under a law of `width` columns.
 pub(super) struct Search<'a> {
@@ -46,10 +48,17 @@ pub(super) struct Split<'a> {
 }
 
 impl<'a> Search<'a> {
-    /// Spends up to so many `runs`. Only a law that is `stated` is known well enough in its tails
-    /// for importance sampling. Returns nothing if the outcome is always the same.
-    pub fn split(&self, runs: usize, stated: bool, seed: u64) -> Result<Option<Split<'a>>> {
-        let first = self.sampler.draw(seed, 0)?.rows;
+    /// Spends at `most` so many runs. Where the usual `runs` would find too little, it turns to
+    /// importance sampling, if the law is `stated` and so known in its tails.
+    ///
+    /// Returns nothing if the outcome is always the same.
+    pub fn split(
+        &self,
+        (runs, most): (usize, usize),
+        stated: bool,
+        seed: u64,
+    ) -> Result<Option<Split<'a>>> {
+        let first = self.sampler.rows(seed, 0)?;
         let (mut outputs, mut weights, mut rows) = (self.predict(&first)?, vec![1.0; BLOCK], first);
         let (failures, others) = self.counts(&outputs);
         let scarce =
@@ -66,19 +75,25 @@ impl<'a> Search<'a> {
             (outputs, weights, rows) = (vec![], vec![], rows.take([]));
         }
         let mut counts = self.counts(&outputs);
-        while outputs.len() < runs.min(MOST_KEPT / rows.width()) && counts.0.min(counts.1) < PLENTY
+        while outputs.len() < most.min(MOST_KEPT / rows.width()) && counts.0.min(counts.1) < PLENTY
         {
-            self.run.check()?;
-            let (more, own) = match &proposal {
-                Some(proposal) => proposal.draw(substream(seed, [0]), outputs.len() / BLOCK),
-                None => (self.sampler.draw(seed, outputs.len() / BLOCK)?.rows, vec![1.0; BLOCK]),
+            let block = |at: usize, run: &Run| {
+                let number = outputs.len() / BLOCK + at;
+                let (more, own) = match &proposal {
+                    Some(proposal) => proposal.draw(substream(seed, [0]), number),
+                    None => (self.sampler.rows(seed, number)?, vec![1.0; BLOCK]),
+                };
+                Ok((Search { run, ..*self }.predict(&more)?, more, own))
             };
-            let predictions = self.predict(&more)?;
-            let added = self.counts(&predictions);
-            counts = (counts.0 + added.0, counts.1 + added.1);
-            rows.extend(&more);
-            outputs.extend(predictions);
-            weights.extend(own);
+            let count = TOGETHER.min(outputs.len() / BLOCK / 2).max(1);
+            let built_in = self.model.as_default().is_some() && self.sampler.as_scores().is_some();
+            for (predictions, more, own) in self.run.spread(count, built_in, block)? {
+                let added = self.counts(&predictions);
+                counts = (counts.0 + added.0, counts.1 + added.1);
+                rows.extend(&more);
+                outputs.extend(predictions);
+                weights.extend(own);
+            }
         }
         weights.iter_mut().for_each(|weight| *weight /= outputs.len() as f64);
         let failing = Vec::from_iter(outputs.iter().map(|&y| self.failure.probability(y)));
