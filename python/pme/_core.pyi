@@ -24,6 +24,7 @@ __all__ = [
     "Correlations",
     "Fused",
     "FusedRows",
+    "Games",
     "Job",
     "Kriging",
     "LinearModel",
@@ -111,7 +112,11 @@ def analyze(
     plugins: tuple[object, object, object],
     workers: tuple[Callable[[bytes, list[bytes], float, float], list[bytes]], int] | None,
     work: Work,
-) -> tuple[list[dict[str, Any]], _Remarks]: ...
+) -> tuple[list[dict[str, Any]], _Remarks, Games | None]: ...
+
+@final
+class Games:
+    def total_index(self, output: int, members: list[bool], work: Work) -> float: ...
 
 @final
 class Job:

@@ -33,7 +33,7 @@ def results():
         "data": pme.from_data(X, y, names=NAMES, confidence=0.9, event=pme.Event(above=0)),
         "outputs": pme.from_linear(np.c_[X, X[:, 0]], np.c_[y, y**2]),
         "series": pme.from_data(X, X @ normals(3, 6), method=pme.Neighbors(), confidence=0.9),
-        "sampled": pme.linear_gaussian(np.arange(100) % 9, np.eye(100)),
+        "sampled": pickle.loads(pickle.dumps(pme.linear_gaussian(np.arange(100) % 9, np.eye(100)))),
         "goda": pme.from_model(
             lambda X: X[:, 0], inputs, method=pme.Goda(), runs=700, confidence=0.9
         ),
@@ -132,10 +132,12 @@ def test_saving_and_pickling_keep_everything(result, tmp_path):
     np.testing.assert_equal(everything(pickle.loads(pickle.dumps(result))), everything(result))
 
 
-def test_a_game_is_widened_only_on_request(tmp_path):
+def test_a_game_among_few_of_many_players_answers_for_any(tmp_path):
     pme.from_linear(np.c_[X, np.ones((100, 60))], X[:, 0]).save(tmp_path / "result.json")
-    with pytest.raises(MemoryError, match=r"2\*\*63"):
-        _ = pme.load(tmp_path / "result.json").game
+    game = pme.load(tmp_path / "result.json").game
+    assert (game[["X1", "X2", "X3", "X40"]], game["X40"]) == (pytest.approx(1), 0)
+    with pytest.raises(AttributeError, match="no values: its coalitions are not listed"):
+        _ = game.values
 
 
 def test_a_failed_save_leaves_the_old_file(results, tmp_path, monkeypatch):

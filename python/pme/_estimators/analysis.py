@@ -1,5 +1,6 @@
 """The estimators on a table: one call of the core."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import compress
@@ -67,7 +68,7 @@ def analyze(
     plugins = _Plugins(law, own, question.event)
     outputs = table.outputs and tuple(compress(table.outputs, varying))
     with work.stage("analysis"), work.part(0, 1), blas.one_thread_if(own is not None):
-        found, remarks = _core.analyze(
+        found, remarks, games = _core.analyze(
             replace(table, Y=table.Y[:, varying], outputs=outputs),
             None if isinstance(method, Surrogate) else method,
             question,
@@ -79,11 +80,20 @@ def analyze(
     notes.adopt(remarks)
     prefitted = own is not None and own.is_pretrained
     shares = [_shares(each, table.players.names, prefitted=prefitted) for each in found]
+    if games is not None and question.coalitions == "auto":
+        values = partial(_total_index, games, table.players.names, work.threads)
+        shares = [replace(each, values=partial(values, at)) for at, each in enumerate(shares)]
     if isinstance(method, Surrogate):
         title = f"Surrogate ({', '.join(sorted({each['surrogate'][0] for each in found}))})"
     else:
         title = "ProjectedForest()" if method == ProjectedForest() else repr(method)
     return fill_constant(shares, varying), title
+
+
+def _total_index(
+    games: _core.Games, names: tuple[str, ...], threads: int, output: int, members: Collection[str]
+) -> float:
+    return games.total_index(output, [name in members for name in names], Work(threads))
 
 
 def _shares(found: dict[str, Any], names: tuple[str, ...], *, prefitted: bool) -> Shares:

@@ -100,13 +100,7 @@ class Game:
 
     def __getitem__(self, coalition: str | Iterable[Column]) -> float:
         """Return the value of the coalition whose members are given by name or position."""
-        if isinstance(coalition, numbers.Integral):
-            rule = "be names or a list of positions (for a bit mask, use game.values[mask])"
-            raise checks.wrong_type("coalition", rule, coalition)
-        try:
-            members = set(locate("players", coalition, self._names))
-        except ValueError as error:
-            raise KeyError(str(error)) from None
+        members = members_of(coalition, self._names)
         return float(self._values[sum(1 << player for player in members)])
 
     def __repr__(self) -> str:
@@ -286,6 +280,17 @@ class Game:
         return _core.random_order(
             self._values, np.array(positions, np.uintp), weights, Work(threads)
         )
+
+
+def members_of(coalition: str | Iterable[Column], names: tuple[str, ...]) -> set[int]:
+    """Return the positions of a coalition's members, which are given by name or position."""
+    if isinstance(coalition, numbers.Integral):
+        rule = "be names or a list of positions (for a bit mask, use game.values[mask])"
+        raise checks.wrong_type("coalition", rule, coalition)
+    try:
+        return set(locate("players", coalition, names))
+    except ValueError as error:
+        raise KeyError(str(error)) from None
 
 
 def adopt(values: FloatArray, names: tuple[str, ...]) -> Game:

@@ -10,6 +10,7 @@ from pme import _core
 from pme._games.game import Game, adopt
 from pme._games.held_out import HeldOut
 from pme._games.spread import Spread
+from pme._games.wide import Values
 from pme._support.types import BoolArray, FloatArray, Interval
 from pme._support.work import Work
 
@@ -50,6 +51,8 @@ class Shares:
         The joint errors behind those.
     held_out : HeldOut or None
         A surrogate's predictions out of sample. They are added last, to the finished shares.
+    values : callable or None
+        What values a coalition where there is no game. It holds the fit, and is not pickled.
     """
 
     indices: Mapping[str, FloatArray]
@@ -59,6 +62,10 @@ class Shares:
     intervals: Mapping[str, Interval] = field(default_factory=dict)
     spreads: Mapping[str, Spread] = field(default_factory=dict)
     held_out: HeldOut | None = None
+    values: Values | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "values"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickles of version 0.1 call the diagnostics "figures", and have no spreads.
@@ -69,6 +76,7 @@ class Shares:
         """Return the shares of the game times a factor."""
         if factor == 1:
             return self
+        own = self.values
         return Shares(
             indices={name: index * factor for name, index in self.indices.items()},
             diagnostics={**self.diagnostics, "explained": self.diagnostics["explained"] * factor},
@@ -76,6 +84,7 @@ class Shares:
             errors={name: errors * factor for name, errors in self.errors.items()},
             intervals={name: (a * factor, b * factor) for name, (a, b) in self.intervals.items()},
             spreads={name: spread.scaled(factor) for name, spread in self.spreads.items()},
+            values=None if own is None else lambda members: factor * own(members),
         )
 
     def zeroed(self) -> "Shares":
@@ -88,6 +97,7 @@ class Shares:
             errors={name: zeros[name] for name in self.errors},
             intervals={name: (zeros[name], zeros[name]) for name in self.intervals},
             spreads={name: spread.scaled(0) for name, spread in self.spreads.items()},
+            values=self.values and (lambda _: 0.0),
         )
 
 
@@ -172,4 +182,5 @@ def restore_players(shares: Shares, active: BoolArray) -> Shares:
         errors={name: widen(errors) for name, errors in shares.errors.items()},
         intervals={name: (widen(a), widen(b)) for name, (a, b) in shares.intervals.items()},
         spreads={name: spread.among(active) for name, spread in shares.spreads.items()},
+        values=shares.values,
     )

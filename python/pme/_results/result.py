@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any, Literal, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pme._games.game import widened
+from pme._games.game import Game, widened
 from pme._games.shares import Shares
+from pme._games.wide import WideGame
 from pme._input.players import locate
 from pme._results import frame, html, plot, storage, text
 from pme._results.aggregate import aggregate
 from pme._results.study import Study
-from pme._support import checks, files
+from pme._support import checks, files, memory
 from pme._support.notes import Notes
 from pme._support.types import Column, FloatArray, Interval
 
@@ -30,7 +31,7 @@ _UNAVAILABLE = {
     "probability": "it belongs to an event; pass event=pme.Event(...)",
     "variance": "results saved or pickled by pme 0.1 lack it, and so does an event under another "
     "distance than l2; in the first case, compute the result again",
-    "game": 'the coalitions were not all valued; pass coalitions="all"',
+    "game": 'the coalitions were not all valued, and no fit is kept; pass coalitions="all"',
 }
 
 
@@ -176,8 +177,13 @@ class Result:
 
     @property
     def game(self) -> Any:
-        """The total-index `Game`, or a tuple of one for each output, where it was enumerated."""
-        games = [widened(each.game or self._refuse("game"), self.names) for each in self._shares]
+        """The total-index `Game`, or a tuple of one for each output.
+
+        Where the players are too many to list its coalitions, it only values one at a time, as in
+        ``result.game[["load", "wind"]]``. That needs the fit of a `Surrogate` or of least squares,
+        which is not saved or pickled.
+        """
+        games = list(map(self._game, self._shares))
         return games[0] if self.outputs is None else tuple(games)
 
     @property
@@ -372,6 +378,12 @@ class Result:
 
     def _table(self) -> str:
         return text.render(self._shares, self._study)
+
+    def _game(self, shares: Shares) -> Game | WideGame:
+        if shares.game is None:
+            return WideGame(shares.values or self._refuse("game"), self.names)
+        listed = shares.game.names == self.names or memory.lattice_fits(len(self.names), tables=2)
+        return (widened if listed else WideGame.among)(shares.game, self.names)
 
     def _player(self, argument: str, player: Column) -> int:
         if not isinstance(player, str | int | np.integer):

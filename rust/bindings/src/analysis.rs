@@ -80,9 +80,10 @@ impl Question<'_> {
     }
 }
 
-type Found<'py> = (Vec<Bound<'py, PyDict>>, Remarks);
+type Found<'py> = (Vec<Bound<'py, PyDict>>, Remarks, Option<Games>);
 
-/// Returns the effects on each output, and each note with whether it is a warning.
+/// Returns the effects on each output, each note with whether it is a warning, and any games that
+/// are not listed.
 #[pyfunction]
 fn analyze<'py>(
     table: Table<'py>,
@@ -100,7 +101,7 @@ fn analyze<'py>(
     let found = work.run_with(py, executor, |run| pme_core::analyze(&table, &options, run))?;
     let outputs =
         found.outputs.into_iter().map(|effects| described(py, effects)).collect::<PyResult<_>>()?;
-    Ok((outputs, remarks(found.notes)))
+    Ok((outputs, remarks(found.notes), found.games.map(Games)))
 }
 
 fn described(py: Python<'_>, effects: Effects) -> PyResult<Bound<'_, PyDict>> {
@@ -139,6 +140,22 @@ fn described(py: Python<'_>, effects: Effects) -> PyResult<Bound<'_, PyDict>> {
 }
 
 #[pyclass(frozen, module = "pme._core")]
+struct Games(analysis::Games);
+
+#[pymethods]
+impl Games {
+    fn total_index(
+        &self,
+        py: Python<'_>,
+        output: usize,
+        members: Vec<bool>,
+        work: Work,
+    ) -> PyResult<f64> {
+        work.run(py, |run| self.0.total_index(output, &members, run))
+    }
+}
+
+#[pyclass(frozen, module = "pme._core")]
 struct Job(analysis::Job);
 
 #[pymethods]
@@ -156,6 +173,7 @@ impl Job {
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("TRUSTED", TRUSTED)?;
     module.add("TRUSTED_EXACT", TRUSTED_EXACT)?;
+    module.add_class::<Games>()?;
     module.add_class::<Job>()?;
     module.add_function(wrap_pyfunction!(analyze, module)?)
 }

@@ -137,6 +137,12 @@ impl Run {
         self.done.fetch_add(units, Relaxed);
     }
 
+    /// Runs a job of many short steps on one of the threads. That one then takes its share of each
+    /// step, and need not be woken after it, which would take as long as a small step does.
+    pub(crate) fn within<T: Send>(&self, job: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+        if self.threads == 1 { job() } else { self.pool()?.install(job) }
+    }
+
     /// Runs two tasks, side by side if they are `large` and there are threads for it.
     pub(crate) fn join<A: Send, B: Send>(
         &self,

@@ -1,6 +1,8 @@
 """The shares of linear models, and why they may have no game."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -33,11 +35,24 @@ def linear_shares(
         if found["game"] is None and not found["errors"]:
             found["errors"] = dict.fromkeys(("pme", "shapley"), np.zeros(len(names)))
         outputs.append(from_core(found, names))
+        if found["game"] is None and budget.coalitions == "auto":
+            values = partial(_total_index, models[at], events[at] if events else None, names)
+            outputs[at] = replace(outputs[at], values=values)
     if not events and explain_blocks(outputs, budget.coalitions):
         notes.add(
             "the inputs fall into uncorrelated blocks, whose coalitions were valued separately"
         )
     return outputs
+
+
+def _total_index(
+    model: _core.LinearModel,
+    event: GaussianEvent | None,
+    names: tuple[str, ...],
+    members: Collection[str],
+) -> float:
+    values = model.values(np.array([[name in members for name in names]]), Work(1))
+    return float((values if event is None else event.total_index(values))[0])
 
 
 def explain_blocks(outputs: list[Shares], coalitions: Coalitions) -> dict[str, str]:

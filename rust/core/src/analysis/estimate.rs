@@ -10,12 +10,13 @@ use super::output::{Fitting, Output, Replication};
 use super::{Effects, Options, Plugins, Validation};
 use crate::allocation::{Indices, Shares};
 use crate::data::{Matrix, Partition, Points, Sample, Structure, Table};
+use crate::error::require_length;
 use crate::event::Event;
 use crate::inference::{DRAW_EFFORT, DRAWS, Intervals, half};
 use crate::law::{FittedLaw, Law, sample_of};
 use crate::notes::Notes;
 use crate::remote::{Kind, to_bytes};
-use crate::sets::count_of;
+use crate::sets::{count_of, pick};
 use crate::stats::{golden, mean, substream};
 use crate::value::Coalitions;
 use crate::value::simulated::{Effort, Simulation};
@@ -47,7 +48,7 @@ enum Inputs {
 #[derive(Clone, Copy)]
 pub(super) struct Setting<'a> {
     pub sample: &'a Sample,
-    law: &'a dyn Law,
+    pub law: &'a dyn Law,
     /// Rows of that law, if it is stated.
     stated: Option<&'a Matrix>,
     pub owners: &'a [usize],
@@ -275,7 +276,7 @@ impl Estimate {
             Some(executor) => {
                 executor.run(&to_bytes(&(Kind::Resamples, &self))?, &Vec::from_iter(0..DRAWS), run)
             }
-            None => run.spread(DRAWS, self.is_built_in(plugins), |number, run| {
+            None => run.spread(DRAWS, plugins.are_built_in(), |number, run| {
                 self.resample(number, plugins, run)
             }),
         })?;
@@ -290,6 +291,43 @@ impl Estimate {
             }));
         }
         Ok(())
+    }
+
+    /// See [`Games::total_index`](super::Games::total_index).
+    pub fn total_index(
+        &self,
+        output: usize,
+        members: &[bool],
+        plugins: &Plugins,
+        run: &Run,
+    ) -> Result<f64> {
+        require_length("members", members.len(), count_of(&self.owners))?;
+        let Some(Analysed { output, simulated, join }) = self.outputs.get(output) else {
+            return Err(Error::invalid(
+                "output",
+                format!("be below {}", self.outputs.len()),
+                output,
+            ));
+        };
+        let (mut weight, mut scored) = (0.0, 0.0);
+        if let (Some(join), Inputs::Fitted(law)) = (join, &self.inputs) {
+            let members = pick(members, &join.active);
+            weight = join.weights[members.iter().filter(|&&is| !is).count()];
+            scored = join.game.total(law, &members, run)?;
+        }
+        if weight == 1.0 || !members.contains(&true) {
+            return Ok(scored);
+        }
+        // The coalition is one player, and all others are a second.
+        let owners = &Vec::from_iter(self.owners.iter().map(|&owner| usize::from(!members[owner])));
+        let setting = Setting {
+            owners,
+            coalitions: Coalitions::All,
+            ..self.setting(&self.inputs, self.seed, plugins)?
+        };
+        let own = simulated.as_ref().unwrap_or(output);
+        let shares = setting.simulate(own, Effort::Full, &mut Notes::default(), run)?.shares;
+        Ok(weight * scored + (1.0 - weight) * output.over(own) * shares.indices.total_order[0])
     }
 
     /// Each output's indices in one draw. That is of either game, by their weights, so that their
@@ -331,13 +369,6 @@ impl Estimate {
             Ok(found.shares.scaled(output.over(own)).indices)
         };
         self.outputs.iter().map(&mut draw).collect()
-    }
-
-    /// Whether nothing calls back, so that draws can be made on any thread.
-    fn is_built_in(&self, plugins: &Plugins) -> bool {
-        plugins.regressor.is_none()
-            && plugins.distance.is_none()
-            && plugins.law.as_ref().is_none_or(|law| law.is_built_in())
     }
 
     fn setting<'a>(

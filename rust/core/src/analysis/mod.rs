@@ -22,6 +22,9 @@ pub use job::Job;
 pub use options::{DistanceFunction, Method, Options, Plugins, Scale};
 pub use output::{TRUSTED, TRUSTED_EXACT};
 
+use std::fmt;
+use std::sync::Arc;
+
 use self::direct::Direct;
 use self::estimate::Estimate;
 use crate::allocation::{Indices, Lattice, Shares};
@@ -43,6 +46,27 @@ pub struct Analysis {
     pub outputs: Vec<Effects>,
     /// What their reader should know.
     pub notes: Vec<Note>,
+    /// The surrogate's games, where their coalitions are not listed.
+    pub games: Option<Games>,
+}
+
+/// All that was fitted to a table, which can value any coalition.
+#[derive(Clone)]
+pub struct Games(Arc<Estimate>, Plugins);
+
+impl Games {
+    /// The total index of the players that are `members`, for the output at one place.
+    ///
+    /// It takes a simulation of its own, and so has a Monte Carlo error of some thousandths.
+    pub fn total_index(&self, output: usize, members: &[bool], run: &Run) -> Result<f64> {
+        self.0.total_index(output, members, &self.1, run)
+    }
+}
+
+impl fmt::Debug for Games {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.debug_struct("Games").finish_non_exhaustive()
+    }
 }
 
 /// The effects of the players on one output.
@@ -100,10 +124,18 @@ pub struct Validation {
 /// ```
 pub fn analyze(table: &Table, options: &Options, run: &Run) -> Result<Analysis> {
     options.check(table)?;
+    // Callbacks come from the caller's own thread.
+    match options.plugins.are_built_in() && run.executor().is_none() {
+        true => run.within(|| all_steps(table, options, run)),
+        false => all_steps(table, options, run),
+    }
+}
+
+fn all_steps(table: &Table, options: &Options, run: &Run) -> Result<Analysis> {
     let (mut notes, plugins) = (Notes::default(), &options.plugins);
     // Intervals take several times as long as the estimate.
     let first = if options.confidence.is_some() { 0.3 } else { 1.0 };
-    let mut outputs;
+    let (mut outputs, mut games);
     if let Some(direct) = Direct::of(table, options)? {
         outputs = run.part(0.0, first, || direct.effects(table, options, &mut notes, run))?;
         if let Some(level) = options.confidence {
@@ -111,6 +143,7 @@ pub fn analyze(table: &Table, options: &Options, run: &Run) -> Result<Analysis> 
                 direct.add_intervals(&mut outputs, level, plugins, run)
             })?;
         }
+        games = None;
     } else {
         let half = first / 2.0;
         let mut fit = run.part(0.0, half, || Estimate::fit(table, options, &mut notes, run))?;
@@ -118,9 +151,11 @@ pub fn analyze(table: &Table, options: &Options, run: &Run) -> Result<Analysis> 
         if let Some(level) = options.confidence {
             run.part(first, 1.0 - first, || fit.add_intervals(&mut outputs, level, plugins, run))?;
         }
+        games = Some(Games(fit.into(), plugins.clone()));
     }
     align(&mut outputs, options.coalitions);
-    Ok(Analysis { outputs, notes: notes.0 })
+    games.take_if(|_| outputs.iter().all(|each| each.shares.game.is_some()));
+    Ok(Analysis { outputs, notes: notes.0, games })
 }
 
 /// Gives all outputs games among the same players, or else none.

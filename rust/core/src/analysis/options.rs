@@ -106,6 +106,13 @@ pub struct Plugins {
 }
 
 impl Plugins {
+    /// Whether nothing calls back, so that work may be done on any thread.
+    pub(super) fn are_built_in(&self) -> bool {
+        self.regressor.is_none()
+            && self.distance.is_none()
+            && self.law.as_ref().is_none_or(|law| law.is_built_in())
+    }
+
     pub(super) fn distances(&self, distance: Distance, p: f64, q: &[f64]) -> Result<Vec<f64>> {
         let found = match (distance, &self.distance) {
             (Distance::L2, _) => q.iter().map(|q| (q - p).powi(2)).collect(),

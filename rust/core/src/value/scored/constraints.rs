@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{Scorer, Scores, Top, monotone};
 use crate::law::{FittedLaw, Law};
 use crate::stats::{quantile, sorted};
-use crate::value::superset;
+use crate::value::{mask_of, superset};
 use crate::{Game, Result};
 
 /// What is known of a game besides its scores.
@@ -89,8 +89,7 @@ impl Constrained<'_> {
         let idle = vec![false; self.scorer.players()];
         let value = |mask| {
             let known = self.known(&Vec::from_iter(superset(&idle, mask)));
-            let bits = known.iter().rev().fold(0, |bits, &is| 2 * bits + usize::from(is));
-            self.total(&known, closed[bits], closed[closed.len() - 1])
+            self.total(&known, closed[mask_of(&known)], closed[closed.len() - 1])
         };
         Ok((0..closed.len()).map(value).collect())
     }

@@ -14,14 +14,14 @@ use crate::allocation::{Shares, share_out};
 use crate::law::FittedLaw;
 use crate::notes::Notes;
 use crate::stats::{add_scaled, minus};
-use crate::value::{Coalitions, superset};
+use crate::value::{Coalitions, Purpose, ValueFunction, mask_of, superset};
 use crate::{Result, Run};
 
 /// Every subset is boosted for up to this many players.
 const MOST_NARROW: usize = 9;
 /// The most players, for the moments grow with their square, and the fewest rows for each. A player
 /// has about three curves.
-const MOST_PLAYERS: usize = 128;
+const MOST_PLAYERS: usize = 200;
 const ROWS_A_PLAYER: usize = 10;
 /// Subsets × rows are at most the first number, some ten seconds of one core. Below the second, the
 /// rows are dealt out to folds again, up to so many times.
@@ -71,11 +71,9 @@ enum Learnt {
 
 impl Learnt {
     fn scores_of(&self, scorer: &Scorer, known: &[bool], run: &Run) -> Result<Scores> {
-        let mask =
-            |known: &[bool]| known.iter().rev().fold(0, |bits, &is| 2 * bits + usize::from(is));
         Ok(match self {
             Self::Narrow(all) => {
-                all.take(&Vec::from_iter(known.chunks(scorer.players()).map(mask)))
+                all.take(&Vec::from_iter(known.chunks(scorer.players()).map(mask_of)))
             }
             Self::Wide(moments) => {
                 let losses = |subsets: &[bool]| run.part(0.0, 0.0, || moments.losses(subsets, run));
@@ -136,6 +134,20 @@ impl ScoredGame {
                     .without_negatives())
             }
         }
+    }
+
+    /// The total index of one coalition.
+    pub fn total(&self, law: &FittedLaw, members: &[bool], run: &Run) -> Result<f64> {
+        let game = self.constraints.on(law, &self.scorer);
+        Ok(match &self.learnt {
+            Learnt::Narrow(scores) => game.lattice(&scores.closed)?[mask_of(members)],
+            Learnt::Wide(moments) => {
+                let terms = [(1.0, &on_all_rows(moments, run)?)];
+                let mut wide =
+                    Wide::new(game, &terms, Some(&self.alone), Coalitions::Auto, 1.0, run)?;
+                wide.values(members, &[0], Purpose::Index, run)?[0]
+            }
+        })
     }
 
     /// Fits what [`Self::draw`] needs.
