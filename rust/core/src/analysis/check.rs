@@ -137,11 +137,54 @@ impl<'a> Check<'a> {
         let scored = run
             .part(0.9, 0.1, || join.game.shares(self.law, self.setting.coalitions, notes, run))?
             .among(&self.active, count);
-        let shares = match simulated {
+        let mut shares = match simulated {
             Some(simulated) => join.blended(&simulated, &scored, notes, run)?,
             None => scored,
         };
+        if shares.game.is_none()
+            && let Some(own) = run.part(1.0, 0.0, || self.among_used(notes, run))?
+        {
+            let own = own.scaled(shares.explained / self.whole.q2);
+            if let Some(errors) = &mut shares.errors {
+                errors.pme = own.errors.map_or(vec![0.0; count], |own| own.pme);
+            }
+            shares.indices.pme = own.indices.pme;
+        }
         Ok((shares, Some(join)))
+    }
+
+    /// The shares among the used players, if nothing speaks against simulating those alone. Unused
+    /// players arrive first, so PME is the same there, however they depend on the others.
+    fn among_used(&self, notes: &mut Notes, run: &Run) -> Result<Option<Shares>> {
+        let places = those(self.used.len(), |at| self.used[at]);
+        if self.is_trusted()
+            || self.leaves_out_trees()
+            || self.setting.event.is_some()
+            || places.len() == self.used.len()
+        {
+            return Ok(None);
+        }
+        let scorer = self.scorer.among(&places);
+        let law = &self.law.of_columns(&scorer.columns, run)?;
+        let mut setting = self.setting;
+        setting.law = law;
+        let (active, used, alone) =
+            (pick(&self.active, &places), vec![true; places.len()], self.alone.take(&places));
+        let check = Check {
+            setting,
+            law,
+            active,
+            used,
+            scorer,
+            alone,
+            simulated: self.simulated.clone(),
+            ..*self
+        };
+        law.is_trusted().then(|| Ok(check.shares(notes, run)?.0)).transpose()
+    }
+
+    fn is_crude(&self) -> bool {
+        self.scorer.columns.iter().any(|&column| self.law.is_crude(column))
     }
 
     /// Where the simulation is likely to be overruled, a draft of it comes first.
@@ -184,7 +227,8 @@ impl<'a> Check<'a> {
         if let Some(join) = &mut join {
             // The simulation may have neither a trusted law nor the better model to offer.
             let outdone = !self.is_trusted()
-                && join.game.scores_of(&vec![true; count], run)?.closed[0] >= self.reached;
+                && join.game.scores_of(&vec![true; count], run)?.closed[0]
+                    >= self.reached - REFUTED * f64::from(self.is_crude());
             let weight = interpolate(join.weight(), &[WORTH_SCORING, ENOUGH], &[0.0, 1.0]);
             join.weights =
                 vec![if count > QUICK_TO_SIMULATE && outdone { 1.0 } else { weight }; count + 1];
@@ -221,7 +265,7 @@ impl<'a> Check<'a> {
 
     /// Scores all subsets, unless a few show that the scored game would get no weight.
     fn join(&self, simulated: &Subsets, run: &Run) -> Result<Option<Join>> {
-        if !self.leaves_out_trees() {
+        if !self.leaves_out_trees() && !self.is_crude() {
             let (few, owners) =
                 (simulated.few(&self.alone.closed), pick(&simulated.groups, &self.scorer.owners));
             let known = few.known(&Vec::from_iter(0..few.count()));

@@ -38,12 +38,17 @@ pub(super) struct Dependence {
 }
 
 impl Dependence {
-    /// Tests a sample. Pairs of columns that are `related` stay linked.
-    pub fn of(sample: &Sample, related: &[(usize, usize)], run: &Run) -> Result<Self> {
-        let (width, tested) = (sample.x.width(), sample.distinct());
+    /// Tests some distinct columns of a sample, and takes the others for independent. Pairs of columns that are `related` stay linked.
+    pub fn of(
+        sample: &Sample,
+        tested: &[usize],
+        related: &[(usize, usize)],
+        run: &Run,
+    ) -> Result<Self> {
+        let width = sample.x.width();
         let (mut odd, mut linked, mut correlation) = (vec![], vec![], Matrix::identity(width));
         if sample.structure.design.is_none() && tested.len() > 1 {
-            let tests = Tests::new(sample, &tested, run)?;
+            let tests = Tests::new(sample, tested, run)?;
             let in_sample = |pairs: Pairs| {
                 Vec::from_iter(pairs.into_iter().map(|(a, b)| (tested[a], tested[b])))
             };
@@ -53,7 +58,7 @@ impl Dependence {
                 Vec::from_iter(tested.iter().copied().filter(|&at| !sample.categorical[at]));
             let (worth, efficiency) = (
                 effective_rows(&sample.weights),
-                tests.efficiency.block(&places(&numeric, &tested)),
+                tests.efficiency.block(&places(&numeric, tested)),
             );
             let rows = efficiency.scaled(&vec![worth; numeric.len()]);
             correlation.set_block(&numeric, &shrink(&correlations(sample, &numeric), &rows)?);
@@ -224,7 +229,9 @@ impl<'a> Tests<'a> {
                 let statistic = self.efficiency[(one, other)]
                     * rows
                     * block.map(|row| dot(row, row)).sum::<f64>();
+                // No tail is as thin as the level before this, and tails are slow to compute.
                 one != other
+                    && statistic > -level.ln()
                     && chi_squared_tail(statistic, (left[one] * right[other]).max(1.0)) < level
             };
             let all =

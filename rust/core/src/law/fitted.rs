@@ -21,6 +21,8 @@ use crate::{Error, Result, Run};
 
 /// Neighbours are sought among this many rows at most.
 const POOL: usize = 1 << 13;
+/// Among so many rows, the nearest in more columns than this is over half as far as any other.
+const WIDEST_SEARCH: usize = 16;
 /// Donors for each row where they are neighbours. More would be too far away.
 const NEIGHBOURS: usize = 4;
 /// The rough time of a search, for each donor, each row of the pool and each column.
@@ -50,7 +52,7 @@ impl FittedLaw {
         let mut free = sample.distinct();
         free.retain(|&at| !sample.categorical[at] && !repeated[at] && design.is_none());
         let relations = Relations::of(&sample.x, &free)?;
-        let dependence = Dependence::of(&sample, &relations.links, run)?;
+        let dependence = Dependence::of(&sample, &sample.distinct(), &relations.links, run)?;
         Ok(Self { sample, dependence, relations, bounded: false })
     }
 
@@ -78,11 +80,29 @@ impl FittedLaw {
     pub(crate) fn take(&self, rows: &[usize], run: &Run) -> Result<Self> {
         let (sample, relations) = (Arc::new(self.sample.take(rows, run)?), self.relations.clone());
         Ok(Self {
-            dependence: Dependence::of(&sample, &relations.links, run)?,
+            dependence: Dependence::of(&sample, &sample.distinct(), &relations.links, run)?,
             sample,
             relations,
             bounded: self.bounded,
         })
+    }
+
+    /// The law of some columns, tested on their own. The others are taken for independent.
+    pub(crate) fn of_columns(&self, columns: &[usize], run: &Run) -> Result<Self> {
+        let tested =
+            Vec::from_iter(self.sample.distinct().into_iter().filter(|at| columns.contains(at)));
+        let dependence = Dependence::of(&self.sample, &tested, &self.relations.links, run)?;
+        Ok(Self { dependence, ..self.clone() })
+    }
+
+    /// Whether a column depends on so many others beyond a Gaussian copula that no row has
+    /// neighbours in them. Its redraws then keep only the linear dependence of the scores.
+    ///
+    /// A law of draws seeks them all the same: it has no rows to be scored on, and checkpoints pin it.
+    pub(crate) fn is_crude(&self, column: usize) -> bool {
+        let Dependence { components, non_gaussian, .. } = &self.dependence;
+        let size = || components.iter().filter(|&&label| label == components[column]).count();
+        non_gaussian[column] && !self.bounded && size() > WIDEST_SEARCH
     }
 
     /// The rows that it was fitted to.
@@ -197,8 +217,9 @@ impl FittedLaw {
         let sets = members(&labels).into_iter().filter(|set| !set.is_empty());
         let (fresh, resampled): (Vec<_>, Vec<_>) =
             sets.partition(|set| self.is_fresh(&pick(&own, set)));
-        let (near, far): (Vec<_>, Vec<_>) =
-            resampled.into_iter().partition(|set| found.non_gaussian[own[set[0]]]);
+        let (near, far): (Vec<_>, Vec<_>) = resampled
+            .into_iter()
+            .partition(|set| found.non_gaussian[own[set[0]]] && !self.is_crude(own[set[0]]));
         let (fresh, searched) = (distinct(fresh.concat()), distinct(near.concat()));
         let kinds =
             Vec::from_iter((0..count).map(|at| categorical[own[at]] && !fresh.contains(&at)));
