@@ -38,6 +38,8 @@ const MISPLACED: f64 = 0.009;
 const NOTED: f64 = 0.01;
 /// However wide the model, chains may take this many sweeps, which unstructured correlations need.
 const SWEEPS: f64 = 64.0;
+/// Strong chains and factors need a thousand, and may take this many times the seconds of a lattice.
+const OVERTIME: f64 = 5.0;
 /// From this variance inflation factor on, others stand in for a player so well that insertions take
 /// over five sweeps to change who is first, and exchanges are worth their cost.
 const VIF_THRESHOLD: f64 = 5.0;
@@ -65,6 +67,8 @@ struct Method {
     /// The least and the most steps of the first round, and those allowed by default.
     first: (usize, usize),
     most: f64,
+    /// The times that it may spend the budget's seconds, if that allows more.
+    overtime: f64,
 }
 
 pub(super) struct Sampler<'a> {
@@ -89,7 +93,14 @@ impl Sampler<'_> {
         let (values, factors) = (2 * streams * players, 4e-11 * self.cube());
         let seconds = 2.0 * streams as f64 * (factors + self.gains_cost());
         let most = default_budget(players) as f64 / values as f64;
-        let method = Method { name: "Shapley value", values, seconds, first: FIRST_PAIRS, most };
+        let method = Method {
+            name: "Shapley value",
+            values,
+            seconds,
+            first: FIRST_PAIRS,
+            most,
+            overtime: 0.5,
+        };
         self.until_precise(&method, advance, notes)
     }
 
@@ -126,6 +137,7 @@ impl Sampler<'_> {
             seconds: CHAINS as f64 * (moves + self.gains_cost()),
             first: FIRST_SWEEPS,
             most: SWEEPS,
+            overtime: OVERTIME,
         };
         self.until_precise(&method, advance, notes)
     }
@@ -145,7 +157,7 @@ impl Sampler<'_> {
     fn allowed(&self, method: &Method) -> Result<(usize, usize)> {
         let (Solver { budget, portion, .. }, fewest) = (self.solver, method.first.0);
         let Some(values) = budget.coalitions.budget() else {
-            let affordable = portion * budget.seconds / 2.0 / method.seconds;
+            let affordable = portion * budget.seconds * method.overtime / method.seconds;
             let steps = ((budget.effort() * method.most).max(affordable) as usize).max(2 * fewest);
             return Ok((steps * method.values, steps));
         };
