@@ -1,6 +1,8 @@
 """The built-in input laws."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -111,6 +113,14 @@ class Copula:
         for at in range(X.shape[1]) if columns is None else columns:
             low[:, at], high[:, at] = self._marginals[at].bounds(X[:, at], self._latent)
         return low, high
+
+    def _of(self, kept: BoolArray) -> "Copula":
+        """Return the law of some inputs."""
+        law = copy.copy(self)
+        law._marginals = list(compress(self._marginals, kept))
+        law._latent = Latent(self._latent.correlation[np.ix_(kept, kept)], self._latent.df)
+        law._names = tuple(compress(self._names, kept))
+        return law
 
     def _dependent(self) -> BoolArray:
         """Tell which inputs are not independent of all others."""

@@ -71,7 +71,8 @@ def from_model(
         with the columns at those positions drawn again given the others.
     runs : int, optional
         The most rows that the model is given in all. The default is 65,536, or more where the
-        players need it: about 500 d² for d of them, so 5 million for 100.
+        players need it: about 500 d² for d of them, so 5 million for 100. Inputs that a first
+        stage finds unused, and independent of the used ones, do not count.
     method : PickFreeze, Surrogate, DoubleLoop or Goda, optional
         The estimator. By default it is `Surrogate` where that is expected to be more accurate,
         which is below the default runs from five inputs on, and otherwise `PickFreeze`.

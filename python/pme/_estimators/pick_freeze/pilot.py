@@ -81,6 +81,11 @@ def run_pilot(base: Base, players: Players, runs: int, reserved: int) -> Pilot:
     return Pilot(alone, ~needed(base.draws.links(), owners, alone > 0))
 
 
+def runs_for(players: int, rows: int) -> int:
+    """Return the ``runs`` of which a pilot tries each player on so many rows."""
+    return _SHARE * players * rows
+
+
 def needed(links: BoolArray, owners: IntArray, used: BoolArray) -> BoolArray:
     """Tell which players are ``used``, or linked to one that is by any chain of dependence."""
     components = csgraph.connected_components(links | (owners[:, None] == owners), False)[1]

@@ -16,6 +16,7 @@ from pme._estimators.pick_freeze.pilot import Pilot, run_pilot
 from pme._estimators.pick_freeze.precision import warn_if_few_runs
 from pme._estimators.pick_freeze.repeats import measure_noise, probe
 from pme._estimators.pick_freeze.requests import power_below
+from pme._estimators.pick_freeze.screening import screen
 from pme._estimators.pick_freeze.targets.calibrated import CalibratedEvent
 from pme._estimators.pick_freeze.targets.controls import (
     LinearControl,
@@ -29,7 +30,7 @@ from pme._estimators.pick_freeze.targets.split import Split
 from pme._estimators.pick_freeze.targets.squared import OnRareRows
 from pme._estimators.pick_freeze.targets.target import Target
 from pme._estimators.pick_freeze.targets.variance import Variance
-from pme._games.shares import Shares, add_diagnostics, fill_constant
+from pme._games.shares import Shares, add_diagnostics, fill_constant, restore_players
 from pme._laws.draws import draws_for
 from pme._runs.model import Model
 from pme._support.notes import Notes
@@ -164,10 +165,31 @@ def pick_freeze(
     *,
     repeats: bool = False,
 ) -> list[Shares]:
-    """Return the shares of a stated model. Its first runs tell how many outputs it has.
+    """Return the shares of a stated model.
 
     Without ``repeats`` no run is spent on noise, and the rows and notes are those of version 0.1.
     """
+    active = np.ones(len(plan.players), dtype=bool)
+    if (screened := screen(model, law, plan, runs, seed, work)) is not None:
+        model, law, plan, active = screened
+        runs = runs and model.left
+    shares = _estimate(model, law, plan, runs, confidence, seed, work, notes, repeats=repeats)
+    return [restore_players(each, active) for each in shares]
+
+
+def _estimate(
+    model: Model,
+    law: object,
+    plan: Plan,
+    runs: int | None,
+    confidence: float | None,
+    seed: int,
+    work: Work,
+    notes: Notes,
+    *,
+    repeats: bool,
+) -> list[Shares]:
+    """Run all stages. The model's first runs tell how many outputs it has."""
     base = Base(draws_for(law, len(plan.players.owners), seed), model, work)
     base.extend(REPLICATES)
     budget = plan.budget(runs, outputs=base.outputs.shape[1])
