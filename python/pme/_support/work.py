@@ -12,6 +12,7 @@ from itertools import takewhile
 from typing import Any, TypeVar
 
 from pme._support import blas, checks, openmp, remote
+from pme._support.forecast import Forecast
 from pme._support.quiet import quietly
 
 _Data = TypeVar("_Data")
@@ -41,6 +42,7 @@ class Work:
         self._started = time.monotonic()
         self._title: str | None = None
         self._bar: Any = None
+        self._forecast: Forecast | None = None
         self._span = (0.0, 1.0)
         self._worker_threads = 1 if threads is None else self.threads
         self._shipment: remote.Shipment | None = None
@@ -113,7 +115,7 @@ class Work:
         if self._title is not None:
             yield
             return
-        self._title = title
+        self._title, self._forecast = title, Forecast(title, time.monotonic())
         try:
             yield
         finally:
@@ -149,9 +151,12 @@ class Work:
 
     def report(self, done: float) -> None:
         """Say which share of the current stage or step is done."""
-        if not self._visible or self._title is None:
+        if self._title is None or self._forecast is None:
             return
         position = min(self._span[0] + self._span[1] * done, 1.0)
+        self._forecast.update(time.monotonic(), position)
+        if not self._visible:
+            return
         if self._bar is not None:
             self._bar.update(max(position - self._bar.n, 0.0))
         elif time.monotonic() - self._started >= _BAR_DELAY:
