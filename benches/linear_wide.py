@@ -88,9 +88,10 @@ def other_correlations():
     for name, cov in covs.items():
         beta = rng.normal(size=300)
         seconds, shares = timed(beta, cov)
-        _, long = timed(beta, cov, coalitions=pme.Sampling(budget=8 * 700 * 300**2), rng=1)
+        _, long = timed(beta, cov, coalitions=pme.Sampling(budget=8 * 5000 * 300**2), rng=1)
         gaps = ", ".join(f"{misallocated(*pair):.4f}" for pair in zip(shares, long, strict=True))
         print(f"{name}: {seconds:.1f} s; PME and Shapley effects differ by {gaps}", flush=True)
+        targets.at_most("that of PME", misallocated(shares[0], long[0]), 0.01)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from tables import error, from_data
 #: For each number of rows, the samples of each question and the limits of the mean errors.
 SIZES = {2000: (2, 0.075, 0.10), 16_000: (1, 0.025, 0.045)}
 INDICES = ("shapley", "pme", "first_order")
-#: The tables of more than 20 inputs. Together they take half an hour.
+#: The tables of more than 20 inputs.
 WIDE = ("sarcos", "chicago", "ames")
 targets = Targets()
 
@@ -135,38 +135,62 @@ def straight_lines(table, output):
     return (inputs.select_dtypes("number").corrwith(table[output]) ** 2).reindex(inputs.columns)
 
 
-def timed(name, rng=0):
+def rows_of(name):
     table, output, _ = questions.whole_table(name)
-    seconds, result = best_time(partial(from_data, table, output, rng=rng, threads=THREADS), 1)
+    return table.sample(min(len(table), max(SIZES)), random_state=0), output
+
+
+def timed(name, rng=0):
+    seconds, result = best_time(partial(from_data, *rows_of(name), rng=rng, threads=THREADS), 1)
     return seconds, result.pme, result.first_order, result.q2
 
 
+def judged(name):
+    """Return a table's seconds, the move of its PME with another rng, and its worst first order."""
+    seconds, shares, first, q2 = timed(name)
+    move = error(timed(name, rng=1)[1], shares)
+    shortfall = (straight_lines(*rows_of(name)) - first).max()
+    line = f"{name:11} {seconds:5.1f} s, Q² {q2:.3f}, move {move:.3f}"
+    print(f"{line}, first order below a line's R² {shortfall:6.3f}", flush=True)
+    return seconds, move, shortfall
+
+
 def whole():
-    """Run each table as it comes: speed, the move of PME with another rng, and first orders."""
-    judge([name for name in names() if name not in WIDE])
+    """Run all columns of each table, on up to 16,000 rows."""
+    chosen = [name for name in names() if name not in WIDE]
+    seconds, moves, shortfalls = np.transpose(list(map(judged, chosen)))
+    targets.at_most("mean move of PME with another rng", moves.mean(), 0.04)
+    targets.at_most("worst first-order index below a line's R²", shortfalls.max(), 0.03)
+    if released := in_release(seconds_of, chosen):
+        print(f"{seconds.sum():.1f} s, at worst {max(seconds / released):.2f} of the release's")
+        targets.at_least("the release's total time over ours", sum(released) / seconds.sum(), 3)
+
+
+def seconds_of(chosen):
+    return [timed(name)[0] for name in chosen]
 
 
 def wide():
-    judge(WIDE)
+    import lightgbm
+
+    for name in WIDE:
+        (seconds, move, _), (table, output) = judged(name), rows_of(name)
+        model = lightgbm.LGBMRegressor(n_estimators=500, n_jobs=THREADS, verbose=-1)
+        fit, _ = best_time(partial(model.fit, table.drop(columns=output), table[output]), 1)
+        targets.at_most("time over that of five fits of LightGBM", seconds / 5 / fit, 8)
+        targets.at_most("move of PME with another rng", move, 0.06)
 
 
-def judge(chosen):
-    ratios, moves, shortfalls = [], [], []
-    for name in chosen:
-        (seconds, shares, first, q2), release = timed(name), in_release(timed, name)
-        moves.append(error(timed(name, rng=1)[1], shares))
-        shortfalls.append((straight_lines(*questions.whole_table(name)[:2]) - first).max())
-        line = f"{name:11} {seconds:5.1f} s, Q² {q2:.3f}, move {moves[-1]:.3f}"
-        line += f", first order below a line's R² {shortfalls[-1]:6.3f}"
-        if release:
-            ratios.append(seconds / release[0])
-            line += f" | release {release[0]:5.1f} s, Q² {release[3]:.3f}"
-        print(line, flush=True)
-    targets.at_most("mean move of PME with another rng", np.mean(moves), 0.04)
-    targets.at_most("worst first-order index below a line's R²", max(shortfalls), 0.03)
-    if ratios:
-        targets.at_most("time over the release's, geometric mean", np.exp(np.log(ratios).mean()), 1)
-        print(f"worst ratio {max(ratios):.2f}")
+def eight():
+    """Beside cold refits of every subset on two threads, for the tables of eight inputs."""
+    questions.SETTINGS["num_threads"], own, peer = THREADS, 0, 0
+    for name in names():
+        table, output = rows_of(name)
+        if table.shape[1] == 9:
+            own += timed(name)[0]
+            X, y = table.drop(columns=output), table[output].to_numpy(float)
+            peer += best_time(partial(questions.refits, X, y), 1)[0]
+    targets.at_least(f"the refits' {peer:.0f} s over ours", peer / own, 10)
 
 
 def fire():
@@ -185,4 +209,4 @@ def memory():
 
 
 if __name__ == "__main__":
-    targets.run(held_out, development, coverage, whole, wide, fire, memory)
+    targets.run(held_out, development, coverage, whole, wide, eight, fire, memory)

@@ -21,6 +21,6 @@ def test_a_costly_model_is_told_of_after_its_first_runs(monkeypatch):
     law = pme.Gaussian([0, 0], [[1, 0], [0, 1]])
     runs = []
     monkeypatch.setattr(time, "monotonic", lambda: 60.0 * len(runs))
-    with pytest.raises(pme.PmeWarning, match="model runs may take .* fewer runs or an executor"):
+    with pytest.raises(pme.PmeWarning, match=r"model runs may take .* fewer runs or an executor"):
         pme.from_model(lambda x: runs.append(x) or x[0], law, vectorized=False)
     assert len(runs) < 100
