@@ -23,6 +23,8 @@ const LIKELY: f64 = 1.5;
 const SURE: f64 = 2.5;
 /// On fewer rows or clusters than this, the scored game is too noisy to take over from a model.
 const RIVAL_ROWS: usize = 1000;
+/// Twice that of normal errors.
+const WILD_KURTOSIS: f64 = 6.0;
 /// An input's importance is judged on this many rows.
 const JUDGED_ROWS: usize = 8000;
 
@@ -130,10 +132,13 @@ impl<'a> TreeStack<'a> {
         mean_square(residuals) > WORTHWHILE && self.sample.can_be_folded(MOST_ROWS)
     }
 
-    /// Whether a few trees find anything in a model's errors. If not, a whole fit is spared.
+    /// Whether a few trees find anything in a model's errors. If not, a whole fit is spared, unless
+    /// a few wild errors rule the squares: trees cannot predict those, but need not make them.
     fn see_more(&self, residuals: &[f64]) -> Result<bool> {
         let (&Self { sample, run, .. }, rows) = (self, residuals.len().min(self.y.len()));
+        let squares = Vec::from_iter(residuals.iter().map(|error| error * error));
         Ok(self.of_all_inputs.get().is_some()
+            || mean_square(&squares) > WILD_KURTOSIS * mean_square(residuals).powi(2)
             || finds_anything(
                 &Binned::of(sample, &residuals[..rows], &sample.distinct(), 4, 0, run)?,
                 run,
