@@ -8,9 +8,11 @@ use crate::data::Binned;
 use crate::game::members;
 use crate::learner::boosting::{self, Model};
 
-/// The number of teams, and the players of each. All subsets of a team are boosted. A few large
-/// teams cost as much, and favour their members.
-const TEAMS: usize = 16;
+/// The teams for each player, the most teams, and the players of each. All subsets of a team are
+/// boosted. With fewer teams, PME depends on who meets whom. A few large ones cost as much, and favour
+/// their members.
+const TEAMS_A_PLAYER: usize = 2;
+const MOST_TEAMS: usize = 48;
 const TEAM: usize = 5;
 
 /// Regressors, each with a value for every row that was found without that row's fold.
@@ -66,7 +68,8 @@ impl Curves {
         let gains = boosting::gains(sample, &everything, models.iter().flat_map(Model::tried));
         let gain =
             |player| predictors.columns(|it| it == player).iter().map(|&at| gains[at]).sum::<f64>();
-        let teams = teams::deal(&Vec::from_iter((0..players).map(gain)), TEAMS, TEAM);
+        let number = MOST_TEAMS.min(TEAMS_A_PLAYER * players);
+        let teams = teams::deal(&Vec::from_iter((0..players).map(gain)), number, TEAM);
 
         let lattice = |team: &Vec<usize>| {
             let of_mask = |mask| subset(&|player| members(mask).any(|at| team[at] == player));
