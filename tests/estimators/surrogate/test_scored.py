@@ -215,3 +215,13 @@ def test_flags_beside_near_copies_get_no_negative_first_order():
     flags = season[:, None] + 0.5 * rng.normal(size=(n, 3)) > 0
     y = stations @ [1, 1, 1, 8, -8] + 0.3 * rng.normal(size=n)
     assert_allclose(pme.from_data(np.c_[stations, flags], y).first_order[5:], 0.002, atol=0.01)
+
+
+def test_a_note_tells_where_pme_is_a_ratio_of_errors(cyclic):
+    X, y = board(2000, 2)
+    X[:, 3:] = X[:, :2] + 1e-3 * X[:, 3:]
+    result = pme.from_data(X, y)
+    told = [
+        any("others can stand in for" in note for note in each.notes) for each in (result, cyclic)
+    ]
+    assert told == [True, False]

@@ -149,6 +149,8 @@ impl<'a> Check<'a> {
                 errors.pme = own.errors.map_or(vec![0.0; count], |own| own.pme);
             }
             shares.indices.pme = own.indices.pme;
+        } else {
+            join.review(&shares, notes);
         }
         Ok((shares, Some(join)))
     }

@@ -13,6 +13,8 @@ use crate::{Result, Run};
 /// game's Shapley effects misplace the second share of the variance by the other's.
 const SETTLED: f64 = 0.75;
 const DISAGREEMENT: f64 = 0.1;
+/// PME gets a note if this share of it goes to players whose total indices show no effect.
+const UNRESOLVED: f64 = 0.3;
 
 /// A scored game of the `active` players, and its weight by the number of them that are known.
 #[derive(Serialize, Deserialize)]
@@ -25,6 +27,20 @@ pub(super) struct Join {
 impl Join {
     pub fn weight(&self) -> f64 {
         mean_weight(&self.weights)
+    }
+
+    /// Tells if the PME of the joined `shares` is largely a ratio of errors.
+    pub fn review(&self, shares: &Shares, notes: &mut Notes) {
+        let players = self.active.iter().zip(self.game.unresolved());
+        let held: f64 = players.filter(|each| *each.1).map(|(&at, _)| shares.indices.pme[at]).sum();
+        if self.weight() >= SETTLED && held > UNRESOLVED * shares.explained {
+            notes.add(format!(
+                "{} of PME goes to inputs that others can stand in for, as far as the rows can tell. \
+                 How they divide it is unsure, and moves with rng: join them with groups, or read \
+                 the Shapley effects",
+                percent(held / shares.explained)
+            ));
+        }
     }
 
     pub fn blended(

@@ -13,6 +13,8 @@ use crate::{Game, Result};
 pub(super) struct Constraints {
     /// The players that the surrogate uses, or that the rows show to matter.
     pub needed: Vec<bool>,
+    /// Those whose total index is too small, or too unsure, to show an effect.
+    pub unresolved: Vec<bool>,
     /// What all players are worth.
     explained: f64,
     /// The standard error of a small total index.
@@ -38,7 +40,8 @@ impl Constraints {
         // Strong players have larger errors.
         let resolution =
             quantile(&sorted((0..count).map(|at| totals.standard_error(at))), 0.25).max(1e-12);
-        Ok(Self { needed, explained: worth(scores.closed[count + 1]), resolution })
+        let unresolved = (0..count).map(|at| !totals.is_telling(at)).collect();
+        Ok(Self { needed, unresolved, explained: worth(scores.closed[count + 1]), resolution })
     }
 
     /// The same, where all players are worth a little more.
@@ -74,7 +77,7 @@ impl Constrained<'_> {
     /// The total index of the players that are not `known`, given the closed index of those that
     /// are, and that of all.
     pub fn total(&self, known: &[bool], closed: f64, top: f64) -> f64 {
-        let Constraints { needed, explained, resolution } = self.constraints;
+        let Constraints { needed, explained, resolution, .. } = self.constraints;
         let (top, size) = (
             Top { closed: top, players: known.len() },
             known.iter().filter(|&&known| known).count(),

@@ -136,6 +136,11 @@ impl ScoredGame {
         }
     }
 
+    /// Whether each player's total index is too small, or too unsure, to show an effect.
+    pub fn unresolved(&self) -> &[bool] {
+        &self.constraints.unresolved
+    }
+
     /// The total index of one coalition.
     pub fn total(&self, law: &FittedLaw, members: &[bool], run: &Run) -> Result<f64> {
         let game = self.constraints.on(law, &self.scorer);
