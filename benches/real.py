@@ -16,7 +16,7 @@ from generator import cache_file, cached
 from tables import error, from_data
 
 #: For each number of rows, the samples of each question and the limits of the mean errors.
-SIZES = {2000: (2, 0.075, 0.10), 16_000: (1, 0.025, 0.045)}
+SIZES = {2000: (2, 0.075, 0.10), 16_000: (3, 0.025, 0.045)}
 INDICES = ("shapley", "pme", "first_order")
 #: The tables of more than 20 inputs.
 WIDE = ("sarcos", "chicago", "ames")
