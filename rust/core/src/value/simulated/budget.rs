@@ -14,6 +14,10 @@ const MOST_GROWTH: f64 = 3.0;
 /// The first attempt has this many runs for each coalition, within these bounds.
 const FIRST_EACH: f64 = 2048.0;
 const FIRST_RUNS: (f64, f64) = (65_536.0, 262_144.0);
+/// A second attempt takes at most this many times the time, and overruns only so as to come within
+/// the second factor of the error aimed at. Trees need that.
+const MOST_OVERRUN: f64 = 8.0;
+const TOLERATED: f64 = 2.0;
 /// The rows that a value gets at least in a lattice. With the second number, a lattice beats
 /// sampling at any width, and that many are also the least along an order.
 const LATTICE_ROWS: f64 = 16.0;
@@ -111,11 +115,12 @@ impl Budget {
     pub fn second(&self, runs: usize, error: f64) -> Option<usize> {
         let runs = runs as f64;
         let needed = runs * (self.weight * error / ERROR * self.growth()).powi(2);
-        let wanted = (1.5 * needed).min(self.affordable());
+        let overrun = (needed / self.affordable() / TOLERATED.powi(2)).clamp(1.0, MOST_OVERRUN);
+        let wanted = (1.5 * needed).min(overrun * self.affordable());
         (needed > 1.5 * runs && wanted > 2.0 * runs).then_some(wanted as usize)
     }
 
-    /// The most runs of any attempt, given those of the `first`.
+    /// The runs that the time allows, and at least those of the `first` attempt.
     pub fn most(&self, first: usize) -> usize {
         if self.effort == Effort::Full { first.max(self.affordable() as usize) } else { first }
     }
