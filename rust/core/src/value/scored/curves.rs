@@ -12,7 +12,7 @@ use crate::learner::boosting::{self, Model};
 /// boosted. With fewer teams, PME depends on who meets whom. A few large ones cost as much, and favour
 /// their members.
 const TEAMS_A_PLAYER: usize = 2;
-const MOST_TEAMS: usize = 48;
+const MOST_TEAMS: usize = 32;
 const TEAM: usize = 5;
 
 /// Regressors, each with a value for every row that was found without that row's fold.
