@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from sklearn.linear_model import LinearRegression
 
 import pme
 from helpers import equicorrelated, misallocated, normals
@@ -41,6 +42,15 @@ def test_unused_categories_do_not_blur_pme():
     # A category tells nearly as much as the number that it was cut from.
     assert (result.shapley[18:] > 0.7 * EXACT.shapley[18:]).all()
     assert result.game[COALITIONS[2]] == pytest.approx(EXACT.game[COALITIONS[2]], abs=0.03)
+
+
+def test_a_note_tells_where_such_a_law_is_not_checked():
+    _, y, Z = table(1000)
+    X = np.c_[Z[:, :18], np.digitize(Z[:, 18:], [-1, 0, 1])]
+    for categorical, told in ((range(18, 24), True), (None, False)):
+        method, rows = pme.Surrogate(LinearRegression()), X if told else Z
+        notes = pme.from_data(rows, y, categorical=categorical, method=method).notes
+        assert any("beyond a Gaussian copula" in note for note in notes) == told
 
 
 def test_a_wide_linear_game_is_valued_on_demand():

@@ -41,6 +41,11 @@ const REFUTED: f64 = 0.1;
 /// Beyond this many players, a doubted law takes minutes to simulate.
 const QUICK_TO_SIMULATE: usize = 16;
 
+/// The note on a game that is simulated under such a law, and not scored.
+pub(super) const CRUDE_LAW: &str = "many inputs depend on each other beyond a Gaussian copula, and \
+    the simulation keeps only their correlations. Held-out rows do not correct that here, so the \
+    shares are rough, and total indices may be too high";
+
 /// What the rows say of one output's game.
 pub(super) struct Check<'a> {
     setting: Setting<'a>,
@@ -369,6 +374,8 @@ impl<'a> Check<'a> {
                  fitted to the inputs is off. {limit}, no other index can be corrected: join inputs \
                  with groups, or take the shares as rough"
             ));
+        } else if self.is_crude() {
+            notes.add(CRUDE_LAW);
         }
     }
 }

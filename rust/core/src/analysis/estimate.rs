@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::check::Check;
+use super::check::{CRUDE_LAW, Check};
 use super::join::Join;
 use super::output::{Fitting, Output, Replication};
 use super::{Effects, Options, Plugins, Validation};
@@ -14,6 +14,7 @@ use crate::error::require_length;
 use crate::event::Event;
 use crate::inference::{DRAW_EFFORT, DRAWS, Intervals, half};
 use crate::law::{FittedLaw, Law, sample_of};
+use crate::learner::Predictor;
 use crate::notes::Notes;
 use crate::remote::{Kind, to_bytes};
 use crate::sets::{count_of, pick};
@@ -426,6 +427,9 @@ impl Analysed {
     ) -> Result<Shares> {
         let Some(check) = run.part(0.0, 0.05, || Check::of(setting, law, &self.output, run))?
         else {
+            if self.output.fit.predictor.columns().iter().any(|&column| law.is_crude(column)) {
+                notes.add(CRUDE_LAW);
+            }
             return Ok(setting.simulate(&self.output, Effort::Full, notes, run)?.shares);
         };
         let (shares, join) = run.part(0.05, 0.95, || check.shares(notes, run))?;
