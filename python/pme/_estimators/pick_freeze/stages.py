@@ -165,7 +165,7 @@ def pick_freeze(
     *,
     repeats: bool = False,
 ) -> list[Shares]:
-    """Return the shares of a stated model.
+    """Return the shares of a stated model. Its first runs tell how many outputs it has.
 
     Without ``repeats`` no run is spent on noise, and the rows and notes are those of version 0.1.
     """
@@ -173,23 +173,6 @@ def pick_freeze(
     if (screened := screen(model, law, plan, runs, seed, work)) is not None:
         model, law, plan, active = screened
         runs = runs and model.left
-    shares = _estimate(model, law, plan, runs, confidence, seed, work, notes, repeats=repeats)
-    return [restore_players(each, active) for each in shares]
-
-
-def _estimate(
-    model: Model,
-    law: object,
-    plan: Plan,
-    runs: int | None,
-    confidence: float | None,
-    seed: int,
-    work: Work,
-    notes: Notes,
-    *,
-    repeats: bool,
-) -> list[Shares]:
-    """Run all stages. The model's first runs tell how many outputs it has."""
     base = Base(draws_for(law, len(plan.players.owners), seed), model, work)
     base.extend(REPLICATES)
     budget = plan.budget(runs, outputs=base.outputs.shape[1])
@@ -225,4 +208,4 @@ def _estimate(
         diagnostics = {"probability": p, "variance": p * (1 - p)}
         shares = add_diagnostics(fill_constant(shares, varying), diagnostics)
     warn_if_few_runs(max(findings.errors or [0.0]), notes)
-    return shares
+    return [restore_players(each, active) for each in shares]
