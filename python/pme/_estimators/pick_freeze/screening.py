@@ -42,10 +42,13 @@ def screen(
     The others are unused, and independent of all used ones. There is no such stage where all
     coalitions are valued anyway, where the runs cannot spare it, or in an earlier release's job.
     """
-    draws, count = draws_for(law, len(plan.players.owners), seed).another(11), len(plan.players)
-    least, own = plan.least(runs, outputs=1), max(TUNING.default_runs, runs_for(count, _ROWS))
+    least, own = (
+        plan.least(runs, outputs=1),
+        max(TUNING.default_runs, runs_for(len(plan.players), _ROWS)),
+    )
     if least.enumerates or not plan.adaptive or plan.event is not None or plan.coalitions != "auto":
         return None
+    draws = draws_for(law, len(plan.players.owners), seed).another(11)
     if not (isinstance(law, Copula) and isinstance(draws, LatentDraws)):
         return None
     if draws.links().all() or model.left < least.runs + own:

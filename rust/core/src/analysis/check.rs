@@ -173,6 +173,9 @@ impl<'a> Check<'a> {
         }
         let scorer = self.scorer.among(&places);
         let law = &self.law.of_columns(&scorer.columns, run)?;
+        if !law.is_trusted() {
+            return Ok(None);
+        }
         let mut setting = self.setting;
         setting.law = law;
         let (active, used, alone) =
@@ -187,7 +190,7 @@ impl<'a> Check<'a> {
             simulated: self.simulated.clone(),
             ..*self
         };
-        law.is_trusted().then(|| Ok(check.shares(notes, run)?.0)).transpose()
+        Ok(Some(check.shares(notes, run)?.0))
     }
 
     fn is_crude(&self) -> bool {
