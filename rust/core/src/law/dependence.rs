@@ -38,7 +38,8 @@ pub(super) struct Dependence {
 }
 
 impl Dependence {
-    /// Tests some distinct columns of a sample, and takes the others for independent. Pairs of columns that are `related` stay linked.
+    /// Tests some distinct columns of a sample, and takes the others for independent.
+    /// Pairs of columns that are `related` stay linked.
     pub fn of(
         sample: &Sample,
         tested: &[usize],

@@ -190,7 +190,7 @@ impl Pairs {
     }
 
     fn is_built_in(&self) -> bool {
-        self.model.as_default().is_some() && self.sampler.as_scores().is_some()
+        are_built_in(&self.model, &*self.sampler)
     }
 
     /// The blocks that hold so many rows. They are made once.
@@ -376,6 +376,11 @@ fn in_one_pass(
         sums.iter().map(|sum| sum / (own.count * TILE / REPLICATES) as f64).collect()
     };
     Ok(sums.chunks(REPLICATES).zip(&tiles).map(means).collect())
+}
+
+/// Whether neither calls back, so that both can be used on any thread or worker.
+pub(super) fn are_built_in(model: &Model, sampler: &dyn Sampler) -> bool {
+    model.as_default().is_some() && sampler.as_scores().is_some()
 }
 
 /// Groups consecutive items, closing each group once their sizes reach `most`.

@@ -6,6 +6,7 @@ use rand_pcg::Pcg64;
 
 use super::failure::Failure;
 use super::importance::Proposal;
+use super::pairs::are_built_in;
 use crate::data::{Matrix, is_constant};
 use crate::law::{BLOCK, REPLICATES, Sampler, values_of};
 use crate::learner::{Model, Predictor};
@@ -86,7 +87,7 @@ impl<'a> Search<'a> {
                 Ok((Search { run, ..*self }.predict(&more)?, more, own))
             };
             let count = TOGETHER.min(outputs.len() / BLOCK / 2).max(1);
-            let built_in = self.model.as_default().is_some() && self.sampler.as_scores().is_some();
+            let built_in = are_built_in(self.model, self.sampler);
             for (predictions, more, own) in self.run.spread(count, built_in, block)? {
                 let added = self.counts(&predictions);
                 counts = (counts.0 + added.0, counts.1 + added.1);
