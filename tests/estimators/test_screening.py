@@ -34,12 +34,11 @@ def test_an_input_that_acts_rarely_is_not_set_aside():
     assert result.shapley[2] > 0.05
 
 
+@pytest.mark.parametrize("unit", [1, 1e-10])
 @pytest.mark.parametrize("screened", [True, False])
-def test_a_job_resumes_whether_or_not_it_began_with_screening(screened, tmp_path, monkeypatch):
-    law, options = (
-        pme.Gaussian(np.zeros(16), np.eye(16)),
-        {"checkpoint": tmp_path / "job", "rng": 0},
-    )
+def test_a_job_resumes_with_or_without_screening(screened, unit, tmp_path, monkeypatch):
+    law = pme.Gaussian(np.zeros(16), unit**2 * np.eye(16))
+    options = {"checkpoint": tmp_path / "job", "rng": 0}
     with monkeypatch.context() as patch:
         if not screened:
             patch.setattr(stages, "screen", lambda *_: None)

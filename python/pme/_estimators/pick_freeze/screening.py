@@ -16,6 +16,8 @@ from pme._support.work import Work
 #: Each player is tried alone on this many rows. One that acts more rarely shows in the pilot's
 #: joint check, and then none is set aside.
 _ROWS = 64
+#: A recorded row within this share of each input's range is the same row, rounded otherwise.
+_SAME = 1e-3
 
 
 class Held(Model):
@@ -54,8 +56,8 @@ def screen(
     if draws.links().all() or model.left < least.runs + own:
         return None
     base = Base(draws, model, work)
-    first = base.block(0).X[:1]
-    if not np.allclose(model.as_recorded(first), first):
+    first = base.block(0).X[:_ROWS]
+    if (np.abs(model.as_recorded(first) - first) > _SAME * np.ptp(first, axis=0)).any():
         return None
     base.extend(_ROWS)
     active = ~run_pilot(base, plan.players, own, reserved=0).inert
@@ -63,5 +65,5 @@ def screen(
     if not len(sound):
         active[:] = True
     kept = active[plan.players.owners]
-    held = Held(model, base.block(0).X[sound[0] if len(sound) else 0], kept)
+    held = Held(model, first[sound[0] if len(sound) else 0], kept)
     return held, law._of(kept), replace(plan, players=plan.players.restricted(kept)[0]), active
