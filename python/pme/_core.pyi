@@ -25,10 +25,10 @@ __all__ = [
     "Fused",
     "FusedRows",
     "Games",
+    "Glm",
     "Job",
     "Kriging",
     "LinearModel",
-    "Logistic",
     "Surrogate",
     "__version__",
     "analyze",
@@ -137,7 +137,7 @@ class BuiltInLaw:
     def of_draws(table: Table, work: Work) -> BuiltInLaw: ...
 
 @final
-class Logistic:
+class Glm:
     def __new__(
         cls,
         design: FloatArray,
@@ -147,7 +147,7 @@ class Logistic:
         tolerance: float,
         sizes: list[int],
         work: Work,
-    ) -> Logistic: ...
+    ) -> Glm: ...
     def extremes(self) -> tuple[float, float]: ...
     def coefficients(self) -> FloatArray: ...
     def shares(self, budget: TimeBudget, seed: int, work: Work) -> _Shared: ...

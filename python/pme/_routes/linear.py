@@ -8,13 +8,13 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
+from pme._estimators.glm.design import Design, require_two_values
+from pme._estimators.glm.intervals import with_intervals
+from pme._estimators.glm.regression import NO_JOHNSON, UNAVAILABLE, GlmEstimator
 from pme._estimators.linear.measures import RANGES
 from pme._estimators.linear.regression import LinearEstimator, Regression
 from pme._estimators.linear.sample import Sample, sample_variances
 from pme._estimators.linear.shares import explain_blocks
-from pme._estimators.logistic.design import Design, require_two_values
-from pme._estimators.logistic.intervals import with_intervals
-from pme._estimators.logistic.regression import NO_JOHNSON, UNAVAILABLE, LogisticEstimator
 from pme._games.coalitions import Coalitions, check_coalitions
 from pme._games.shares import (
     Shares,
@@ -148,7 +148,7 @@ def from_linear(
         if logistic:
             titles = tuple(compress(output_titles(table.outputs), varying))
             design, outcomes = Design.of(sample, players), (narrowed.Y.min(axis=0) < narrowed.Y).T
-            fitter = LogisticEstimator(sample, design, outcomes, titles, players, coalitions, seed)
+            fitter = GlmEstimator(sample, design, outcomes, titles, players, coalitions, seed)
             shares, unavailable = _logistic(fitter, confidence, work, notes)
         else:
             if not ranks:
@@ -195,7 +195,7 @@ def _gaussian(
 
 
 def _logistic(
-    estimator: LogisticEstimator, confidence: float | None, work: Work, notes: Notes
+    estimator: GlmEstimator, confidence: float | None, work: Work, notes: Notes
 ) -> tuple[list[Shares], dict[str, str]]:
     """Return the measures of a logistic regression, and why any are missing."""
     with work.stage("coalitions"):

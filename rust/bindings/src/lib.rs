@@ -7,10 +7,10 @@ mod calibration;
 mod convert;
 mod elliptical;
 mod fused;
+mod glm;
 mod law;
 mod learner;
 mod linear;
-mod logistic;
 mod plugins;
 mod sampled;
 mod shares;
@@ -34,7 +34,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     law::register(module)?;
     learner::register(module)?;
     linear::register(module)?;
-    logistic::register(module)?;
+    glm::register(module)?;
     sampled::register(module)?;
     table::register(module)
 }

@@ -8,8 +8,8 @@ use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
 
 use super::forest::{ForestGame, Ranks, Selection};
+use super::glm::{self, Glm, GlmGame};
 use super::linear::{Correlations, LinearGame, Model};
-use super::logistic::{self, Logistic, LogisticGame};
 use super::neighbors::{NeighborGame, Rows};
 use super::{Purpose, TimeBudget, ValueFunction, superset};
 use crate::data::{Matrix, standardized};
@@ -87,7 +87,7 @@ fn a_logistic_model_keeps_the_contract() {
     let weights =
         Vec::from_iter(y.iter().flat_map(|y| [-0.2, 0.2].map(|by| 1.0 / (1.0 + (by * y).exp()))));
     let gram = gram(design.view());
-    let sample = logistic::Sample {
+    let sample = glm::Sample {
         design: design.values(),
         outcomes: &outcomes,
         weights: &weights,
@@ -95,8 +95,8 @@ fn a_logistic_model_keeps_the_contract() {
         tolerance: 1e-10,
         sizes: &[1; 4],
     };
-    let fits = &Logistic::new(sample, &Run::new(1)).unwrap();
-    check(&mut LogisticGame { fits, budget: TimeBudget::default() }, 0.03);
+    let fits = &Glm::new(sample, &Run::new(1)).unwrap();
+    check(&mut GlmGame { fits, budget: TimeBudget::default() }, 0.03);
 }
 
 #[test]

@@ -4,9 +4,9 @@
 mod contract;
 pub(crate) mod forest;
 mod function;
+pub mod glm;
 pub(crate) mod joined;
 pub mod linear;
-pub mod logistic;
 mod membership;
 pub mod neighbors;
 pub mod scored;

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pme import _core
+from pme._estimators.glm.design import CONSTANT, CONTROLS, Design
+from pme._estimators.glm.separation import separating
 from pme._estimators.linear.fit import Fit
 from pme._estimators.linear.measures import NEED_FULL_RANK, johnson_weights
 from pme._estimators.linear.regression import with_aliases
 from pme._estimators.linear.sample import Sample
-from pme._estimators.logistic.design import CONSTANT, CONTROLS, Design
-from pme._estimators.logistic.separation import separating
 from pme._games.coalitions import Coalitions, TimeBudget
 from pme._games.shares import Shares, fill_constant, from_core
 from pme._support.notes import Notes
@@ -42,7 +42,7 @@ NO_JOHNSON = (
 
 
 @dataclass(frozen=True)
-class LogisticEstimator:
+class GlmEstimator:
     """A logistic regression on a sample, which can be repeated on resamples of its rows.
 
     ``outcomes`` is ``(outputs, rows)``, and ``titles`` is what messages call the outputs.
@@ -156,11 +156,9 @@ class LogisticEstimator:
         return ", ".join(names + ["the controls"] * (CONTROLS in owners))
 
 
-def _fitted(design: Design, outcomes: BoolArray, weights: FloatArray, work: Work) -> _core.Logistic:
+def _fitted(design: Design, outcomes: BoolArray, weights: FloatArray, work: Work) -> _core.Glm:
     own = np.ascontiguousarray(outcomes)
-    return _core.Logistic(
-        design.values, own, weights, design.gram, _core.SINGULAR, design.sizes, work
-    )
+    return _core.Glm(design.values, own, weights, design.gram, _core.SINGULAR, design.sizes, work)
 
 
 def _with_johnson(shares: Shares, weights: FloatArray) -> Shares:

@@ -1,6 +1,6 @@
 //! The total-index game of McFadden's R²: the deviance without a coalition, less the least one.
 
-use super::Logistic;
+use super::Glm;
 use crate::allocation::{Shares, share_out};
 use crate::notes::{Note, Notes};
 use crate::value::{Plan, Purpose, TimeBudget, Timed, ValueFunction};
@@ -12,10 +12,10 @@ const ROUNDING: f64 = 1e-12;
 const LATTICE_PASSES: f64 = 2.5;
 const CHAIN_PASSES: f64 = 4.0;
 
-impl Logistic {
+impl Glm {
     /// The shares of McFadden's R², and what to know of them.
     pub fn shares(&self, budget: TimeBudget, seed: u64, run: &Run) -> Result<(Shares, Vec<Note>)> {
-        let (mut game, mut notes) = (LogisticGame { fits: self, budget }, Notes::default());
+        let (mut game, mut notes) = (GlmGame { fits: self, budget }, Notes::default());
         let wanted = budget.coalitions.standard_error();
         Ok((share_out(&mut game, wanted, seed, &mut notes, run)?, notes.0))
     }
@@ -35,12 +35,12 @@ impl Logistic {
     }
 }
 
-pub(crate) struct LogisticGame<'a> {
-    pub fits: &'a Logistic,
+pub(crate) struct GlmGame<'a> {
+    pub fits: &'a Glm,
     pub budget: TimeBudget,
 }
 
-impl ValueFunction for LogisticGame<'_> {
+impl ValueFunction for GlmGame<'_> {
     fn players(&self) -> usize {
         self.fits.owned.len()
     }

@@ -1,6 +1,6 @@
 """Bootstrap intervals of a logistic regression, with a count of the separated resamples."""
 
-from pme._estimators.logistic.regression import LogisticEstimator
+from pme._estimators.glm.regression import GlmEstimator
 from pme._games.shares import Shares
 from pme._intervals.bootstrap import bootstrap, by_percentiles
 from pme._support.notes import Notes
@@ -9,7 +9,7 @@ from pme._support.work import Work
 
 def with_intervals(
     outputs: list[Shares],
-    estimator: LogisticEstimator,
+    estimator: GlmEstimator,
     level: float,
     work: Work,
     notes: Notes,

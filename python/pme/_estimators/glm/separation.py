@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pme._estimators.logistic.design import Design
+from pme._estimators.glm.design import Design
 from pme._support.types import BoolArray, FloatArray
 
 #: A row is predicted without fail if its margin is above the first of these, and its share of the

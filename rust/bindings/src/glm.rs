@@ -1,7 +1,7 @@
 //! The deviances of logistic regressions.
 
 use numpy::{PyArray1, PyReadonlyArray1};
-use pme_core::value::{TimeBudget, logistic};
+use pme_core::value::{TimeBudget, glm};
 use pyo3::prelude::*;
 
 use crate::convert::{Floats, Matrix, row_major};
@@ -14,10 +14,10 @@ const PASSES: f64 = 50.0;
 const NANOSECONDS: f64 = 0.2;
 
 #[pyclass(frozen, module = "pme._core")]
-struct Logistic(logistic::Logistic);
+struct Glm(glm::Glm);
 
 #[pymethods]
-impl Logistic {
+impl Glm {
     #[new]
     fn new(
         design: Matrix<'_>,
@@ -28,7 +28,7 @@ impl Logistic {
         sizes: Vec<usize>,
         work: Work,
     ) -> PyResult<Self> {
-        let sample = logistic::Sample {
+        let sample = glm::Sample {
             design: row_major(&design)?,
             outcomes: row_major(&outcomes)?,
             weights: row_major(&weights)?,
@@ -37,7 +37,7 @@ impl Logistic {
             sizes: &sizes,
         };
         let cost = PASSES * NANOSECONDS * sample.outcomes.len() as f64 * sample.gram.len() as f64;
-        work.run_expecting(design.py(), cost, |run| logistic::Logistic::new(sample, run)).map(Self)
+        work.run_expecting(design.py(), cost, |run| glm::Glm::new(sample, run)).map(Self)
     }
 
     fn extremes(&self) -> (f64, f64) {
@@ -60,5 +60,5 @@ impl Logistic {
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_class::<Logistic>()
+    module.add_class::<Glm>()
 }

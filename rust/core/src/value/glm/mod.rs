@@ -10,7 +10,7 @@ use std::f64::consts::LN_2;
 use std::ops::Range;
 
 #[cfg(test)]
-pub(crate) use game::LogisticGame;
+pub(crate) use game::GlmGame;
 use likelihood::Rows;
 use newton::{Fit, Newton, Problem};
 
@@ -49,7 +49,7 @@ pub struct Sample<'a> {
 }
 
 /// The fits of one outcome. Deviances are shares of that of the constant alone.
-pub struct Logistic {
+pub struct Glm {
     problem: Problem,
     rows: usize,
     gram: Vec<f64>,
@@ -60,7 +60,7 @@ pub struct Logistic {
     full: Fit,
 }
 
-impl Logistic {
+impl Glm {
     /// Checks the sample, and fits it without any player and with all.
     pub fn new(sample: Sample<'_>, run: &Run) -> Result<Self> {
         let Sample { design, outcomes, weights, gram, tolerance, sizes } = sample;
