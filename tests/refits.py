@@ -33,6 +33,16 @@ def logistic(design, y, weights):
     return loss, margins * signs
 
 
+def poisson(design, y, weights):
+    """Return half the least deviance, and the linear predictor, by statsmodels."""
+    import statsmodels.api as sm
+
+    basis, values, _ = np.linalg.svd(design, full_matrices=False)
+    basis = basis[:, values > 1e-9 * values[0]]
+    fit = sm.GLM(y, basis, sm.families.Poisson(), var_weights=weights).fit(tol=1e-12, maxiter=300)
+    return fit.deviance / 2, basis @ fit.params
+
+
 def refitted(fit, players, controls, y, weights=None):
     """Return the total-index game and the controls' R², given each one's block of columns."""
     weights = np.ones(len(y)) if weights is None else weights

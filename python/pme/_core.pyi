@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from pme._estimators.analysis import Question
 from pme._estimators.direct import Neighbors, ProjectedForest
+from pme._estimators.glm.design import Design
 from pme._games.coalitions import TimeBudget
 from pme._input.table import Table
 from pme._support.types import BoolArray, FloatArray, IntArray
@@ -140,12 +141,11 @@ class BuiltInLaw:
 class Glm:
     def __new__(
         cls,
-        design: FloatArray,
-        outcomes: BoolArray,
+        design: Design,
+        poisson: bool,
+        outcomes: FloatArray,
         weights: FloatArray,
-        gram: FloatArray,
         tolerance: float,
-        sizes: list[int],
         work: Work,
     ) -> Glm: ...
     def extremes(self) -> tuple[float, float]: ...

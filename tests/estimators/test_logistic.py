@@ -183,7 +183,7 @@ def test_what_has_no_meaning_says_so_also_when_loaded(tmp_path):
         ({"a": Y, "b": X[:, 0]}, {}, "column 'b' of y must have two values"),
         (0 * Y, {}, "the output must vary"),
         (Y, {"ranks": True}, "ranks must be False to go with family"),
-        (Y, {"family": "poisson"}, "family must be .*'poisson'"),
+        (Y, {"family": "gamma"}, "family must be .*'gamma'"),
     ],
 )
 def test_refusals(y, options, message):

@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import special
 
 import pme
 from helpers import normals
@@ -68,10 +69,48 @@ def test_resamples_may_lack_levels():
         assert low[1] < high[1] < 1.3 * getattr(result, measure)[1]
 
 
-def test_memory_follows_the_rows_and_not_the_levels():
+def outcome(y, family):
+    if family == "poisson":
+        return np.random.default_rng(2).poisson(np.exp(y / 4))
+    return y > 0 if family == "logistic" else y
+
+
+@pytest.mark.filterwarnings("ignore::pme.PmeWarning")
+@pytest.mark.parametrize("family", ["logistic", "poisson"])
+@pytest.mark.parametrize("controls", [[], ["X1"], ["large"]], ids=str)
+@pytest.mark.parametrize("nested", [False, True])
+def test_newton_steps_absorb_the_levels(family, controls, nested):
+    X, Y = table(rows=900, levels=60)
+    X[:, 2] = X[:, 3] % 3 if nested else X[:, 2]
+    y, weights = outcome(Y[:, 0], family), np.random.default_rng(1).random(len(X)) + 0.1
+    options = {"names": ["X1", "X2", "small", "large"], "categorical": [2, 3], "weights": weights}
+    result = pme.from_linear(X, y, family=family, controls=controls or None, **options)
+    wide, groups = spelt_out(X, 1)
+    held = [at for name in controls for at in groups.pop(name, [name])] or None
+    plain = pme.from_linear(wide, y, family=family, groups=groups, controls=held, weights=weights)
+    assert_allclose(result.game.values, plain.game.values, atol=1e-9)
+    for words in ("collinear", "without fail"):
+        own, expected = ([n for n in each.notes if words in n] for each in (result, plain))
+        assert own == expected or (nested and len(own) == len(expected))
+
+
+@pytest.mark.filterwarnings("ignore::pme.PmeWarning")
+@pytest.mark.usefixtures("few_resamples")
+def test_an_absorbed_category_may_be_the_only_input():
+    X, Y = table(rows=900, levels=60)
+    y, codes = outcome(Y[:, 0], "poisson"), X[:, 3].astype(int)
+    result = pme.from_linear(X[:, 3], y, family="poisson", categorical=0, confidence=0.9)
+    means = (np.bincount(codes, y) / np.bincount(codes))[codes]
+    left, null = (special.kl_div(y, each).sum() for each in (means, y.mean()))
+    assert result.r2 == pytest.approx(1 - left / null, abs=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::pme.PmeWarning")
+@pytest.mark.parametrize("family", ["gaussian", "logistic"])
+def test_memory_follows_the_rows_and_not_the_levels(family):
     X, Y = table(rows=20_000, levels=5000)
     tracemalloc.start()
-    pme.from_linear(X, Y, categorical=[2, 3])
+    pme.from_linear(X, outcome(Y, family), categorical=[2, 3], family=family)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 40 * X.nbytes

@@ -78,7 +78,11 @@ def _parser() -> argparse.ArgumentParser:
         "--noisy", action="store_true", default=None, help="neighbors: leave the output's noise out"
     )
     add("--ranks", action="store_true", default=None, help="linear: regress ranks on ranks")
-    add("--family", choices=("gaussian", "logistic"), help="linear: logistic for two values")
+    add(
+        "--family",
+        choices=("gaussian", "logistic", "poisson"),
+        help="linear: logistic for two values, and poisson for counts",
+    )
     add("--controls", action="append", metavar="NAMES", help="linear: in every fit, with no share")
     add("--above", type=float, metavar="Y", help="share out the event that the output is above Y")
     add("--below", type=float, metavar="Y", help="share out the event that the output is below Y")

@@ -46,8 +46,8 @@ class Result:
 
     An index is a ``(players,)`` array, or ``(outputs, players)`` for several outputs. A single
     figure such as `explained` is then an ``(outputs,)`` array. Shares are fractions of Var(Y), or
-    of a logistic regression's null deviance. A member that the method cannot give raises
-    `AttributeError`, naming a method that can.
+    of the null deviance of a logistic or Poisson regression. A member that the method cannot give
+    raises `AttributeError`, naming a method that can.
 
     Examples
     --------
@@ -172,7 +172,7 @@ class Result:
 
     @property
     def r2(self) -> Any:
-        """The R² of the whole regression, with any `controls`. A logistic one has McFadden's."""
+        """The R² of the whole regression, with any `controls`. Other families have the deviance R²."""
         return self._diagnostic("r2")
 
     @property

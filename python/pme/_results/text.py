@@ -76,7 +76,8 @@ def summary(shares: Shares, study: Study) -> list[str]:
     titles = {"explained": "explained", "q2": f"{study.predictor} Q²", "probability": "probability"}
     known = [name for name in titles if name in shares.diagnostics]
     lines = [", ".join(f"{titles[name]} {shares.diagnostics[name]:.4g}" for name in known)]
-    r2 = "McFadden's R²" if study.quantity == "deviance" else "R²"
+    r2 = "deviance R²" if study.quantity == "deviance" else "R²"
+    r2 = "McFadden's R²" if study.method.startswith("logistic") else r2
     if study.controls:
         figures = shares.diagnostics
         lines[0] += f", by the controls {figures['controlled']:.4g}, {r2} {figures['r2']:.4g}"

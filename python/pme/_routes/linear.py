@@ -1,4 +1,4 @@
-"""The measures of a linear or logistic regression on a sample."""
+"""The measures of a linear, logistic or Poisson regression on a sample."""
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from pme._estimators.glm.design import Design, require_two_values
+from pme._estimators.glm.design import Design
+from pme._estimators.glm.family import METHODS, check_outputs, outcomes
 from pme._estimators.glm.intervals import with_intervals
 from pme._estimators.glm.regression import NO_JOHNSON, UNAVAILABLE, GlmEstimator
 from pme._estimators.linear.measures import RANGES
@@ -40,7 +41,7 @@ def from_linear(
     X: Any,
     y: Any,
     *,
-    family: Literal["gaussian", "logistic"] = "gaussian",
+    family: Literal["gaussian", "logistic", "poisson"] = "gaussian",
     controls: Sequence[Column] | Column | None = None,
     weights: ArrayLike | str | None = None,
     clusters: ArrayLike | str | None = None,
@@ -56,7 +57,7 @@ def from_linear(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Result:
-    """Share the R² of a linear or logistic regression with an intercept among its inputs.
+    """Share the R² of a linear, logistic or Poisson regression, with an intercept, among its inputs.
 
     LMG and PMVD are the Shapley and proportional values of the game T(A) = R²(D) − R²(D∖A). The
     result also has ``johnson``, ``src``, ``pcc``, ``spcc``, ``vif`` and ``r2``. Collinear inputs
@@ -67,10 +68,11 @@ def from_linear(
     ----------
     X, y
         As in `from_data`. The indicators of a category are one player.
-    family : {"gaussian", "logistic"}, default "gaussian"
-        Least squares, or a logistic regression of outputs with two values. That shares McFadden's
-        R², 1 − deviance / null deviance, with a fit in O(rows × inputs²) time for each coalition;
-        18 players of 2000 rows are exact. It has no ``src``, ``pcc``, ``spcc``, ``vif`` or
+    family : {"gaussian", "logistic", "poisson"}, default "gaussian"
+        Least squares; a logistic regression of outputs with two values; or a Poisson regression of
+        counts, or of rates with their exposures as ``weights``. The last two share
+        1 − deviance / null deviance, with a fit in O(rows × inputs²) time for each coalition;
+        18 players of 2000 rows are exact. They have no ``src``, ``pcc``, ``spcc``, ``vif`` or
         ``variance``.
     controls : list of str or int, optional
         Columns C that are in every subset and get no share, by name or by position among the
@@ -115,9 +117,9 @@ def from_linear(
     """
     confidence, notes = checks.confidence(confidence), Notes()
     coalitions, seed = check_coalitions(coalitions), checks.seed(rng, default=0)
-    logistic = checks.choice("family", family, ("gaussian", "logistic")) == "logistic"
-    if (ranks := checks.flag("ranks", ranks)) and logistic:
-        raise checks.invalid("ranks", 'be False to go with family="logistic"', ranks)
+    least_squares = checks.choice("family", family, ("gaussian", *METHODS)) == "gaussian"
+    if (ranks := checks.flag("ranks", ranks)) and not least_squares:
+        raise checks.invalid("ranks", f'be False to go with family="{family}"', ranks)
     with Work(threads, executor, progress) as work:
         table = read_table(
             X,
@@ -135,8 +137,8 @@ def from_linear(
         if table.counts is None:  # Counts are rows, however unequal.
             flag_heavy_weights(table, notes)
         roles = assign_roles(table.players, table.columns, controls)
-        if logistic:
-            require_two_values(table)
+        if family != "gaussian":
+            check_outputs(table, family)
         varying = varying_outputs(table.Y, table.outputs, notes)
         narrowed = replace(table, Y=table.Y[:, varying], players=roles.owners)
         narrowed, active = narrowed.without_constants()
@@ -145,11 +147,11 @@ def from_linear(
         active, controlled = roles.varying(active)
         players = tuple(compress(roles.players, active))
         sample = Sample(narrowed, ranks=ranks, controlled=controlled)
-        if logistic:
+        if family != "gaussian":
             titles = tuple(compress(output_titles(table.outputs), varying))
-            design, outcomes = Design.of(sample, players), (narrowed.Y.min(axis=0) < narrowed.Y).T
-            fitter = GlmEstimator(sample, design, outcomes, titles, players, coalitions, seed)
-            shares, unavailable = _logistic(fitter, confidence, work, notes)
+            design, Y = Design.of(sample, players), outcomes(narrowed.Y, family)
+            fitter = GlmEstimator(sample, design, family, Y, titles, players, coalitions, seed)
+            shares, unavailable = _glm(fitter, confidence, work, notes)
         else:
             if not ranks:
                 flag_wild_runs(table, notes, table.counts)
@@ -157,19 +159,19 @@ def from_linear(
             shares, unavailable = _gaussian(estimator, confidence, work, notes)
     if ranks:
         unavailable["variance"] = "the shares are of the output's ranks; pass ranks=False"
-    elif not logistic:
+    elif least_squares:
         variance = sample_variances(narrowed.Y, sample.weights, sample.counts)
         shares = add_diagnostics(shares, {"variance": variance})
     study = Study(
         names=roles.players,
         outputs=table.outputs,
-        method="logistic regression" if logistic else "linear regression" + " on ranks" * ranks,
+        method=METHODS.get(family, "linear regression" + " on ranks" * ranks),
         runs=len(table),
         confidence=confidence,
         notes=tuple(notes),
         unavailable=unavailable,
         controls=roles.controls,
-        quantity="deviance" if logistic else "variance",
+        quantity="variance" if least_squares else "deviance",
     )
     shares = shares if roles.controls else without_diagnostic(shares, "controlled")
     return Result(
@@ -194,10 +196,10 @@ def _gaussian(
     return shares, regression.unavailable(players) | explain_blocks(shares, estimator.coalitions)
 
 
-def _logistic(
+def _glm(
     estimator: GlmEstimator, confidence: float | None, work: Work, notes: Notes
 ) -> tuple[list[Shares], dict[str, str]]:
-    """Return the measures of a logistic regression, and why any are missing."""
+    """Return the measures of a generalised linear model, and why any are missing."""
     with work.stage("coalitions"):
         shares = estimator.shares(work, notes)
     if confidence is not None:

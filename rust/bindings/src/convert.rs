@@ -70,3 +70,8 @@ pub fn exception(error: Error) -> PyErr {
         _ => PyRuntimeError::new_err(error.to_string()),
     }
 }
+
+/// Codes or places, which NumPy holds as signed numbers.
+pub fn unsigned(codes: &numpy::PyReadonlyArray1<'_, isize>) -> Vec<usize> {
+    codes.as_array().iter().map(|&code| code as usize).collect()
+}

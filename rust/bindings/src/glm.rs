@@ -1,10 +1,10 @@
-//! The deviances of logistic regressions.
+//! The deviances of logistic and Poisson regressions.
 
 use numpy::{PyArray1, PyReadonlyArray1};
 use pme_core::value::{TimeBudget, glm};
 use pyo3::prelude::*;
 
-use crate::convert::{Floats, Matrix, row_major};
+use crate::convert::{Floats, Matrix, row_major, unsigned};
 use crate::shares::{Budget, Shared, shared};
 use crate::supervise::Work;
 
@@ -13,6 +13,22 @@ use crate::supervise::Work;
 const PASSES: f64 = 50.0;
 const NANOSECONDS: f64 = 0.2;
 
+/// The fields of Python's `Design`.
+#[derive(FromPyObject)]
+struct Design<'py> {
+    values: Matrix<'py>,
+    gram: Matrix<'py>,
+    sizes: Vec<usize>,
+    absorbed: Option<Absorbed<'py>>,
+    within: Matrix<'py>,
+}
+
+#[derive(FromPyObject)]
+struct Absorbed<'py> {
+    codes: PyReadonlyArray1<'py, isize>,
+    place: usize,
+}
+
 #[pyclass(frozen, module = "pme._core")]
 struct Glm(glm::Glm);
 
@@ -20,24 +36,27 @@ struct Glm(glm::Glm);
 impl Glm {
     #[new]
     fn new(
-        design: Matrix<'_>,
-        outcomes: PyReadonlyArray1<'_, bool>,
+        design: Design<'_>,
+        poisson: bool,
+        outcomes: Floats<'_>,
         weights: Floats<'_>,
-        gram: Matrix<'_>,
         tolerance: f64,
-        sizes: Vec<usize>,
         work: Work,
     ) -> PyResult<Self> {
+        let (absorbed, gram) = (design.absorbed.as_ref(), row_major(&design.within)?);
+        let codes = absorbed.map_or(vec![], |own| unsigned(&own.codes));
         let sample = glm::Sample {
-            design: row_major(&design)?,
+            design: row_major(&design.values)?,
+            absorbed: absorbed.map(|own| glm::Absorbed { codes: &codes, owner: own.place, gram }),
+            family: if poisson { glm::Family::Poisson } else { glm::Family::Logistic },
             outcomes: row_major(&outcomes)?,
             weights: row_major(&weights)?,
-            gram: row_major(&gram)?,
+            gram: row_major(&design.gram)?,
             tolerance,
-            sizes: &sizes,
+            sizes: &design.sizes,
         };
         let cost = PASSES * NANOSECONDS * sample.outcomes.len() as f64 * sample.gram.len() as f64;
-        work.run_expecting(design.py(), cost, |run| glm::Glm::new(sample, run)).map(Self)
+        work.run_expecting(design.values.py(), cost, |run| glm::Glm::new(sample, run)).map(Self)
     }
 
     fn extremes(&self) -> (f64, f64) {

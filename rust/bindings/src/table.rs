@@ -5,7 +5,7 @@ use pme_core::data;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::convert::{Floats, Matrix, exception, owned};
+use crate::convert::{Floats, Matrix, exception, owned, unsigned};
 use crate::supervise::Work;
 
 type Codes<'py> = PyReadonlyArray1<'py, isize>;
@@ -29,10 +29,6 @@ pub struct Table<'py> {
 #[derive(FromPyObject)]
 struct Players<'py> {
     owners: Codes<'py>,
-}
-
-fn unsigned(codes: &Codes<'_>) -> Vec<usize> {
-    codes.as_array().iter().map(|&code| code as usize).collect()
 }
 
 impl<'py> Table<'py> {

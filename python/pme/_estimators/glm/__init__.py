@@ -1,1 +1,1 @@
-"""Logistic regressions, and the game of McFadden's R²."""
+"""Logistic and Poisson regressions, and the game of their deviance."""

@@ -1,14 +1,12 @@
-"""The variables and outcomes of a logistic regression."""
+"""The variables of a generalised linear model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from pme._core import SINGULAR
 from pme._estimators.linear.sample import Sample
-from pme._input.outputs import output_titles
-from pme._input.table import Table
 from pme._support import checks
 from pme._support.scaling import to_unit_size
 from pme._support.types import BoolArray, FloatArray, IntArray
@@ -21,17 +19,17 @@ _EXACT = 1e-12
 CONSTANT, CONTROLS = -2, -1
 
 
-def require_two_values(table: Table) -> None:
-    """Refuse an output with more than two values. Which one counts as 1 changes no share."""
-    for title, y in zip(output_titles(table.outputs), table.Y.T, strict=True):
-        if ((y != y.min()) & (y != y.max())).any():
-            values = np.unique(y)
-            listed = ", ".join(f"{value:.15g}" for value in values[:4]) + ", ..." * (
-                len(values) > 4
-            )
-            raise ValueError(
-                f'{title} must have two values for family="logistic"; got {len(values):,}: {listed}'
-            )
+@dataclass(frozen=True)
+class Absorbed:
+    """A category of many levels, which has no variables: each row's level, and its owner."""
+
+    codes: IntArray
+    owner: int
+
+    @property
+    def place(self) -> int:
+        """That of its owner among the design's sizes."""
+        return self.owner - CONTROLS
 
 
 @dataclass(frozen=True)
@@ -40,6 +38,7 @@ class Design:
 
     values: FloatArray
     owners: IntArray
+    absorbed: Absorbed | None = None
 
     @classmethod
     def of(cls, sample: Sample, names: tuple[str, ...]) -> "Design":
@@ -47,7 +46,7 @@ class Design:
 
         Unlike a mean and a variance, those leave the other rows their digits beside a wild one.
         """
-        variables, owners = sample.variables()
+        variables, owners, large = sample.variables()
         owners = np.where(owners < len(names), owners, CONTROLS)
         order = np.argsort(owners, kind="stable")
         values = np.ones((len(variables), len(order) + 1))
@@ -60,14 +59,20 @@ class Design:
                 name = repr(names[owners[source]]) if owners[source] >= 0 else "a control"
                 rule = f"lie within {_WILDEST:g} typical deviations of its median"
                 wild = float(variables[np.abs(column).argmax(), source])
-                raise checks.invalid(f"{name} in X", f"{rule}, for a logistic fit", wild)
+                raise checks.invalid(f"{name} in X", f"{rule}, for Newton's method", wild)
             values[:, at] = column / typical
-        return cls(values, np.r_[CONSTANT, owners[order]])._exactly_collinear()
+        design = cls(values, np.r_[CONSTANT, owners[order]])._exactly_collinear()
+        if large is None:
+            return design
+        codes, owner = large
+        return replace(design, absorbed=Absorbed(codes, owner if owner < len(names) else CONTROLS))
 
     @property
     def sizes(self) -> list[int]:
         """How many variables are in every fit, and then how many each player owns."""
-        return [int(size) for size in np.bincount(np.maximum(self.owners, CONTROLS) - CONTROLS)]
+        places = np.maximum(self.owners, CONTROLS) - CONTROLS
+        least = self.absorbed.place + 1 if self.absorbed else 0
+        return [int(size) for size in np.bincount(places, minlength=least)]
 
     @cached_property
     def _products(self) -> tuple[FloatArray, FloatArray]:
@@ -82,9 +87,20 @@ class Design:
         return self._products[0]
 
     @cached_property
+    def within(self) -> FloatArray:
+        """What is left of `gram` within the levels of any absorbed category."""
+        if self.absorbed is None:
+            return self.gram
+        lengths = np.linalg.norm(self.values, axis=1, keepdims=True)
+        sums = [np.bincount(self.absorbed.codes, each) for each in (self.values / lengths**2).T]
+        rows = self.values - (np.array(sums) / sums[0]).T[self.absorbed.codes]
+        rows /= lengths * self._products[1]
+        return np.asarray(rows.T @ rows)
+
+    @cached_property
     def null_space(self) -> FloatArray:
-        """An orthonormal basis of the null space of `gram`, ``(variables, dimensions)``."""
-        values, vectors = np.linalg.eigh(self.gram)
+        """An orthonormal basis of the null space of `within`, ``(variables, dimensions)``."""
+        values, vectors = np.linalg.eigh(self.within)
         return np.asarray(vectors[:, values <= SINGULAR])
 
     @property
@@ -92,9 +108,34 @@ class Design:
         """Which variables are linear functions of the others."""
         return np.asarray((self.null_space**2).sum(axis=1) > 1e-8)
 
+    @property
+    def collinear_owners(self) -> set[int]:
+        """The owners of those, and that of the absorbed category if it determines any."""
+        owners = {*self.owners[self.collinear].tolist()} - {CONSTANT}
+        if owners and self.absorbed:
+            plain = replace(self, absorbed=None).null_space
+            if self.null_space.shape[1] > plain.shape[1] + 1:  # It always determines the constant.
+                owners.add(self.absorbed.owner)
+        return owners
+
+    @property
+    def levels(self) -> int:
+        """The number of absorbed levels."""
+        return int(self.absorbed.codes.max(initial=-1)) + 1 if self.absorbed else 0
+
     def take(self, rows: BoolArray) -> "Design":
-        """Return the design of some rows."""
-        return self if rows.all() else Design(self.values[rows], self.owners)
+        """Return the design of some rows. Levels that they lack are left out."""
+        if rows.all():
+            return self
+        if absorbed := self.absorbed:
+            codes = np.unique(absorbed.codes[rows], return_inverse=True)[1]
+            absorbed = replace(absorbed, codes=codes)
+        return Design(self.values[rows], self.owners, absorbed)
+
+    def predictor(self, coefficients: FloatArray) -> FloatArray:
+        """Return the linear predictor. The effects of any levels follow the coefficients."""
+        slopes, effects = np.split(coefficients, [len(self.owners)])
+        return self.values @ slopes + (effects[self.absorbed.codes] if self.absorbed else 0)
 
     def _exactly_collinear(self) -> "Design":
         """Make near copies exact ones, or their tiny difference would decide their PMVD."""

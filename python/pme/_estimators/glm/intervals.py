@@ -1,4 +1,4 @@
-"""Bootstrap intervals of a logistic regression, with a count of the separated resamples."""
+"""Bootstrap intervals of a generalised linear model, with a count of the separated resamples."""
 
 from pme._estimators.glm.regression import GlmEstimator
 from pme._games.shares import Shares

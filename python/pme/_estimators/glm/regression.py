@@ -1,11 +1,12 @@
-"""All the measures of a logistic regression."""
+"""All the measures of a logistic or a Poisson regression."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pme import _core
-from pme._estimators.glm.design import CONSTANT, CONTROLS, Design
+from pme._estimators.glm.design import CONTROLS, Design
+from pme._estimators.glm.family import Family, margins
 from pme._estimators.glm.separation import separating
 from pme._estimators.linear.fit import Fit
 from pme._estimators.linear.measures import NEED_FULL_RANK, johnson_weights
@@ -14,7 +15,7 @@ from pme._estimators.linear.sample import Sample
 from pme._games.coalitions import Coalitions, TimeBudget
 from pme._games.shares import Shares, fill_constant, from_core
 from pme._support.notes import Notes
-from pme._support.types import BoolArray, FloatArray, IntArray
+from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
 
 #: Each deviance is right to 1e-13 of the null one, so one below this is 0.
@@ -22,35 +23,37 @@ ROUNDING = 1e-12
 _ELSEWHERE = (
     "lmg, pmvd and johnson are defined, and total_order is the R² that each input adds last"
 )
-#: What a logistic regression cannot give, and why.
+#: What these regressions cannot give, and why.
 UNAVAILABLE = {
     **dict.fromkeys(
         NEED_FULL_RANK,
-        f"it rests on least-squares residuals, which a logistic regression has not; {_ELSEWHERE}",
+        f"it rests on least-squares residuals, which this family has not; {_ELSEWHERE}",
     ),
-    "src": f"the log odds have no observed variance to standardise a coefficient by; {_ELSEWHERE}",
+    "src": "the log odds, or the log of the mean, have no observed variance to standardise a "
+    f"coefficient by; {_ELSEWHERE}",
     "vif": "it is the inflation of a least-squares variance; for the collinearity of the inputs, "
     'pass family="gaussian"',
-    "variance": "the shares of a logistic regression are of its null deviance, so they have no "
+    "variance": "the shares of this family are of the null deviance, so they have no "
     "units, and outputs cannot be aggregated",
 }
 #: Why a result may lack Johnson's weights.
 NO_JOHNSON = (
     "it needs the coefficients, which are not determined where the inputs separate an output's "
-    "two values; lmg and pmvd are defined"
+    "two values, or its zeros; lmg and pmvd are defined"
 )
 
 
 @dataclass(frozen=True)
 class GlmEstimator:
-    """A logistic regression on a sample, which can be repeated on resamples of its rows.
+    """A regression on a sample, which can be repeated on resamples of its rows.
 
     ``outcomes`` is ``(outputs, rows)``, and ``titles`` is what messages call the outputs.
     """
 
     sample: Sample
     design: Design
-    outcomes: BoolArray
+    family: Family
+    outcomes: FloatArray
     titles: tuple[str, ...]
     names: tuple[str, ...]
     coalitions: Coalitions
@@ -68,9 +71,9 @@ class GlmEstimator:
 
     def shares(self, work: Work, notes: Notes) -> list[Shares]:
         """Return each output's measures."""
-        if (self.design.owners[self.design.collinear] >= 0).any():
+        if max(collinear := self.design.collinear_owners, default=CONTROLS) >= 0:
             notes.add(
-                f"{self._listed(self.design.collinear)} are collinear: each fit leaves out the "
+                f"{self._listed(collinear)} are collinear: each fit leaves out the "
                 "columns that its others determine, and copies get equal shares"
             )
         return self._estimate(self._weights, self.seed, None, work, notes)
@@ -78,7 +81,7 @@ class GlmEstimator:
     def cost(self, work: Work) -> float:
         """Return the rough seconds of one exact estimate, or infinity for a sampled one."""
         fits, count = (
-            _fitted(self.design, self.outcomes[0], self._weights, work),
+            self._fitted(self.design, self.outcomes[0], self._weights, work),
             len(self.outcomes),
         )
         seconds = fits.lattice_seconds(TimeBudget(self.coalitions, count)) or np.inf
@@ -99,7 +102,7 @@ class GlmEstimator:
         """Return the measures. Johnson's are left out for all outputs if one is separated."""
         drawn = weights > 0
         design, outcomes = self.design.take(drawn), self.outcomes[:, drawn]
-        varying = np.asarray(outcomes.any(axis=1) & ~outcomes.all(axis=1))
+        varying = np.asarray(np.ptp(outcomes, axis=1) > 0)
         if not varying.any():
             zeros = dict.fromkeys(
                 ("pme", "shapley", "first_order", "total_order"), np.zeros(len(self.names))
@@ -113,13 +116,14 @@ class GlmEstimator:
         outputs, predictors, controlled, determined = [], [], [], bool(varying.all())
         for output in (places[at] for at in work.steps(len(places))):
             with work.part(0, 0):
-                fits = _fitted(design, outcomes[output], weights[drawn], work)
+                fits = self._fitted(design, outcomes[output], weights[drawn], work)
             base, least = fits.extremes()
-            predictors.append(self.design.values @ fits.coefficients())
+            predictors.append(np.zeros(self.rows))
+            predictors[-1][drawn] = predictor = design.predictor(fits.coefficients())
             controlled.append(1 - base if self.sample.controlled and 1 - base > ROUNDING else 0.0)
-            margins = np.where(outcomes[output], 1, -1) * predictors[-1][drawn]
-            causes = separating(design, margins, weights[drawn])
-            if least < ROUNDING or causes.any():
+            odds = margins(outcomes[output], predictor, self.family)
+            causes = separating(design, odds, weights[drawn])
+            if causes or (least < ROUNDING and self.family == "logistic"):
                 determined = False
                 notes.warn(self._separation(self.titles[output], base, least, causes))
             found, remarks = fits.shares(budget, seed, work)
@@ -131,8 +135,14 @@ class GlmEstimator:
             outputs = list(map(_with_johnson, outputs, johnson))
         return fill_constant(list(map(_with_r2, outputs, controlled)), varying)
 
-    def _separation(self, title: str, base: float, least: float, causes: BoolArray) -> str:
+    def _separation(self, title: str, base: float, least: float, causes: set[int]) -> str:
         limit = "lmg and pmvd share the limit of the deviance, and johnson is undefined"
+        if self.family == "poisson":
+            return (
+                f"{self._listed(causes)} can tell without fail that {title} is 0 in some rows, so "
+                f"some coefficients are infinite: {limit}. A rare level that has only zeros is the "
+                "usual cause"
+            )
         if base < ROUNDING:
             return (
                 f"the controls separate the two values of {title} completely, and leave the "
@@ -150,15 +160,13 @@ class GlmEstimator:
             "value of the output is the usual cause"
         )
 
-    def _listed(self, variables: BoolArray) -> str:
-        owners = sorted({*self.design.owners[variables].tolist()} - {CONSTANT})
-        names = [self.names[at] for at in owners if at != CONTROLS]
+    def _listed(self, owners: set[int]) -> str:
+        names = [self.names[at] for at in sorted(owners - {CONTROLS})]
         return ", ".join(names + ["the controls"] * (CONTROLS in owners))
 
-
-def _fitted(design: Design, outcomes: BoolArray, weights: FloatArray, work: Work) -> _core.Glm:
-    own = np.ascontiguousarray(outcomes)
-    return _core.Glm(design.values, own, weights, design.gram, _core.SINGULAR, design.sizes, work)
+    def _fitted(self, design: Design, y: FloatArray, weights: FloatArray, work: Work) -> _core.Glm:
+        poisson = self.family == "poisson"
+        return _core.Glm(design, poisson, np.ascontiguousarray(y), weights, _core.SINGULAR, work)
 
 
 def _with_johnson(shares: Shares, weights: FloatArray) -> Shares:

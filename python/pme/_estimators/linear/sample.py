@@ -19,6 +19,8 @@ _CACHED = 2**15
 #: The largest category is reduced if its levels outnumber all else this many times. Below that,
 #: Johnson's weights would need most of the levels back.
 _WORTH_REDUCING = 8
+#: Up to this many levels, Newton's method is as fast on indicators, which it takes in vectors.
+_WORTH_ABSORBING = 16
 
 
 class Sample:
@@ -54,14 +56,21 @@ class Sample:
         """Whether some row stands for several observations."""
         return self.counts is not None and bool(self.counts.max() > 1)
 
-    def variables(self) -> tuple[FloatArray, IntArray]:
-        """Return the ``(rows, variables)`` values that are not redundant, and their owners."""
+    def variables(self) -> tuple[FloatArray, IntArray, tuple[IntArray, int] | None]:
+        """Return the ``(rows, variables)`` values that are not redundant, and their owners.
+
+        A category of many levels is left out, and comes last, as its codes and its owner.
+        """
         columns = dict(zip(self._numbers.tolist(), self._X.T[:, :, None], strict=True))
+        absorbed = None
         for (at, codes), size in zip(self._codes.items(), self._sizes, strict=True):
+            if size > _WORTH_ABSORBING and at == next(reversed(self._codes)):
+                absorbed, size = (codes, int(self._owners[at])), 1
             columns[at] = codes[:, None] == np.arange(1, size)
         order = np.argsort(self._owners, kind="stable")
         owners = np.repeat(self._owners[order], [columns[at].shape[1] for at in order])
-        return np.concatenate([columns[at] for at in order], axis=1, dtype=np.float64), owners
+        values = np.concatenate([columns[at] for at in order], axis=1, dtype=np.float64)
+        return values, owners, absorbed
 
     def resampled(self, rows: IntArray, seed: int) -> FloatArray:
         """Return the weights with every row counted as often as it is listed.

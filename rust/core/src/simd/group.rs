@@ -71,7 +71,7 @@ pub(crate) const FAST: usize = 10;
 /// The degree at which [`exp_minus`] is accurate to rounding.
 pub(crate) const ACCURATE: usize = 12;
 
-/// exp(−x) for x from 0 to 700, without branches or calls, so that it vectorises.
+/// exp(−x) for x from −700 to 700, without branches or calls, so that it vectorises.
 ///
 /// It takes out a power of two, and sums the Taylor series of the rest up to an even `DEGREE`.
 #[inline(always)]

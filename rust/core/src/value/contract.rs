@@ -83,12 +83,14 @@ fn a_logistic_model_keeps_the_contract() {
     let (x, y) = sample(5000);
     let design =
         Matrix::from_fn(10_000, 4, |row, at| if at == 0 { 1.0 } else { x[(row / 2, at - 1)] });
-    let outcomes = [true, false].repeat(5000);
+    let outcomes = [1.0, 0.0].repeat(5000);
     let weights =
         Vec::from_iter(y.iter().flat_map(|y| [-0.2, 0.2].map(|by| 1.0 / (1.0 + (by * y).exp()))));
     let gram = gram(design.view());
     let sample = glm::Sample {
         design: design.values(),
+        absorbed: None,
+        family: glm::Family::Logistic,
         outcomes: &outcomes,
         weights: &weights,
         gram: gram.values(),

@@ -1,4 +1,4 @@
-//! The total-index game of McFadden's R²: the deviance without a coalition, less the least one.
+//! The total-index game of the deviance R²: the deviance without a coalition, less the least one.
 
 use super::Glm;
 use crate::allocation::{Shares, share_out};
@@ -13,7 +13,7 @@ const LATTICE_PASSES: f64 = 2.5;
 const CHAIN_PASSES: f64 = 4.0;
 
 impl Glm {
-    /// The shares of McFadden's R², and what to know of them.
+    /// The shares of the deviance R², and what to know of them.
     pub fn shares(&self, budget: TimeBudget, seed: u64, run: &Run) -> Result<(Shares, Vec<Note>)> {
         let (mut game, mut notes) = (GlmGame { fits: self, budget }, Notes::default());
         let wanted = budget.coalitions.standard_error();
@@ -28,7 +28,9 @@ impl Glm {
     fn costs(&self, budget: TimeBudget) -> Timed {
         // A typical fit has half of the players.
         let variables = (self.common.len() + self.problem.sizes.len()) as f64 / 2.0;
-        let pass = 2e-6 + self.rows as f64 * (3e-9 + 4e-10 * variables + 5e-11 * variables.powi(2));
+        let by_level = if self.absorbed.is_some() { 1e-9 * (2.0 + variables) } else { 0.0 };
+        let row = 3e-9 + 4e-10 * variables + 5e-11 * variables.powi(2) + by_level;
+        let pass = 2e-6 + self.rows as f64 * row;
         let players = self.owned.len();
         let lattice = (players as f64).exp2() * LATTICE_PASSES * pass;
         Timed { budget, players, lattice, copies: 1, value: [CHAIN_PASSES * pass; 3] }

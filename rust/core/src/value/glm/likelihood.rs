@@ -1,7 +1,8 @@
-//! The loss of a logistic regression and its two derivatives, in one pass over the rows.
+//! The loss of a regression and its two derivatives, in one pass over the rows.
 
 use std::f64::consts::{LN_2, SQRT_2};
 
+use super::levels::LevelSums;
 use crate::simd::{ACCURATE, GROUP, Group, Kernel, Lanes, exp_minus};
 use crate::{Result, Run};
 
@@ -19,10 +20,15 @@ const TERMS: usize = 10;
 
 type Parts = [f64; PARTS];
 
-/// The variables, each times its row's outcome as ±1, and the rows' weights. Padding weighs 0.
+/// The variables and the rows' weights. Padding weighs 0.
 pub(super) struct Rows {
+    /// In a logistic regression, each is multiplied by its row's outcome as ±1.
     pub columns: Vec<Vec<Group>>,
     pub weights: Vec<Group>,
+    /// In a Poisson regression, the counts and their logarithms.
+    pub counts: Option<Vec<[Group; 2]>>,
+    /// The level of each row, if a category is absorbed.
+    pub codes: Vec<usize>,
 }
 
 /// What a pass finds, and the room that it works in.
@@ -34,11 +40,13 @@ pub(super) struct Sums {
     pub score: Vec<f64>,
     /// The lower triangle of the Hessian, in a square matrix.
     pub hessian: Vec<f64>,
+    /// The absorbed levels, which are eliminated from those two.
+    pub levels: LevelSums,
     scores: Vec<Parts>,
     blocks: Vec<[[Parts; BREADTH]; HEIGHT]>,
 }
 
-/// One pass, at the `coefficients` of some `variables`.
+/// One pass, at the `coefficients` of some `variables`, and then of any absorbed levels.
 pub(super) struct Pass<'a> {
     pub rows: &'a Rows,
     pub variables: &'a [usize],
@@ -55,6 +63,12 @@ impl Kernel for Pass<'_> {
     fn run<L: Lanes>(self, lanes: L) -> Result<()> {
         let Self { rows, variables, coefficients, with_hessian, sums, run } = self;
         let count = variables.len();
+        let effects = &coefficients[count..];
+        let codes = |group: usize| match effects.is_empty() {
+            true => &[][..],
+            false => &rows.codes[group * GROUP..rows.codes.len().min((group + 1) * GROUP)],
+        };
+        sums.levels.reset(effects.len(), count);
         sums.scores.clear();
         sums.scores.resize(count, Parts::default());
         sums.blocks.clear();
@@ -75,8 +89,23 @@ impl Kernel for Pass<'_> {
                 for (column, &coefficient) in tile.iter().zip(coefficients) {
                     margins.add_scaled(lanes, coefficient, &column[at]);
                 }
+                let group = number * TILE + at;
+                let (codes, signs) = (codes(group), &rows.columns[0][group]);
+                for (lane, &code) in codes.iter().enumerate() {
+                    margins.0[lane] += signs.0[lane] * effects[code];
+                }
                 residuals[at] = margins;
-                link(lanes, weights, &mut residuals[at], &mut curvatures[at], &mut losses);
+                let (residuals, curvatures) = (&mut residuals[at], &mut curvatures[at]);
+                match &rows.counts {
+                    None => logit(lanes, weights, residuals, curvatures, &mut losses),
+                    Some(counts) => {
+                        poisson(lanes, weights, &counts[group], residuals, curvatures, &mut losses)
+                    }
+                }
+                if !codes.is_empty() {
+                    let columns = tile.iter().map(|column| &column[at]);
+                    sums.levels.add(codes, [signs, residuals, curvatures], columns);
+                }
             }
             // Kahan's summation: values are differences of losses, so each digit counts.
             let term = total(&std::array::from_fn(|lane| {
@@ -105,6 +134,7 @@ impl Kernel for Pass<'_> {
                 }
             }
         }
+        sums.levels.eliminate(&mut sums.score, &mut sums.hessian);
         Ok(())
     }
 }
@@ -131,7 +161,7 @@ fn total(parts: &Parts) -> f64 {
 
 /// Adds each row's loss, log(1 + exp(−margin)), and turns its margin into minus the slope of that.
 #[inline(always)]
-fn link<L: Lanes>(
+fn logit<L: Lanes>(
     lanes: L,
     weights: &Group,
     margins: &mut Group,
@@ -166,6 +196,27 @@ fn link<L: Lanes>(
             series = lanes.fused(series, ratio * ratio, 2.0 / (2 * term + 1) as f64);
         }
         losses.0[at] = lanes.fused(weights.0[at] * ratio, series, losses.0[at]);
+    }
+}
+
+/// Adds each row's half deviance, μ − y − y log(μ / y), and turns log μ into minus the slope of that.
+#[inline(always)]
+fn poisson<L: Lanes>(
+    lanes: L,
+    weights: &Group,
+    [counts, logarithms]: &[Group; 2],
+    margins: &mut Group,
+    curvatures: &mut Group,
+    losses: &mut Group,
+) {
+    for at in 0..GROUP {
+        let (margin, weight, y) = (margins.0[at], weights.0[at], counts.0[at]);
+        let held = margin.clamp(-SATURATED, SATURATED);
+        let mean = exp_minus::<ACCURATE, L>(lanes, -held);
+        margins.0[at] = weight * (y - mean);
+        curvatures.0[at] = weight * mean;
+        let loss = mean - y - y * (margin.min(SATURATED) - logarithms.0[at]);
+        losses.0[at] = lanes.fused(weight, loss, losses.0[at]);
     }
 }
 

@@ -1,24 +1,26 @@
-//! The deviances of logistic regressions on subsets of the players.
+//! The deviances of logistic and Poisson regressions on subsets of the players.
 //!
 //! Which fit starts from which depends only on the coalitions, so threads do not change a bit.
 
+mod family;
 mod game;
+mod levels;
 mod likelihood;
 mod newton;
 
-use std::f64::consts::LN_2;
 use std::ops::Range;
 
+pub use family::Family;
 #[cfg(test)]
 pub(crate) use game::GlmGame;
-use likelihood::Rows;
+pub use levels::Absorbed;
 use newton::{Fit, Newton, Problem};
 
 use super::coalitions;
 use crate::error::{require_finite, require_length};
 use crate::game::{members, zeros};
 use crate::linalg::Factor;
-use crate::simd::{GROUP, Group};
+use crate::sets::count_of;
 use crate::{Error, Result, Run};
 
 /// A task of the lattice holds the subsets of at most this many players. Its first fits have few
@@ -31,13 +33,17 @@ const EXTRAPOLATED: usize = 4;
 /// A task of listed coalitions holds this many, each started from the one before.
 const CHAIN: usize = 16;
 
-/// A sample with a two-valued outcome.
+/// The sample of a generalised linear model.
 #[derive(Clone, Copy, Debug)]
 pub struct Sample<'a> {
     /// The variables, row by row, in units of their typical size. The first is the constant.
     pub design: &'a [f64],
-    /// The outcome of each row. Both must occur.
-    pub outcomes: &'a [bool],
+    /// A category that has no variables in the design.
+    pub absorbed: Option<Absorbed<'a>>,
+    /// The law of the outcomes.
+    pub family: Family,
+    /// The outcome of each row. They must vary.
+    pub outcomes: &'a [f64],
     /// The weight of each row, which must be positive.
     pub weights: &'a [f64],
     /// Inner products of the variables, of which those with a pivot up to `tolerance` are null.
@@ -53,6 +59,8 @@ pub struct Glm {
     problem: Problem,
     rows: usize,
     gram: Vec<f64>,
+    /// The owner of any absorbed category among the `sizes`, and the inner products within it.
+    absorbed: Option<(usize, Vec<f64>)>,
     tolerance: f64,
     common: Range<usize>,
     owned: Vec<Range<usize>>,
@@ -63,11 +71,13 @@ pub struct Glm {
 impl Glm {
     /// Checks the sample, and fits it without any player and with all.
     pub fn new(sample: Sample<'_>, run: &Run) -> Result<Self> {
-        let Sample { design, outcomes, weights, gram, tolerance, sizes } = sample;
-        if sizes.len() < 2 || sizes.contains(&0) {
+        let Sample { design, outcomes, weights, gram, tolerance, sizes, absorbed, .. } = sample;
+        let owner = absorbed.map(|absorbed| absorbed.owner);
+        let empty = (0..sizes.len()).any(|at| sizes[at] == 0 && (at == 0 || Some(at) != owner));
+        if sizes.len() < 2 || empty || owner >= Some(sizes.len()) {
             return Err(Error::invalid(
                 "sizes",
-                "be two or more, all positive",
+                "be two or more, and give each player a variable or the absorbed category",
                 format!("{sizes:?}"),
             ));
         }
@@ -81,21 +91,27 @@ impl Glm {
         {
             return Err(Error::invalid("weights", "be positive and finite", weight));
         }
-        let mut totals = [0.0; 2];
-        outcomes.iter().zip(weights).for_each(|(&one, weight)| totals[usize::from(one)] += weight);
-        let [no, yes] = totals;
-        let null = yes * (no / yes).ln_1p() + no * (yes / no).ln_1p();
-        if !(null.is_finite() && null > 0.0) {
-            let got = format!("total weights of {no:e} and {yes:e}");
-            return Err(Error::invalid("y", "have weight on both of its values", got));
+        let codes = absorbed.map_or(&[][..], |absorbed| absorbed.codes);
+        if let Some(Absorbed { gram: within, .. }) = absorbed {
+            require_length("the absorbed codes", codes.len(), outcomes.len())?;
+            require_length("the absorbed gram", within.len(), gram.len())?;
+            if let Some(code) = codes.iter().find(|&&code| code >= codes.len()) {
+                return Err(Error::invalid(
+                    "the absorbed codes",
+                    "be below the rows' number",
+                    code,
+                ));
+            }
         }
-        let mut owned = super::pieces(sizes, width)?;
-        let mut start = Fit { loss: 1.0, coefficients: vec![0.0; width] };
-        start.coefficients[0] = (yes / no).ln();
+        let (mut owned, (problem, constant)) =
+            (super::pieces(sizes, width)?, sample.problem(width)?);
+        let mut start = Fit { loss: 1.0, coefficients: vec![0.0; width + count_of(codes)] };
+        start.coefficients[0] = constant;
         let mut this = Self {
-            problem: problem(sample, width, null),
+            problem,
             rows: outcomes.len(),
             gram: gram.to_vec(),
+            absorbed: absorbed.map(|absorbed| (absorbed.owner, absorbed.gram.to_vec())),
             tolerance,
             common: owned.remove(0),
             owned,
@@ -113,7 +129,8 @@ impl Glm {
         (self.base.loss, self.full.loss)
     }
 
-    /// The coefficients of the fit with all players. Under separation, they are only far out.
+    /// The coefficients of the fit with all players, and then the effects of any absorbed levels.
+    /// Under separation, they are only far out.
     pub fn coefficients(&self) -> &[f64] {
         &self.full.coefficients
     }
@@ -164,39 +181,27 @@ impl Glm {
     fn fit(
         &self,
         newton: &mut Newton,
-        players: impl Iterator<Item = usize>,
+        players: impl Iterator<Item = usize> + Clone,
         guess: &[f64],
         subset: &Fit,
         run: &Run,
     ) -> Result<Fit> {
-        let mut factor = Factor::new(&self.gram, guess.len(), self.tolerance);
+        let within = self
+            .absorbed
+            .as_ref()
+            .filter(|&&(owner, _)| owner == 0 || players.clone().any(|player| player + 1 == owner));
+        let gram = within.map_or(&self.gram, |(_, gram)| gram);
+        let mut factor = Factor::new(gram, self.problem.sizes.len(), self.tolerance);
         for variable in self.common.clone().chain(players.flat_map(|at| self.owned[at].clone())) {
             run.check()?;
             factor.push(variable);
         }
-        if factor.pivots().first() != Some(&0) {
-            return Err(Error::invalid("gram", "start above the tolerance", self.gram[0]));
+        if factor.pivots().contains(&0) == within.is_some() {
+            let rule = "start above the tolerance, and below it within levels";
+            return Err(Error::invalid("gram", rule, gram[0]));
         }
         newton.fit(&self.problem, factor.pivots(), guess, subset, run)
     }
-}
-
-/// The rows in groups, weighted so that the `null` loss becomes 1.
-fn problem(sample: Sample<'_>, width: usize, null: f64) -> Problem {
-    let weights =
-        sample.weights.chunks(GROUP).map(|rows| Group::column(rows, 1, 0).times(1.0 / null));
-    let weights: Vec<_> = weights.collect();
-    let mut columns = vec![vec![Group::default(); weights.len()]; width];
-    let mut sizes = vec![0.0f64; width];
-    for (at, (row, &one)) in sample.design.chunks_exact(width).zip(sample.outcomes).enumerate() {
-        for ((column, size), &value) in columns.iter_mut().zip(&mut sizes).zip(row) {
-            column[at / GROUP].0[at % GROUP] = if one { value } else { -value };
-            *size = size.max(value.abs());
-        }
-    }
-    // A row on the wrong side costs log 2 or more. Half of that leaves room for rounding.
-    let lightest = sample.weights.iter().copied().fold(f64::INFINITY, f64::min);
-    Problem { rows: Rows { columns, weights }, sizes, separating: lightest / null * LN_2 / 2.0 }
 }
 
 /// Guesses a coalition's coefficients from those of its subsets, by inclusion and exclusion: as if

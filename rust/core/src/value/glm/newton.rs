@@ -1,4 +1,4 @@
-//! One logistic fit, by Newton's method with backtracking.
+//! One fit, by Newton's method with backtracking.
 //!
 //! Under separation no coefficients attain the least loss, but the losses still tend to it, by a
 //! factor of e in each step. So convergence is judged by the loss, never by the coefficients.
@@ -19,7 +19,7 @@ const LARGEST_MOVE: f64 = 10.0;
 const FRESH: f64 = 0.2;
 /// Added to the Hessian's diagonal, as a share of it and outright. Separation leaves directions
 /// whose curvature is below rounding, and this keeps the steps along them short.
-const RIDGE: (f64, f64) = (1e-14, 1e-18);
+pub(super) const RIDGE: (f64, f64) = (1e-14, 1e-18);
 /// Armijo's rule: the share of the decrease that the slope promises, which a step must deliver.
 const SUFFICIENT: f64 = 1e-4;
 /// What is left of a step that fails. Steps that fail tend to be far too long.
@@ -34,11 +34,14 @@ pub(super) struct Problem {
     pub rows: Rows,
     /// The largest size of each variable.
     pub sizes: Vec<f64>,
-    /// Below this loss every row is on its own side, so the separation is complete.
-    pub separating: f64,
+    /// Below this loss the fit is perfect: for two outcomes, every row is on its own side.
+    pub perfect: f64,
+    /// The size of the terms that cancel in the loss, which sets its rounding error.
+    pub terms: f64,
 }
 
-/// The least loss of some variables, and coefficients for all variables that come close to it.
+/// The least loss of some variables, and coefficients that come close to it: for all variables, and
+/// then for any absorbed levels.
 #[derive(Clone, Default)]
 pub(super) struct Fit {
     pub loss: f64,
@@ -56,6 +59,7 @@ pub(super) struct Newton {
 
 impl Newton {
     /// Fits independent `variables`, from a `guess` unless that is worse than the fit of a subset.
+    /// Where the constant is not among them, the absorbed levels take its place.
     pub fn fit(
         &mut self,
         problem: &Problem,
@@ -74,12 +78,17 @@ impl Newton {
         let loss = self.descend(problem, variables, run)?;
         let mut coefficients = vec![0.0; guess.len()];
         variables.iter().zip(&self.point).for_each(|(&at, &value)| coefficients[at] = value);
+        let effects = &self.point[variables.len()..];
+        coefficients[problem.sizes.len()..][..effects.len()].copy_from_slice(effects);
         Ok(Fit { loss, coefficients })
     }
 
     fn start(&mut self, problem: &Problem, used: &[usize], from: &[f64], run: &Run) -> Result<()> {
         self.trial.clear();
         self.trial.extend(used.iter().map(|&at| from[at]));
+        if !used.contains(&0) {
+            self.trial.extend(from[problem.sizes.len()..].iter().map(|effect| from[0] + effect));
+        }
         self.pass(problem, used, true, run)
     }
 
@@ -101,7 +110,7 @@ impl Newton {
         loop {
             self.point.clone_from(&self.trial);
             let loss = self.sums.loss;
-            if loss < problem.separating {
+            if loss < problem.perfect {
                 return Ok(0.0);
             }
             let factor = match kept.take().filter(|_| drift > 0.0) {
@@ -110,10 +119,13 @@ impl Newton {
             };
             // The decrement is twice the decrease that Newton's step predicts.
             let whitened = factor.forward(&self.sums.score);
-            let decrement = dot(&whitened, &whitened);
+            let decrement = dot(&whitened, &whitened) + self.sums.levels.decrement();
             self.step = factor.backward(&whitened);
             let moves = self.step.iter().zip(variables).map(|(step, &at)| step * problem.sizes[at]);
-            let reach: f64 = moves.map(f64::abs).sum();
+            let of_levels = self.sums.levels.steps(&self.step);
+            let reach = moves.map(f64::abs).sum::<f64>()
+                + of_levels.iter().fold(0.0, |most, step| step.abs().max(most));
+            self.step.extend(&of_levels);
             if decrement * (drift + reach).min(LARGEST_MOVE) < TOLERANCE {
                 // A long step was never checked, and might spoil the start of the next fit.
                 if reach < 1.0 {
@@ -123,9 +135,14 @@ impl Newton {
             }
             // Each step about squares the decrement. If the next pass will be the last, the
             // Hessian at hand serves it.
-            let last = drift == 0.0 && reach < FRESH && decrement.powi(2) * reach < TOLERANCE;
-            let rounding =
-                4.0 * f64::EPSILON * self.point.iter().fold(1.0, |sum, at| sum + at.abs());
+            let last = of_levels.is_empty()
+                && drift == 0.0
+                && reach < FRESH
+                && decrement.powi(2) * reach < TOLERANCE;
+            let rounding = 4.0
+                * f64::EPSILON
+                * problem.terms
+                * self.point.iter().fold(1.0, |sum, at| sum + at.abs());
             let mut length = 1.0;
             loop {
                 passes += 1;
@@ -147,10 +164,10 @@ impl Newton {
 
     /// The Cholesky factor of the Hessian, with as large a ridge as that takes.
     fn factorised(&self) -> Result<Cholesky> {
-        let (count, hessian) = (self.point.len(), &self.sums.hessian);
+        let (count, hessian) = (self.sums.score.len(), &self.sums.hessian);
         let ridged = |ridge: f64| {
             Matrix::from_fn(count, count, |row, column| match hessian[column * count + row] {
-                entry if row == column => entry * (1.0 + ridge) + RIDGE.1,
+                entry if row == column => entry.abs() * (1.0 + ridge) + RIDGE.1,
                 entry => entry,
             })
         };
@@ -161,6 +178,6 @@ impl Newton {
 }
 
 fn stalled(decrement: f64) -> Error {
-    let rule = "let every logistic fit converge, which wild values or near copies can prevent";
+    let rule = "let every fit converge, which wild values or near copies can prevent";
     Error::invalid("X", rule, format!("a Newton decrement of {decrement:.1e}"))
 }
