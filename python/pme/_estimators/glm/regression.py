@@ -33,8 +33,8 @@ UNAVAILABLE = {
     f"coefficient by; {_ELSEWHERE}",
     "vif": "it is the inflation of a least-squares variance; for the collinearity of the inputs, "
     'pass family="gaussian"',
-    "variance": "the shares of this family are of the null deviance, so they have no "
-    "units, and outputs cannot be aggregated",
+    "variance": "the shares of a logistic or Poisson regression are of its null deviance, so "
+    "they have no units, and outputs cannot be aggregated",
 }
 #: Why a result may lack Johnson's weights.
 NO_JOHNSON = (
