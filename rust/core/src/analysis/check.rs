@@ -19,7 +19,8 @@ use crate::{Result, Run};
 
 /// An event is scored if the rows hold this many of its rarer outcome.
 const FEWEST_EVENTS: usize = 30;
-/// A few subsets may miss the worst disagreement, so theirs counts this many times.
+/// A few subsets may miss the worst disagreement, so theirs counts this many times where anything
+/// speaks against the simulation.
 const SLACK: f64 = 2.0;
 /// The rest are scored if those few then give the scored game this much weight at some size. Of many
 /// players, the simulation stands alone below that weight, for a comparison of groups is rough.
@@ -282,7 +283,8 @@ impl<'a> Check<'a> {
             let scores = run.part(0.0, 0.1, || {
                 Scorer { owners, ..self.scorer.clone() }.score(self.setting.sample, &known, 1, run)
             })?;
-            if extremes(&self.weights(&scores, &few, SLACK)?).1 <= WORTH_SCORING {
+            let slack = if self.is_trusted() { 1.0 } else { SLACK };
+            if extremes(&self.weights(&scores, &few, slack)?).1 <= WORTH_SCORING {
                 return Ok(None);
             }
         }
