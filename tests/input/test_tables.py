@@ -79,8 +79,7 @@ def test_a_constant_output_among_several_is_flagged():
         (changed(X, (7, 1), np.nan), Y, {}, "column 'X2' of X must be finite.*NaN in row 7"),
         (X, changed(Y, 2, -np.inf), {}, r"y must be finite.*infinity \(-inf\) in row 2"),
         (pl.DataFrame({"k": [None, *LABELS[1:]]}), Y, {}, "column 'k'.*row 0"),
-        (changed(X, (4, 0), "n/a"), Y, {}, "'X1' of X must hold numbers; got 'n/a' in row 4"),
-        (X, LABELS, {}, "y must hold numbers; got 'low' in row 0"),
+        (changed(X, (4, 0), "lost"), Y, {}, "'X1' of X must hold numbers; got 'lost' in row 4"),
         (X, Y[:-1], {}, "y must have the same length.*60 rows; got 59"),
         (X[:1], Y[:1], {}, "at least 2 rows"),
         (X[:, :0], Y, {}, "at least one input"),
@@ -101,7 +100,7 @@ def test_faults_are_named(inputs, output, options, message):
         estimate(inputs, output, **options)
 
 
-@pytest.mark.parametrize("inputs", [X + 1j, X.astype("datetime64[D]"), None])
+@pytest.mark.parametrize("inputs", [X + 1j, None])
 def test_what_is_no_table_of_numbers_is_refused(inputs):
     with pytest.raises(TypeError, match="X must"):
         estimate(inputs, Y)

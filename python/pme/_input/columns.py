@@ -1,10 +1,7 @@
-"""Splitting arrays, dataframes and dicts into columns of floats."""
+"""Splitting arrays, dataframes and dicts into columns."""
 
-import decimal
-import numbers
-import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -12,15 +9,12 @@ import narwhals as nw
 import numpy as np
 from numpy.typing import NDArray
 
+from pme._input.precision import LONG
 from pme._support import checks
-from pme._support.notes import Notes
-from pme._support.types import BoolArray, FloatArray, IntArray
+from pme._support.types import IntArray
 
 #: The label of each code of a category; None for a number.
 Labels: TypeAlias = NDArray[Any] | None
-
-#: Digits that no one would write for a quantity: 007, or 1_2, which Python reads as 12.
-_CODE = re.compile(r"0\d+|\d+(_\d+)*_(\d{1,2}|\d{4,})(_\d+)*")
 
 
 @dataclass(frozen=True)
@@ -35,6 +29,8 @@ class RawColumn:
         Whether its type marks a category, or whole numbers.
     native, library
         The series that it came as, if any, and the name of that library.
+    order : tuple or None
+        The levels of an ordered category, from the lowest.
     """
 
     values: NDArray[Any]
@@ -42,6 +38,7 @@ class RawColumn:
     whole: bool = False
     native: Any = None
     library: str | None = None
+    order: tuple[Any, ...] | None = None
 
     @property
     def index(self) -> Any:
@@ -97,56 +94,6 @@ def as_column(data: Any) -> RawColumn | None:
     return _from_series(wrapped) if isinstance(wrapped, nw.Series) else None
 
 
-def to_floats(
-    label: str, column: RawColumn, *, categorical: bool | None, notes: Notes | None = None
-) -> tuple[FloatArray, Labels]:
-    """Return a column as floats and, if those are the codes of categories, the labels.
-
-    Missing entries become NaN. Codes follow the sorted labels, not the order of the rows. With
-    ``categorical=None`` the column's type decides, and for text its spelling.
-    """
-    values = column.values
-    if values.dtype.kind in "biuf":
-        with np.errstate(over="ignore"):
-            floats = values.astype(np.float64)
-        if not (categorical or (categorical is None and column.labelled)):
-            return floats, None
-        return _codes(values, values, np.isfinite(floats))
-    if values.dtype.kind not in "OUST":
-        raise TypeError(f"{label} must hold real numbers or categories; got {values.dtype}")
-    present = np.array([not is_missing(entry) for entry in values], dtype=bool)
-    if not (categorical or (categorical is None and column.labelled)):
-        floats, words = _parse(label, values, present)
-        if categorical is None and any(_is_code(entry) for entry in values):
-            present &= np.array([str(entry).strip().lower() not in ("", "nan") for entry in values])
-        elif not words:
-            # Two levels give the same shares whatever numbers they stand for.
-            spaced = column.labelled and len(np.unique(floats[present])) > 2
-            if notes is not None and (spaced if column.labelled else column.has_text):
-                held = "a category whose labels spell" if column.labelled else "text that spells"
-                way_out = "; if they are codes, list it in categorical" * (categorical is None)
-                notes.add(f"{label} is {held} numbers, and is read as numbers{way_out}")
-            return floats, None
-        elif categorical is False or 2 * len(words) < present.sum():
-            way_out = (
-                "" if categorical is False else "; if it is a category, list it in categorical"
-            )
-            got = f"{checks.describe(values[words[0]])} in row {words[0]}"
-            raise ValueError(f"{label} must hold numbers; got {got}{way_out}")
-    return _codes(np.array([str(entry) for entry in values]), values, present)
-
-
-def stack(
-    titles: list[str], columns: list[RawColumn], categorical: Sequence[bool | None], notes: Notes
-) -> tuple[FloatArray, tuple[Labels, ...]]:
-    """Return columns as ``(rows, columns)`` floats, and the labels of each."""
-    values, codes = np.empty((len(columns), len(columns[0].values))), []
-    for at, column in enumerate(columns):
-        values[at], labels = to_floats(titles[at], column, categorical=categorical[at], notes=notes)
-        codes.append(labels)
-    return np.ascontiguousarray(values.T), tuple(codes)
-
-
 def single(argument: str, data: Any) -> RawColumn:
     """Return data that must be one column."""
     _, columns = split(argument, data)
@@ -174,15 +121,37 @@ def _from_series(series: "nw.Series[Any]") -> RawColumn:
     dtype, library = series.dtype, series.implementation.value
     if dtype in (nw.Int128, nw.UInt128):  # NumPy has no such type.
         values = series.cast(nw.Float64).to_numpy()
-    elif dtype.is_temporal() or (dtype.is_numeric() and not dtype.is_decimal()):
+    elif dtype.is_temporal() or (
+        dtype.is_numeric() and not (dtype.is_decimal() or _is_long(series))
+    ):
         values = series.to_numpy()
     else:
         values = np.fromiter(series.to_list(), dtype=object, count=len(series))
         values[series.is_null().to_numpy()] = None
-    column = RawColumn(values, dtype in (nw.Categorical, nw.Enum), dtype.is_integer())
+    labelled = dtype in (nw.Categorical, nw.Enum)
+    column = RawColumn(
+        values, labelled, dtype.is_integer(), order=_order(series) if labelled else None
+    )
     if library not in ("pandas", "polars", "pyarrow"):
         return column
     return replace(column, native=series.to_native(), library=library)
+
+
+def _order(series: "nw.Series[Any]") -> tuple[Any, ...] | None:
+    """Return the levels of a category from the lowest, if its type says that they are ordered."""
+    native, library = series.to_native(), series.implementation.value
+    if library == "pandas" and hasattr(native, "cat"):
+        return tuple(native.cat.categories) if native.cat.ordered else None
+    if library == "pyarrow" and native.type.ordered:
+        return tuple(native.combine_chunks().dictionary.to_pylist())
+    return tuple(series.dtype.categories) if isinstance(series.dtype, nw.Enum) else None
+
+
+def _is_long(series: "nw.Series[Any]") -> bool:
+    """Tell whether whole numbers would lose digits in NumPy, which needs floats for their nulls."""
+    if not series.dtype.is_integer() or series.null_count() in (0, len(series)):
+        return False
+    return max(int(series.max()), -int(series.min())) >= LONG
 
 
 def _split_array(argument: str, data: Any) -> tuple[tuple[str, ...] | None, list[RawColumn]]:
@@ -210,33 +179,3 @@ def is_missing(entry: object) -> bool:
     if entry is None or (pandas is not None and (entry is pandas.NA or entry is pandas.NaT)):
         return True
     return isinstance(entry, float | np.floating) and not np.isfinite(entry)
-
-
-def _parse(label: str, values: NDArray[Any], present: NDArray[Any]) -> tuple[FloatArray, list[int]]:
-    """Return the entries that read as numbers, and the rows of those that do not."""
-    floats, words = np.full(len(values), np.nan), []
-    for row in np.flatnonzero(present).tolist():
-        entry = values[row]
-        if not isinstance(entry, str | bytes | numbers.Real | np.bool_ | decimal.Decimal):
-            got = f"{checks.describe(entry)} in row {row}"
-            raise TypeError(f"{label} must hold real numbers or categories; got {got}")
-        try:
-            floats[row] = float(entry)
-        except OverflowError:
-            floats[row] = np.inf
-        except ValueError:
-            words.append(row)
-    return floats, words
-
-
-def _is_code(entry: object) -> bool:
-    text = entry.decode(errors="replace") if isinstance(entry, bytes) else entry
-    return isinstance(text, str) and _CODE.fullmatch(text.strip()) is not None
-
-
-def _codes(
-    keys: NDArray[Any], labels: NDArray[Any], present: BoolArray
-) -> tuple[FloatArray, Labels]:
-    codes = np.full(len(keys), np.nan)
-    _, first, codes[present] = np.unique(keys[present], return_index=True, return_inverse=True)
-    return codes, labels[present][first]

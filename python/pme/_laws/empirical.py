@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pme._input.columns import RawColumn, as_column, to_floats
+from pme._input.columns import RawColumn, as_column
+from pme._input.entries import to_floats
 from pme._input.labels import read_rows
 from pme._input.players import form_players, locate
+from pme._input.reading import name_columns
 from pme._input.rows import read_weights, warn_of_indexes
-from pme._input.table import Table, name_columns
+from pme._input.table import Table
 from pme._laws.draws import SelfDrawing
 from pme._laws.empirical_draws import EmpiricalDraws, EmpiricalRows
 from pme._support import checks

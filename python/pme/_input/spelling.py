@@ -9,18 +9,20 @@ from typing import TypeAlias
 Cell: TypeAlias = str | float
 
 #: Spreadsheets' errors have the shape of #DIV/0! in every language, save those for "not available".
-MISSING = (
-    r"(?i)|na|n/a|nan|null|<na>|#[^\s\d][^\s]*[!?]|#n/[abd]|#nv|#nb|#н/д|#getting_data|err:\d{3}"
-)
-_MISSING = re.compile(MISSING)
+_BLANK = r"|nan|null|<na>|#[^\s\d][^\s]*[!?]|#n/[abd]|#nv|#nb|#н/д|#getting_data|err:\d{3}"
+_MISSING = re.compile(_BLANK, re.IGNORECASE)
 #: These mean "missing" among numbers, but could be labels of a category.
-_ALSO_MISSING = frozenset({"none", ".", "-", "--", "?", "*", "-nan"})
+_ALSO_MISSING = frozenset({"na", "n/a", "nat", "none", ".", "-", "--", "?", "*", "-nan"})
 _WORDS = {"true": 1.0, "false": 0.0, "inf": math.inf, "-inf": -math.inf}
+_CURRENCY = r"(?:US|R|A|C|NZ|HK)?[$€£¥₹₩₽₺₪฿]|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|kr|zł|Kč"
+#: A currency stands at either end of a number, and a percent sign at its end.
+_DRESSED = re.compile(rf"([-+−–(\s]*)({_CURRENCY})(.*)()|()(.*?)({_CURRENCY}|%)([-)\s]*)")
+_DIGITS = r"[-+−–.,'\x{2019}\p{Nd}\p{Zs}ed()]*"
 #: Passes every cell that `parse` reads, so that most words can be set aside in bulk.
 MAYBE_NUMBER = (
-    r"(?i)[-+−–.,'\x{2019}\p{Nd}\p{Zs}ed]*|"
+    rf"(?i){_DIGITS}(?:(?:{_CURRENCY}|%){_DIGITS})?|"
     + "|".join(map(re.escape, sorted({*_ALSO_MISSING, *_WORDS})))
-    + f"|{MISSING.removeprefix('(?i)')}"
+    + _BLANK
 )
 _SPELLING = str.maketrans(
     {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
@@ -28,7 +30,9 @@ _SPELLING = str.maketrans(
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    # In India, the groups before the last have two digits.
     whole = rf"[1-9]\d{{0,2}}(?:[{grouping}' ]\d{{3}})+|\d*"
+    whole = rf"[1-9]\d?(?:,\d\d)+,\d{{3}}|{whole}" if grouping == "," else whole
     # Fortran writes its exponents with D, and drops the letter from those of three digits.
     return re.compile(
         rf"([+-]?)({whole})(?:[{decimal}](\d*))?"
@@ -37,6 +41,7 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
 
 
 _COMMON = re.compile(r"-?\d+([.,]\d+)?")
+_PLAIN = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
@@ -45,12 +50,45 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and _MISSING.fullmatch(cell) is not None
 
 
+def is_marker(cell: Cell) -> bool:
+    """Tell whether a cell stands for no value among numbers, as NA does."""
+    return isinstance(cell, str) and (cell.lower() in _ALSO_MISSING or is_missing(cell))
+
+
+def is_plain(text: str) -> bool:
+    """Tell whether a number is spelt as a program would print it."""
+    return _PLAIN.fullmatch(text) is not None
+
+
+def unit(text: str) -> str:
+    """Return a number's currency or percent sign, if it has one."""
+    found = _DRESSED.fullmatch(text)
+    return (found[2] or found[7]) if found else ""
+
+
 def parse(cell: Cell, decimal: str) -> float | None:
     """Return a cell's number, NaN if it is missing, or None if it is neither."""
     if not isinstance(cell, str):
         return cell
-    if is_missing(cell) or cell.lower() in _ALSO_MISSING:
+    if is_marker(cell):
         return math.nan
+    value = _bare(cell, decimal)
+    return _dressed(cell, decimal) if value is None else value
+
+
+def _dressed(cell: str, decimal: str) -> float | None:
+    """Return an amount, a percentage, or a negative number as accountants write it."""
+    own = unit(cell)
+    rest = re.sub(r"^([-+−–(]?)\s+|\s+(?=[-)]?$)", r"\1", cell.replace(own, "", 1).strip())
+    if rest == "-" and own not in ("", "%"):
+        return 0.0
+    if negative := re.fullmatch(r"\(\s*([\d.,].*)\)|([\d.,].*)-", rest):
+        rest = "-" + (negative[1] or negative[2])
+    value = None if rest.lower() in _WORDS else _bare(rest, decimal)
+    return value if value is None or own != "%" else value / 100
+
+
+def _bare(cell: str, decimal: str) -> float | None:
     found = _PATTERNS[decimal].fullmatch(cell if cell.isascii() else cell.translate(_SPELLING))
     if not found or not (found[2] or found[3]) or (found[5] and found[3] is None):
         return _WORDS.get(cell.lower())
