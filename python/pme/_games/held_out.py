@@ -36,3 +36,12 @@ class HeldOut:
         others = np.setdiff1d(np.arange(len(observed)), worst)[: _KEPT - _WORST]
         kept = np.union1d(worst, others)
         return cls(observed[kept], predicted[kept], len(observed), prefitted)
+
+    @classmethod
+    def joined(cls, parts: list["HeldOut"]) -> "HeldOut":
+        """Return the points of several classes' indicators as one set, of about the usual size."""
+        observed = np.concatenate([part.observed for part in parts])
+        predicted = np.concatenate([part.predicted for part in parts])
+        every = -(-len(observed) // _KEPT)
+        rows = sum(part.rows for part in parts)
+        return cls(observed[::every], predicted[::every], rows, parts[0].prefitted)

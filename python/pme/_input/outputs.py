@@ -1,19 +1,62 @@
 """The outputs of a table or a design: their names, their numbers, and which of them vary."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from pme._input.columns import RawColumn, split, stack
+from pme._input.classes import Classes, read_labels
+from pme._input.columns import RawColumn, split
+from pme._input.entries import to_floats
 from pme._input.players import locate
 from pme._input.rows import warn_of_indexes
-from pme._input.yes_no import as_zero_one
 from pme._support import checks
 from pme._support.notes import Notes
 from pme._support.scaling import constant_columns
 from pme._support.types import BoolArray, FloatArray
+
+#: The names that survival analysis gives to its two columns.
+_EVENT = re.compile(r"(?i).*(event|status|cens|observed|dead|died).*")
+_TIME = re.compile(r"(?i).*(time|duration|surviv|days|months|tenure).*")
+_CENSORED = (
+    "each time is then only a lower bound, and its shares mix what drives survival with what ends "
+    "the study. Analyse whether the event came before a time that all rows have reached"
+)
+
+
+@dataclass(frozen=True)
+class Asked:
+    """The outputs as the user gave them, where some are classes with a column of Y for each.
+
+    Attributes
+    ----------
+    names : tuple of str or None
+        Their names; None for a single one.
+    classes : tuple
+        For each, its labels if it has classes.
+    """
+
+    names: tuple[str, ...] | None
+    classes: tuple[tuple[str, ...] | None, ...]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The name of each column of Y."""
+        named = zip(self.names or ("y",), self.classes, strict=True)
+        return tuple(
+            name if label is None else f"{name} = {label}"
+            for name, labels in named
+            for label in labels or (None,)
+        )
+
+    @property
+    def places(self) -> list[slice]:
+        """The columns of Y of each output."""
+        ends = np.cumsum([len(labels or (None,)) for labels in self.classes]).tolist()
+        return list(map(slice, [0, *ends], ends))
 
 
 def absent_outputs(Y: FloatArray, outputs: Sequence[str] | None, notes: Notes) -> BoolArray:
@@ -67,6 +110,11 @@ def _lists_names(y: Any, named: dict[str, RawColumn]) -> bool:
 
 def _split_outputs(y: Any) -> tuple[tuple[str, ...] | None, list[RawColumn]]:
     names, responses = split("y", y)
+    if getattr(getattr(y, "dtype", None), "names", None) and _is_censored(responses):
+        raise ValueError(
+            f"y must not be censored; got the fields {names}, an event and a time as "
+            f"scikit-survival has them: {_CENSORED}; or pass two true outputs as a dict"
+        )
     if not responses:
         raise ValueError("y must have at least one output column; got none")
     if len(responses) == 1 and checks.dimensions(y) == 1:
@@ -92,7 +140,10 @@ def read_outputs(
             raise checks.invalid(
                 title, f"have one row for each of the design's {rows} runs", len(column.values)
             )
-    Y = stack_outputs(outputs, responses, notes)
+    Y, asked = stack_outputs(outputs, responses, notes)
+    if asked is not None:
+        rule = "hold numbers or two labels; for classes, pass the rows and the law to pme.from_data"
+        raise checks.invalid("y", rule, next(filter(None, asked.classes)))
     lost = ~np.isfinite(Y)
     refused = lost if lost.all() else lost & ~lost.all(axis=0)
     for row, at in np.argwhere(refused)[: int(missing == "raise")]:
@@ -125,9 +176,40 @@ def output_names(count: int) -> tuple[str, ...]:
 
 
 def stack_outputs(
-    outputs: tuple[str, ...] | None, responses: list[RawColumn], notes: Notes
-) -> FloatArray:
-    """Return the outputs as ``(rows, outputs)`` numbers."""
-    titles = output_titles(outputs)
-    numeric = [as_zero_one(*each, notes) for each in zip(titles, responses, strict=True)]
-    return stack(titles, numeric, [False] * len(numeric), notes)[0]
+    outputs: tuple[str, ...] | None,
+    responses: list[RawColumn],
+    notes: Notes,
+    declared: Collection[int] = (),
+) -> tuple[FloatArray, Asked | None]:
+    """Return the outputs as numeric columns. Classes, which may be ``declared``, get one each."""
+    columns, classes = [], list[tuple[str, ...] | None]()
+    for at, (title, column) in enumerate(zip(output_titles(outputs), responses, strict=True)):
+        read = read_labels(title, column, notes, declared=at in declared)
+        if isinstance(read, Classes):
+            columns.append(read.indicators())
+            classes.append(read.labels)
+            listed = checks.describe(list(read.labels))[1:-1]
+            notes.add(
+                f"{title} has {len(read.labels)} classes, {listed}: the shares are of the summed "
+                "variance of their indicators, whatever their order"
+            )
+            continue
+        columns.append(to_floats(title, read, categorical=False, notes=notes)[0])
+        classes.append(None)
+    if len(responses) == 2 and outputs is not None and not any(classes):
+        _flag_censored(outputs, columns, notes)
+    return np.column_stack(columns), Asked(outputs, tuple(classes)) if any(classes) else None
+
+
+def _is_censored(fields: list[RawColumn]) -> bool:
+    kinds = "".join(field.values.dtype.kind for field in fields)
+    return kinds in ("bf", "bi") and not (fields[1].values < 0).any()
+
+
+def _flag_censored(names: tuple[str, ...], columns: list[FloatArray], notes: Notes) -> None:
+    for event, time in ((0, 1), (1, 0)):
+        named = _EVENT.fullmatch(names[event]) and _TIME.fullmatch(names[time])
+        if named and len(np.unique(columns[event])) == 2 < len(np.unique(columns[time])):
+            notes.warn(
+                f"{names[time]!r} seems to be censored, as {names[event]!r} tells: {_CENSORED}"
+            )

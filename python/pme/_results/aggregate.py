@@ -12,6 +12,7 @@ import numpy as np
 from pme._games.shares import Shares
 from pme._results.study import Study
 from pme._support import checks
+from pme._support.types import FloatArray
 
 #: What is a share of an output's variance, and so can be averaged.
 _INDICES = ("pme", "shapley", "first_order", "total_order", "lmg", "pmvd", "johnson")
@@ -21,14 +22,26 @@ _BY_OUTPUT = "read it from the result for the separate outputs"
 
 def aggregate(outputs: Sequence[Shares], study: Study) -> tuple[Shares, Study]:
     """Return the parts of the aggregated result. Each output must have its variance."""
+    return mean_shares(outputs), _study(study, outputs[0], len(outputs))
+
+
+def weights_of(outputs: Sequence[Shares]) -> FloatArray:
+    """Return each output's part of their summed variance."""
+    if len(outputs) == 1:
+        return np.ones(1)
     variances = np.array([each.diagnostics["variance"] for each in outputs])
     if not (np.isfinite(variances).all() and variances.any()):
         rule = "be finite and not all 0 to weigh the outputs, which may need other units"
         raise checks.invalid("variance", rule, variances.tolist())
     weights = variances / variances.max()
-    weights /= weights.sum()
+    return np.asarray(weights / weights.sum())
+
+
+def mean_shares(outputs: Sequence[Shares]) -> Shares:
+    """Return the weighted means of all that is a share of a variance."""
+    weights = weights_of(outputs)
     counted = [each for each, weight in zip(outputs, weights, strict=True) if weight]
-    weights, zeros = weights[weights > 0], np.zeros(len(study.names))
+    weights, zeros = weights[weights > 0], np.zeros_like(outputs[0].indices["shapley"])
     indices = {
         name: weights @ np.array([each.indices[name] for each in counted])
         for name in _INDICES
@@ -45,8 +58,8 @@ def aggregate(outputs: Sequence[Shares], study: Study) -> tuple[Shares, Study]:
         for name in indices
         if any(name in each.errors for each in counted)
     }
-    shares = Shares(indices, diagnostics | {"variance": sum(variances.tolist())}, errors=errors)
-    return shares, _study(study, outputs[0], len(outputs))
+    variance = sum(each.diagnostics["variance"] for each in outputs)
+    return Shares(indices, diagnostics | {"variance": variance}, errors=errors)
 
 
 def _study(study: Study, first: Shares, count: int) -> Study:

@@ -172,7 +172,7 @@ class Result:
 
     @property
     def r2(self) -> Any:
-        """The R² of the whole regression, with any `controls`. Other families have the deviance R²."""
+        """The R² of the whole regression, with any `controls`. A deviance has one too."""
         return self._diagnostic("r2")
 
     @property

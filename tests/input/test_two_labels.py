@@ -96,7 +96,6 @@ def test_missing_labels_follow_missing(make, blank):
 @pytest.mark.parametrize(
     ("y", "message"),
     [
-        (["maybe", *WORDS[1:]], "two labels.*there are 3: 'maybe', 'no', 'yes'"),
         ([*X[1:, 0], "failed"], "y must hold numbers; got 'failed' in row 59$"),
         (["1.5"] * 59 + ["failed"], "y must hold numbers; got 'failed' in row 59$"),
         (["yes"] * 60, "the output must vary"),
