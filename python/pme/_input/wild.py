@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pme._input.outputs import output_titles
 from pme._input.table import Table
 from pme._support.notes import Notes
 from pme._support.scaling import effective_rows, to_unit_size
@@ -23,7 +22,7 @@ _FEW_EFFECTIVE, _LOST = 100, 0.25
 
 def flag_wild_runs(table: Table, notes: Notes, counts: IntArray | None = None) -> None:
     """Warn of each output whose variance is mostly that of a few wild rows, repeats counted."""
-    for title, y in zip(output_titles(table.outputs), table.Y.T, strict=True):
+    for title, y in zip(table.titles, table.Y.T, strict=True):
         wild = _beyond_the_tail(y, counts)
         if not len(wild) or (share := _share(y, wild, table.weights)) <= 0.5:
             continue
@@ -38,8 +37,10 @@ def flag_wild_runs(table: Table, notes: Notes, counts: IntArray | None = None) -
 
 def flag_wild_cells(table: Table, notes: Notes) -> None:
     """Name the cells of inputs that lie far from all other values of their column."""
-    for at in np.flatnonzero(~table.categorical):
-        if len(wild := _beyond_the_tail(x := table.X[:, at])):
+    for at in np.flatnonzero(~table.categorical).tolist():
+        rows = np.arange(len(table))[table.seen(at)]
+        if len(wild := rows[_beyond_the_tail(table.X[table.seen(at), at])]):
+            x = table.X[:, at]
             notes.add(
                 f"{table.columns[at]} is {_listed(x, wild, table)} (counting from 0), far from all "
                 "its other values: correct or leave out any cell that is wrong"

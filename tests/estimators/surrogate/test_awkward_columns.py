@@ -48,7 +48,7 @@ def test_an_input_over_many_decades_gets_the_share_of_its_logarithm(rows, decade
     assert_allclose(result.pme, pme.from_data(U, y).pme, atol=0.03)
 
 
-@pytest.mark.parametrize("cell", [1e12, -9999.0, 1e300])
+@pytest.mark.parametrize("cell", [1e12, -4321.0, 1e300])
 def test_a_wild_cell_is_named_and_moves_no_share(cell):
     rng = np.random.default_rng(2)
     X = rng.normal(size=(1000, 3))

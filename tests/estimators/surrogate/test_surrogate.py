@@ -35,7 +35,7 @@ def test_suite(name):
 
 def test_steps_are_fitted_by_splines():
     def model(X):
-        return 2.0 * (X[:, 0] > 0) + (X[:, 1] > 0.5)
+        return 2.0 * (X[:, 0] > 0) + (X[:, 1] > 0.5) + 10
 
     result = pme.from_data(X, model(X))
     inputs = pme.Gaussian(np.zeros(4), 0.5 + 0.5 * np.eye(4))
@@ -122,6 +122,7 @@ def test_optical_filter_has_the_published_order():
     assert {result.names[at] for at in np.argsort(result.pme)[-2:]} == {"I5", "I9"}
 
 
+@pytest.mark.filterwarnings("ignore:the rows seem to be in the order")
 def test_fire_with_a_category():
     result = pme.from_data(outside_table("fire.csv")[::5], "Y", categorical=["Fuel"])
     assert result.q2 > 0.8
