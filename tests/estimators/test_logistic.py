@@ -26,6 +26,7 @@ def sample(rows=300, inputs=4, seed=0):
 X, Y = sample()
 
 
+@pytest.mark.filterwarnings("ignore:the rows seem to be in the order")
 def test_tropicbird():
     result = fit(outside_table("tropicbird.csv"), "pres")
     lmg = [0.121867, 0.047334, 0.041837, 0.011730, 0.057561, 0.056067]

@@ -3,6 +3,7 @@
 mod bases;
 mod binned;
 mod bins;
+mod blocks;
 mod contrast;
 mod folds;
 mod levels;

@@ -12,8 +12,10 @@ use crate::{Error, Event, Result};
 
 /// Differences below this share of a value's size are taken for rounding error.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
+/// Fewer times or places make too few blocks to validate on.
+const FEWEST_PLACES: usize = 8;
 
-/// Rows of inputs and outputs, with nothing missing.
+/// Rows of inputs and outputs. Every cell holds a finite number.
 #[derive(Clone, Debug)]
 pub struct Table {
     pub(crate) x: Matrix,
@@ -26,6 +28,10 @@ pub struct Table {
     pub(crate) owners: Vec<usize>,
     pub(crate) weights: Option<Vec<f64>>,
     pub(crate) clusters: Option<Partition>,
+    /// Ever finer blocks within the clusters, where those are blocks of time or space.
+    pub(crate) scales: Vec<Partition>,
+    /// Which inputs are blank, row by row. Empty if none is.
+    blank: Vec<bool>,
     /// The place of each row among the caller's.
     pub(crate) places: Vec<usize>,
 }
@@ -50,6 +56,8 @@ impl Table {
             owners: (0..width).collect(),
             weights: None,
             clusters: None,
+            scales: vec![],
+            blank: vec![],
             places: (0..rows).collect(),
             x,
             y,
@@ -111,7 +119,59 @@ impl Table {
     /// Gives each row the label of its cluster. Validation and resampling keep clusters whole.
     pub fn with_clusters(self, labels: &[usize]) -> Result<Self> {
         require_length("clusters", labels.len(), self.rows())?;
-        Ok(Self { clusters: Some(Partition::by(labels)), ..self })
+        Ok(Self { clusters: Some(Partition::by(labels)), scales: vec![], ..self })
+    }
+
+    /// Gives each row its time or its place, with a column for each axis. The clusters are then
+    /// blocks of neighbouring rows. Mark any categories first.
+    pub fn with_coordinates(self, coordinates: &Matrix) -> Result<Self> {
+        require_length("coordinates", coordinates.rows(), self.rows())?;
+        require_finite("coordinates", coordinates.values())?;
+        let places = Partition::by(
+            coordinates
+                .iter()
+                .map(|row| Vec::from_iter(row.iter().map(|&at| key(at))))
+                .collect::<Vec<_>>()
+                .iter(),
+        );
+        if places.count() < FEWEST_PLACES {
+            let rule = format!("have at least {FEWEST_PLACES} different times or places");
+            return Err(Error::invalid("coordinates", rule, places.count()));
+        }
+        let mut scales = super::blocks::nested(&self, coordinates)?;
+        Ok(Self { clusters: Some(scales.remove(0)), scales, ..self })
+    }
+
+    /// Marks the inputs that are blank, row by row. The numbers that hold their places are ignored,
+    /// and [`analyze`](crate::analyze) imputes them.
+    pub fn with_blanks(self, blank: Vec<bool>) -> Result<Self> {
+        require_length("blanks", blank.len(), self.x.values().len())?;
+        let table = Self { blank: if blank.contains(&true) { blank } else { vec![] }, ..self };
+        match (0..table.x.width()).find(|&at| (0..table.rows()).all(|row| table.is_blank(row, at)))
+        {
+            Some(at) => {
+                Err(Error::invalid("each input", "have a value", format!("none in column {at}")))
+            }
+            None => Ok(table),
+        }
+    }
+
+    /// The cluster of each row, if there are clusters.
+    pub fn clusters(&self) -> Option<&[usize]> {
+        self.clusters.as_ref().map(Partition::groups)
+    }
+
+    pub(crate) fn has_blanks(&self) -> bool {
+        !self.blank.is_empty()
+    }
+
+    pub(crate) fn is_blank(&self, row: usize, column: usize) -> bool {
+        self.has_blanks() && self.blank[row * self.x.width() + column]
+    }
+
+    /// The table with other inputs, none of which is blank.
+    pub(crate) fn completed(&self, x: Matrix) -> Self {
+        Self { x, blank: vec![], ..self.clone() }
     }
 
     /// Gives each row its place in the order of the runs, if that is not the table's. Some designs
@@ -168,13 +228,19 @@ impl Table {
             owners: self.owners.clone(),
             weights: self.weights.as_ref().map(|weights| pick(weights, rows)),
             clusters: self.clusters.as_ref().map(|clusters| clusters.take(rows.iter().copied())),
+            scales: self.scales.iter().map(|scale| scale.take(rows.iter().copied())).collect(),
+            blank: rows
+                .iter()
+                .filter_map(|row| self.blank.chunks(self.x.width()).nth(*row))
+                .flatten()
+                .copied()
+                .collect(),
             places: pick(&self.places, rows),
         }
     }
 
-    /// The rows in a random order that does not depend on their present one. A column that is
-    /// constant but for rounding becomes constant.
-    pub(crate) fn shuffled(&self, seed: u64) -> Self {
+    /// A random order of the rows that does not depend on their present one.
+    pub(crate) fn random_order(&self, seed: u64) -> Vec<usize> {
         let keys = |row: usize| {
             let weight = self.weights.as_ref().map(|weights| weights[row]);
             let cluster = self.clusters.as_ref().map(|clusters| clusters.groups()[row] as f64);
@@ -192,8 +258,12 @@ impl Table {
             a.0.cmp(&b.0).then_with(|| keys(a.1).cmp(keys(b.1)).then(a.1.cmp(&b.1)))
         });
         order.shuffle(&mut Pcg64::seed_from_u64(seed));
-        let (mut table, varying) =
-            (self.take(&Vec::from_iter(order.into_iter().map(|(_, row)| row))), self.varying());
+        order.into_iter().map(|(_, row)| row).collect()
+    }
+
+    /// The rows in that order. A column that is constant but for rounding becomes constant.
+    pub(crate) fn shuffled(&self, seed: u64) -> Self {
+        let (mut table, varying) = (self.take(&self.random_order(seed)), self.varying());
         for at in (0..self.x.width()).filter(|at| !varying.contains(at)) {
             (0..self.rows()).for_each(|row| table.x[(row, at)] = table.x[(0, at)]);
         }

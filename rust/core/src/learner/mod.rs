@@ -26,6 +26,7 @@ mod ensemble;
 mod features;
 mod link;
 mod model;
+mod neighbouring;
 pub mod process;
 mod shortlist;
 pub mod splines;
@@ -38,6 +39,7 @@ pub(crate) use elimination::BackwardElimination;
 pub use elimination::Regressor;
 pub use ensemble::Ensemble;
 pub(crate) use features::Features;
+pub(crate) use link::Link;
 pub(crate) use model::Model;
 pub use stacking::Stacking;
 

@@ -70,6 +70,9 @@ struct Contest<'a> {
 impl<'a> Contest<'a> {
     fn smooth(&self) -> Result<Fit<Average>> {
         let (&Self { sample, y, run, .. }, mut chains) = (self, None);
+        if !sample.structure.scales.is_empty() {
+            return super::neighbouring::fit(sample, y, run);
+        }
         let beaten = |draft: &Fit<Option<Process>>| {
             if self.weight(draft, None) > 0.0 {
                 return Ok(false);

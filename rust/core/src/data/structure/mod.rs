@@ -40,13 +40,21 @@ pub(crate) struct Structure {
     pub repeated: Vec<bool>,
     /// Groups that may share an effect. Validation and resampling keep those of the first whole.
     pub groupings: Vec<Partition>,
+    /// Ever finer blocks within those, where they are blocks of time or space.
+    pub scales: Vec<Partition>,
     pub design: Option<Design>,
 }
 
 impl Structure {
     /// That of independent draws.
     pub fn none(width: usize) -> Self {
-        Self { repeated: vec![false; width], groupings: vec![], design: None }
+        Self { repeated: vec![false; width], groupings: vec![], scales: vec![], design: None }
+    }
+
+    /// That which the caller has given.
+    pub fn given(table: &Table) -> Self {
+        let groupings = Vec::from_iter(table.clusters.clone());
+        Self { groupings, scales: table.scales.clone(), ..Self::none(table.x.width()) }
     }
 
     /// Finds that of a table whose replicates are merged, and names it in a note.
@@ -54,7 +62,7 @@ impl Structure {
         let (varying, mut repeated) = (table.varying(), vec![false; table.x.width()]);
         let found = Columns::of(table, &varying, run)?.structure(notes);
         varying.iter().zip(&found.repeated).for_each(|(&at, &is)| repeated[at] = is);
-        Ok(Self { repeated, ..found })
+        Ok(Self { repeated, scales: table.scales.clone(), ..found })
     }
 
     /// Whether rows that are held out are new draws of the law that matters.
@@ -68,9 +76,9 @@ impl Structure {
 
     /// That of some rows.
     pub fn take(&self, rows: &[usize]) -> Self {
-        let groupings =
-            self.groupings.iter().map(|groups| groups.take(rows.iter().copied())).collect();
-        Self { repeated: self.repeated.clone(), groupings, design: self.design }
+        let [groupings, scales] = [&self.groupings, &self.scales]
+            .map(|all| all.iter().map(|groups| groups.take(rows.iter().copied())).collect());
+        Self { repeated: self.repeated.clone(), groupings, scales, design: self.design }
     }
 
     pub(super) fn check(&self, rows: usize, width: usize) -> Result<()> {
@@ -104,7 +112,7 @@ impl Table {
     pub fn recognise(&self, run: &Run) -> Result<Recognition> {
         let mut notes = Notes::default();
         let table = Points::of(self, &mut notes, run)?.table;
-        let Structure { repeated, groupings, design } = Structure::of(&table, &mut notes, run)?;
+        let Structure { repeated, groupings, design, .. } = Structure::of(&table, &mut notes, run)?;
         let independent =
             ties::is_most_of(table.rows(), self.rows()) && groupings.is_empty() && design.is_none();
         let (weights, clusters) =
@@ -258,7 +266,12 @@ impl<'a> Columns<'a> {
             .zip(&self.levels)
             .map(|(&is, levels)| is && ties::is_even(&levels.rows));
         let groupings = Vec::from_iter(kept_whole.then_some(groups));
-        Some(Structure { repeated: repeated.collect(), groupings, design: Some(Design::Swaps) })
+        Some(Structure {
+            repeated: repeated.collect(),
+            groupings,
+            design: Some(Design::Swaps),
+            ..none
+        })
     }
 
     fn describe(&self, blocks: &[Block], notes: &mut Notes) {

@@ -11,7 +11,7 @@ use super::chain::Draw;
 use super::rows::{Grouping, Table};
 use super::schedule::{Effort, NARROW, sample};
 use super::{Splines, Term};
-use crate::data::{Levels, Matrix, Partition, Sample};
+use crate::data::{Levels, Matrix, Partition, Sample, Structure};
 use crate::learner::validation::{Gain, errors_in_sample};
 use crate::learner::{Features, Fit, Learner};
 use crate::sets::{members, pick, those};
@@ -113,19 +113,27 @@ impl<'a> Fitter<'a> {
         let (x, y) = (&sample.x, &y[..rows.min(y.len())]);
         let plain = Features::of(x, y.len(), &sample.categorical, columns);
         let mut chains = Chains { effort, ..Chains::new(plain.with_warps(x, y.len()), x, y) };
+        let Structure { groupings, scales, .. } = &sample.structure;
         chains.groupings =
-            sample.structure.groupings.iter().map(|by| (by.take(0..y.len()), 1.0)).collect();
+            groupings.iter().chain(scales).map(|by| (by.take(0..y.len()), 1.0)).collect();
         let trial = chains.round(0, run)?;
         if chains.groupings.is_empty() {
             return Ok(Self { chains, first: trial });
         }
-        for (groups, ratio) in &mut chains.groupings {
-            *ratio = variance_ratio(&trial.residuals, groups);
+        // Where blocks are nested, each scale has what the finer ones leave.
+        let mut errors = trial.residuals.clone();
+        for (at, (groups, ratio)) in chains.groupings.iter_mut().enumerate().rev() {
+            *ratio = variance_ratio(&errors, groups);
+            if at >= groupings.len() {
+                whiten(&mut errors, groups, *ratio);
+            }
         }
         let mut first = chains.round(0, run)?;
         // Group effects presume that an input acts alike within and between groups. If it does not,
         // as with imputed copies of a row, allowing more for them predicts worse (Hausman 1978).
-        if dot(&first.residuals, &first.residuals) > dot(&trial.residuals, &trial.residuals) {
+        if scales.is_empty()
+            && dot(&first.residuals, &first.residuals) > dot(&trial.residuals, &trial.residuals)
+        {
             chains.thinned = true;
             let thinned = chains.round(0, run)?;
             chains.thinned =
@@ -137,13 +145,32 @@ impl<'a> Fitter<'a> {
         Ok(Self { chains, first })
     }
 
+    /// A first round on other `columns`, with the same groups.
+    pub fn among(&self, sample: &Sample, columns: &[usize], run: &Run) -> Result<Self> {
+        let Chains { x, y, .. } = self.chains;
+        let features =
+            Features::of(x, y.len(), &sample.categorical, columns).with_warps(x, y.len());
+        let chains = Chains { features, groupings: self.chains.groupings.clone(), ..self.chains };
+        Ok(Self { first: chains.round(0, run)?, chains })
+    }
+
     /// The errors of that round.
     pub fn residuals(&self) -> &[f64] {
         &self.first.residuals
     }
 
+    /// Some errors, made independent by the spread of their groups' effects.
+    pub fn whitened(&self, errors: &[f64]) -> Vec<f64> {
+        let mut errors = errors.to_vec();
+        self.chains
+            .groupings
+            .iter()
+            .for_each(|(groups, ratio)| whiten(&mut errors, groups, *ratio));
+        errors
+    }
+
     /// The splines of so many rounds in all.
-    pub fn finish(self, rounds: usize, run: &Run) -> Result<Fit<Splines>> {
+    pub fn finish(&self, rounds: usize, run: &Run) -> Result<Fit<Splines>> {
         let more = rounds - 1;
         let round = |at: usize| run.step(at, more, || self.chains.round(at + 1, run));
         let rounds = (0..more).map(round).collect::<Result<Vec<_>>>()?;
@@ -310,6 +337,14 @@ pub(super) fn averaged(models: impl ExactSizeIterator<Item = Vec<Term>>) -> Vec<
         .zip(same.firsts())
         .map(|(weight, &at)| (weight, terms[at].1.clone()))
         .collect()
+}
+
+/// Takes off the part of each group's mean that its effect adds, given a `ratio` of variances.
+fn whiten(errors: &mut [f64], groups: &Partition, ratio: f64) {
+    let (sums, sizes) = (groups.sums(errors), groups.sizes());
+    for (error, &group) in errors.iter_mut().zip(groups.groups()) {
+        *error -= sums[group] * Grouping::share(sizes[group] as f64, ratio);
+    }
 }
 
 /// The variance between groups over that within them, by one-way analysis of variance.

@@ -24,6 +24,13 @@ pub struct Grouping {
     pub ratio: f64,
 }
 
+impl Grouping {
+    /// The share of its group's sum that a row loses when it is whitened.
+    pub(super) fn share(size: f64, ratio: f64) -> f64 {
+        (1.0 - (1.0 + size * ratio).powf(-0.5)) / size.max(1.0)
+    }
+}
+
 /// Features of about unit scale, and an output of unit variance.
 #[derive(Clone, Debug)]
 pub struct Table<'a> {
@@ -123,9 +130,10 @@ impl<'a> Rows<'a> {
                     let groups: Vec<_> = rows.iter().map(|&row| by.groups[row]).collect();
                     let mut sizes = vec![0.0; groups.iter().max().map_or(0, |last| last + 1)];
                     groups.iter().for_each(|&group| sizes[group] += 1.0);
-                    let share =
-                        |size: &f64| (1.0 - (1.0 + size * by.ratio).powf(-0.5)) / size.max(1.0);
-                    (groups, sizes.iter().map(|size| share(size) as f32).collect())
+                    (
+                        groups,
+                        sizes.iter().map(|&size| Grouping::share(size, by.ratio) as f32).collect(),
+                    )
                 };
                 let whitening = table.groupings.iter().map(whitening).collect();
                 let mut y = Values::of(rows.iter().map(|&row| table.y[row] as f32));
