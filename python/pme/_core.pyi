@@ -33,10 +33,12 @@ __all__ = [
     "Surrogate",
     "__version__",
     "analyze",
+    "blocks",
     "calibrate",
     "count_players",
     "describe_law",
     "dividends",
+    "impute",
     "interactions",
     "prefix_probabilities",
     "proportional",
@@ -100,6 +102,8 @@ def calibrate(
     noise: float,
     work: Work,
 ) -> FloatArray: ...
+def blocks(table: Table) -> NDArray[np.uintp]: ...
+def impute(table: Table, count: int, seed: int, work: Work) -> list[FloatArray]: ...
 def recognise(table: Table, work: Work) -> dict[str, Any]: ...
 def describe_law(table: Table, work: Work) -> dict[str, Any]: ...
 def undetermined(

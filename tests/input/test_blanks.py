@@ -22,7 +22,7 @@ CAUSE = (
 def causes(*columns):
     X = np.column_stack(columns).astype(float)
     found = explain_blanks(X, "abcdefgh"[: X.shape[1]], [None] * X.shape[1])
-    return [remark.partition(":")[0] for remark in found]
+    return list(map(str, found))
 
 
 def blank(where):

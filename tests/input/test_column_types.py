@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pme
 from helpers import normals
 from pme._input.matching import as_law_holds_it
-from pme._input.table import read_table
+from pme._input.reading import read_table
 from pme._support.notes import Notes
 from pme.selection import PMESelector
 

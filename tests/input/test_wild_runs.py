@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pme
-from pme._input.table import read_table
+from pme._input.reading import read_table
 from pme._input.wild import flag_wild_runs
 from pme._support.notes import Notes
 

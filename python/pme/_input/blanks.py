@@ -29,10 +29,30 @@ class _Cause:
     condition: str
 
 
+@dataclass(frozen=True)
+class Decided:
+    """A column that is blank whenever its ``switch`` meets a condition."""
+
+    column: str
+    switch: str
+    condition: str
+
+    def __str__(self) -> str:
+        return f"column {self.column!r} is blank whenever {self.switch!r} is {self.condition}"
+
+    def advice(self, keep: str) -> str:
+        """Say why those rows should stay, given the spelling of the argument that keeps them."""
+        return (
+            f"{self}: without those rows the shares hold only for the remaining ones, so the share "
+            f"of {self.switch!r} is wrong; if {self.column!r} does not apply there, pass {keep}, "
+            "or fill its blanks with a constant"
+        )
+
+
 def explain_blanks(
     X: FloatArray, names: Sequence[str], labels: Sequence[Labels], only: int | None = None
-) -> list[str]:
-    """Return a remark on each column, or on ``only`` one, whose blanks another column decides.
+) -> list[Decided]:
+    """Return each column, or ``only`` one, whose blanks another column decides.
 
     That is so if most of them fill whole levels, or a whole range, of the other column, beyond
     chance. Dropping the rows would cut those values out of its law.
@@ -62,12 +82,7 @@ def explain_blanks(
         # What is told must hold in all the rows.
         cause = _Switch(X[:, other], labels[other]).cause(np.isnan(X[:, at]))
         if cause is not None:
-            remarks.append(
-                f"column {names[at]!r} is blank whenever {names[other]!r} is {cause.condition}: "
-                "without those rows the shares hold only for the remaining ones, so the share of "
-                f"{names[other]!r} is wrong; if {names[at]!r} does not apply there, fill its "
-                "blanks with a constant"
-            )
+            remarks.append(Decided(names[at], names[other], cause.condition))
     return remarks
 
 

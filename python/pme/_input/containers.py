@@ -86,8 +86,11 @@ class Mould:
     def of(
         cls, column: RawColumn, values: FloatArray, rows: IntArray, labels: Labels, *, stated: bool
     ) -> "Mould":
-        """Return the mould of a column that was read as ``values`` at these of its ``rows``."""
-        numeric = column.values.dtype.kind in "iuf"
+        """Return the mould of a column that was read as ``values`` at these of its ``rows``.
+
+        A value that stands for a blank leads back to that blank.
+        """
+        numeric = column.values.dtype.kind in "iuf" and not np.isnan(column.values[rows]).any()
         if stated and numeric and (column.values[rows] == values).all():
             labels = None  # Codes are what the user passed, whatever a stated law calls them.
         if not numeric or labels is not None:
@@ -115,6 +118,12 @@ class Mould:
         if not (cast == values if whole else np.isfinite(cast)).all():
             return _series(values, library)
         return _cast(_series(cast, library), self._typed(library), library)
+
+    def as_category(self, column: Any) -> Any:
+        """Return a pandas column as a category that has all the levels."""
+        if hasattr(column, "cat"):
+            return column
+        return column.astype(self._typed("pandas").astype("category").dtype)
 
     def _typed(self, library: Library) -> Any:
         """Return the entries as a column of this library."""

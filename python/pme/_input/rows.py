@@ -1,4 +1,4 @@
-"""A table's rows: which are complete, their weights, and the clusters they come in."""
+"""A table's rows: which are complete, their weights, their clusters and their places."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -6,16 +6,22 @@ from typing import Any
 import numpy as np
 
 from pme._input.blanks import explain_blanks
-from pme._input.columns import Labels, RawColumn, as_column, single, to_floats
+from pme._input.columns import Labels, RawColumn, as_column, single, split
+from pme._input.entries import to_floats
+from pme._input.regions import where_gathered
 from pme._support import checks
 from pme._support.notes import Notes
-from pme._support.types import FloatArray, IntArray
+from pme._support.types import BoolArray, FloatArray, IntArray
 
 #: Floats count one by one up to here. Beyond it, every float is a whole number.
 _MOST_COUNTED = 2.0**53
+#: If dropping keeps less than this share of the rows, a warning tells of imputing.
+_MOST_LOST = 0.5
+#: Those of space and time.
+_MOST_AXES = 4
 
 
-def complete_rows(
+def usable_rows(
     X: FloatArray,
     others: FloatArray,
     titles: list[str],
@@ -24,30 +30,91 @@ def complete_rows(
     missing: str,
     notes: Notes,
 ) -> IntArray:
-    """Return the rows that lack nothing, in X or in the other columns. ``titles`` covers both."""
-    complete = np.isfinite(X).all(axis=1) & np.isfinite(others).all(axis=1)
-    if complete.all():
+    """Return the rows that have all that they need. ``titles`` covers X and the ``others``."""
+    sound = np.isfinite(X) if missing in ("raise", "drop") else ~np.isinf(X)
+    whole, answered = sound.all(axis=1), np.isfinite(others).all(axis=1)
+    if (usable := whole & answered).all():
         return np.arange(len(X))
-    if missing == "raise":
-        row = int(complete.argmin())
-        values = np.r_[X[row], others[row]]
-        at = int(np.isfinite(values).argmin())
-        got = "NaN" if np.isnan(values[at]) else f"infinity ({values[at]})"
-        causes = explain_blanks(X, names, labels, only=at) if at < len(names) else []
-        way_out = causes[0] if causes else 'missing="drop" leaves such rows out'
+    if missing == "raise" or (missing != "drop" and not whole.all()):
+        row = int((usable if missing == "raise" else whole).argmin())
+        at = int(np.r_[sound[row], np.isfinite(others[row])].argmin())
+        value = np.r_[X[row], others[row]][at]
+        got = "NaN" if np.isnan(value) else f"infinity ({value})"
+        way_out = advice(X, names, labels, at if np.isnan(value) else len(names), 'missing="{}"')
         raise ValueError(
             f"{titles[at]} must be finite and not missing; got {got} in row {row} (counting "
             f"from 0); {way_out}"
         )
-    notes.warn(f"dropped {(~complete).sum()} of {len(X)} rows with NaN or infinite values")
-    causes = explain_blanks(X, names, labels)
-    if causes and complete.sum() < 2:
+    notes.warn(f"dropped {(~usable).sum()} of {len(X)} rows with NaN or infinite values")
+    decided = explain_blanks(X, names, labels) if missing == "drop" else []
+    causes = [cause.advice('missing="keep"') for cause in decided]
+    if not causes and missing == "drop" and whole.mean() < _MOST_LOST:
+        causes = [
+            f'only {usable.sum():,} rows are complete; missing="impute" would use the others too'
+        ]
+    if causes and usable.sum() < 2:
         raise ValueError(
-            f"X must have at least 2 rows without missing values; got {complete.sum()}; {causes[0]}"
+            f"X must have at least 2 rows without missing values; got {usable.sum()}; {causes[0]}"
         )
     for cause in causes:
         notes.warn(cause)
-    return np.flatnonzero(complete)
+    _flag_gathered(X, np.asarray(~answered), names, labels, notes)
+    return np.flatnonzero(usable)
+
+
+def advice(
+    X: FloatArray, names: Sequence[str], labels: Sequence[Labels], at: int, option: str
+) -> str:
+    """Return what to do about the blanks of a column, which is no input if it is beyond X.
+
+    ``option`` spells the argument, with braces for its value.
+    """
+    drop, impute, keep = map(option.format, ("drop", "impute", "keep"))
+    if at >= len(names):
+        return f"{drop} leaves such rows out"
+    if np.isnan(X[:, at]).all():
+        return "it is blank in every row, so leave it out"
+    for cause in explain_blanks(X, names, labels, only=at):
+        return cause.advice(keep)
+    return (
+        f"{drop} leaves such rows out, and keeps {np.isfinite(X).all(axis=1).sum():,} of "
+        f"{len(X):,}; {impute} fills gaps; {keep} takes a blank for a value of its own"
+    )
+
+
+def _flag_gathered(
+    X: FloatArray, lost: BoolArray, names: Sequence[str], labels: Sequence[Labels], notes: Notes
+) -> None:
+    """Warn if the rows that lack an output gather in a range of one input."""
+    if not lost.any():
+        return
+    seen, filled = np.isfinite(X), X.copy()
+    places = np.flatnonzero(seen.any(axis=0)).tolist()
+    for at in places:  # Random values in the blanks of an input can only hide a region.
+        drawn = np.random.default_rng(0).choice(X[seen[:, at], at], (~seen[:, at]).sum())
+        filled[~seen[:, at], at] = drawn
+    names, labels = [names[at] for at in places], [labels[at] for at in places]
+    if places and (
+        where := where_gathered(
+            filled[:, places], lost, lost.mean(), names, labels, "rows without one"
+        )
+    ):
+        notes.warn(f"missing outputs gather {where}")
+
+
+def read_coordinates(titles: list[str], given: Any, rows: int) -> FloatArray:
+    """Return ``(rows, axes)`` times or places, from columns of X or from an array."""
+    if not np.iterable(given):
+        rule = "be the names of columns of X, or an array with a row for each row"
+        raise checks.wrong_type("coordinates", rule, given)
+    columns = list(given) if titles else split("coordinates", given)[1]
+    if not 0 < len(columns) <= _MOST_AXES:
+        raise checks.invalid("coordinates", f"have 1 to {_MOST_AXES} columns", len(columns))
+    titles = titles or ["coordinates"] * len(columns)
+    axes = [to_floats(*each, categorical=False)[0] for each in zip(titles, columns, strict=True)]
+    for axis in axes:
+        _require_length("coordinates", axis, rows)
+    return np.column_stack(axes)
 
 
 def read_weights(title: str, weights: Any, rows: int) -> FloatArray:
@@ -103,10 +170,7 @@ def read_clusters(title: str, clusters: Any, rows: int) -> FloatArray:
             rule = "be the name of a column of X, or an array with a label for each row"
             raise checks.wrong_type("clusters", rule, clusters)
         clusters = single("clusters", clusters)
-    labels = clusters.values
-    _require_length("clusters", labels, rows)
-    if labels.dtype.kind in "Mm":  # Dates and durations are no inputs, but they are labels.
-        return np.where(np.isnat(labels), np.nan, np.unique(labels, return_inverse=True)[1])
+    _require_length("clusters", clusters.values, rows)
     return to_floats(title, clusters, categorical=True)[0]
 
 

@@ -1,11 +1,12 @@
 //! Python's `Table`, as the core's.
 
-use numpy::{PyArray1, PyReadonlyArray1};
+use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use pme_core::analysis::{self, Imputation};
 use pme_core::data;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::convert::{Floats, Matrix, exception, owned, unsigned};
+use crate::convert::{Floats, Matrix, exception, owned, to_array, unsigned};
 use crate::supervise::Work;
 
 type Codes<'py> = PyReadonlyArray1<'py, isize>;
@@ -24,6 +25,9 @@ pub struct Table<'py> {
     weights: Option<Floats<'py>>,
     clusters: Option<Codes<'py>>,
     rows: Codes<'py>,
+    coordinates: Option<Matrix<'py>>,
+    blank: Option<PyReadonlyArray2<'py, bool>>,
+    imputes: bool,
 }
 
 #[derive(FromPyObject)]
@@ -38,6 +42,7 @@ impl<'py> Table<'py> {
 
     pub fn build(&self) -> PyResult<data::Table> {
         let (x, y) = (owned(&self.x)?, owned(&self.y)?);
+        let coordinates = self.coordinates.as_ref().map(owned).transpose()?;
         let build = || {
             let mut table = data::Table::new(x, y)?
                 .with_names(self.columns.clone())?
@@ -49,6 +54,12 @@ impl<'py> Table<'py> {
             }
             if let Some(weights) = &self.weights {
                 table = table.with_weights(weights.as_array().to_vec())?;
+            }
+            if let Some(coordinates) = &coordinates {
+                table = table.with_coordinates(coordinates)?;
+            }
+            if let Some(blank) = self.blank.as_ref().filter(|_| self.imputes) {
+                table = table.with_blanks(blank.as_array().iter().copied().collect())?;
             }
             self.clusters
                 .iter()
@@ -72,6 +83,28 @@ fn recognise<'py>(py: Python<'py>, table: Table<'py>, work: Work) -> PyResult<Bo
     Ok(fields)
 }
 
+/// The block of each row, in a table that has coordinates.
+#[pyfunction]
+fn blocks<'py>(table: Table<'py>) -> PyResult<Bound<'py, PyArray1<usize>>> {
+    Ok(PyArray1::from_slice(table.py(), table.build()?.clusters().unwrap_or_default()))
+}
+
+/// So many completions of a table's inputs, for a regression.
+#[pyfunction]
+fn impute<'py>(
+    table: Table<'py>,
+    count: usize,
+    seed: u64,
+    work: Work,
+) -> PyResult<Vec<Bound<'py, PyArray2<f64>>>> {
+    let (py, table) = (table.py(), table.build()?);
+    let drawn =
+        work.run(py, |run| analysis::impute(&table, Imputation::Linear, count, seed, run))?;
+    drawn.iter().map(|x| to_array(py, x)).collect()
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(blocks, module)?)?;
+    module.add_function(wrap_pyfunction!(impute, module)?)?;
     module.add_function(wrap_pyfunction!(recognise, module)?)
 }

@@ -12,7 +12,7 @@ from scipy.stats import qmc
 import pme
 from helpers import normals
 from pme import _core
-from pme._input.table import read_table
+from pme._input.reading import read_table
 from pme._support.notes import Notes
 from pme._support.work import Work
 

@@ -12,7 +12,7 @@ from scipy import stats
 import pme
 from helpers import assert_same_shares, normals
 from pme._games.shares import Shares
-from pme._input.table import read_table
+from pme._input.reading import read_table
 from pme._intervals.bootstrap import bootstrap, by_percentiles
 from pme._support.notes import Notes
 from pme._support.work import Work

@@ -1,21 +1,21 @@
 """Bootstrap intervals of a generalised linear model, with a count of the separated resamples."""
 
-from pme._estimators.glm.regression import GlmEstimator
 from pme._games.shares import Shares
-from pme._intervals.bootstrap import bootstrap, by_percentiles
+from pme._intervals.bootstrap import Resamplable, bootstrap, by_percentiles
 from pme._support.notes import Notes
 from pme._support.work import Work
 
 
 def with_intervals(
     outputs: list[Shares],
-    estimator: GlmEstimator,
+    estimator: Resamplable,
+    seconds: float,
     level: float,
     work: Work,
     notes: Notes,
 ) -> list[Shares]:
     """Return shares with percentile intervals, and tell of any separation in the resamples."""
-    resamples = bootstrap(estimator, estimator.cost(work), work)
+    resamples = bootstrap(estimator, seconds, work)
     outputs = by_percentiles(outputs, resamples, estimator.clusters, level, {})
     # Those that are separated lack Johnson's weights.
     separated, count = (

@@ -2,6 +2,7 @@
 //!
 //! | Step | Where |
 //! |---|---|
+//! | Impute any blanks, and repeat the rest on each completion | [`impute`] |
 //! | Merge replicates, and recognise clusters and designs | [`data`](crate::data) |
 //! | Fit and validate a surrogate of each output | [`learner`](crate::learner) |
 //! | Fit the law of the inputs, unless it is stated | [`law`](crate::law) |
@@ -9,6 +10,7 @@
 //! | Share it out | [`allocation`](crate::allocation) |
 //! | Repeat on halves of the rows, for intervals | [`inference`](crate::inference) |
 
+mod blanks;
 mod check;
 mod direct;
 mod estimate;
@@ -18,6 +20,7 @@ mod options;
 mod output;
 mod subsets;
 
+pub use blanks::{Imputation, impute};
 pub use job::Job;
 pub use options::{DistanceFunction, Method, Options, Plugins, Scale};
 pub use output::{TRUSTED, TRUSTED_EXACT};
@@ -37,6 +40,9 @@ use crate::{Result, Run};
 
 /// The games of several outputs are kept if they have at most this many players together.
 const MOST_COMMON_PLAYERS: usize = 20;
+/// Each completion of a table with blanks costs an analysis. With a third of the information missing,
+/// these are within 3 % of the precision of infinitely many.
+const COMPLETIONS: usize = 5;
 
 /// What [`analyze`] finds.
 #[derive(Clone, Debug)]
@@ -125,10 +131,31 @@ pub struct Validation {
 pub fn analyze(table: &Table, options: &Options, run: &Run) -> Result<Analysis> {
     options.check(table)?;
     // Callbacks come from the caller's own thread.
+    let steps = if table.has_blanks() { on_completions } else { all_steps };
     match options.plugins.are_built_in() && run.executor().is_none() {
-        true => run.within(|| all_steps(table, options, run)),
-        false => all_steps(table, options, run),
+        true => run.within(|| steps(table, options, run)),
+        false => steps(table, options, run),
     }
+}
+
+/// The pooled analyses of several completions. Notes and fits are those of the last to be drawn.
+fn on_completions(table: &Table, options: &Options, run: &Run) -> Result<Analysis> {
+    let drawn =
+        run.part(0.0, 0.4, || impute(table, Imputation::Flexible, COMPLETIONS, options.seed, run))?;
+    let (plain, mut found) = (Options { confidence: None, ..options.clone() }, vec![]);
+    for (at, x) in drawn.into_iter().rev().enumerate() {
+        let (table, options) = (table.completed(x), if at == 0 { options } else { &plain });
+        let own =
+            run.part(0.4, 0.6, || run.step(at, COMPLETIONS, || all_steps(&table, options, run)))?;
+        found.push(Analysis { games: own.games.filter(|_| at == 0), ..own });
+    }
+    let pool = |at: usize| {
+        let each = found.iter().map(|own| own.outputs[at].clone()).collect();
+        run.part(1.0, 0.0, || blanks::pooled(each, options.confidence, run))
+    };
+    let mut outputs = (0..table.y.width()).map(pool).collect::<Result<Vec<_>>>()?;
+    align(&mut outputs, options.coalitions);
+    Ok(Analysis { outputs, ..found.swap_remove(0) })
 }
 
 fn all_steps(table: &Table, options: &Options, run: &Run) -> Result<Analysis> {
