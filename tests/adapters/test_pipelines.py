@@ -26,7 +26,7 @@ import pme
 from helpers import normals
 from pme._adapters.forms import forms_for, says_fitted
 from pme._adapters.regressor import Adapter
-from pme._input.table import read_table
+from pme._input.reading import read_table
 from pme._support.notes import Notes
 
 A, K = normals(120, 1)[:, 0], np.arange(120) % 3

@@ -1,9 +1,10 @@
 """What a user's regressor expects: whether it is fitted, and the form of its rows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from pme._adapters import boosters
 from pme._input.containers import Library, Source, installed
 from pme._input.players import column_names
 from pme._support import checks
@@ -16,13 +17,15 @@ _INNER = ("best_estimator_", "regressor_")
 class Form:
     """A container for rows: its library, and which of the user's columns it has under which keys.
 
-    Without a library, it is an array of floats, with categories as codes unless ``labelled``.
+    Without a library, it is an array of floats, with categories as codes unless ``labelled``. In a
+    dataframe that is ``typed``, all categories have pandas' type for them.
     """
 
     library: Library | None
     order: tuple[int, ...]
     keys: tuple[Any, ...] | None = None
     labelled: bool = False
+    typed: bool = False
 
 
 def says_fitted(regressor: Any) -> bool | None:
@@ -33,6 +36,8 @@ def says_fitted(regressor: Any) -> bool | None:
     """
     if steps := _steps(regressor):
         return says_fitted(steps[-1])
+    if boosters.library_of(regressor) == "catboost":
+        return bool(regressor.is_fitted())
     if hasattr(regressor, "__sklearn_is_fitted__"):
         return bool(regressor.__sklearn_is_fitted__())
     if hasattr(regressor, "__sklearn_tags__") and hasattr(regressor, "fit"):
@@ -41,8 +46,25 @@ def says_fitted(regressor: Any) -> bool | None:
     return None
 
 
+def has_classes(regressor: Any) -> bool:
+    """Tell whether a model is a classifier, whose output's numbers are then labels."""
+    return hasattr(regressor, "predict_proba") or boosters.count_classes(regressor) > 2
+
+
 def forms_for(regressor: Any, source: Source, *, fitted: bool) -> list[Form]:
     """Return the forms that a regressor may take its rows in, the likeliest first."""
+    forms = _usual_forms(regressor, source, fitted=fitted)
+    if not any(map(boosters.is_boosting, _parts(regressor))):
+        return forms
+    typed = [replace(form, typed=True) for form in forms if form.library == "pandas"]
+    if not fitted:
+        return [*forms, *typed] if _steps(regressor) else [*typed, *forms]
+    # A booster would read the labels in an array as codes, without a word.
+    frames_first = source.library != "numpy" and not _steps(regressor)
+    return sorted([*forms, *typed], key=lambda form: frames_first and form.library is None)
+
+
+def _usual_forms(regressor: Any, source: Source, *, fitted: bool) -> list[Form]:
     order, parts = tuple(range(len(source.names))), list(_parts(regressor))
     array = Form("numpy", order)
     own: list[Library] = [source.library] if source.library in ("polars", "pyarrow") else []
@@ -73,7 +95,8 @@ def forms_for(regressor: Any, source: Source, *, fitted: bool) -> list[Form]:
 
 def _places(seen: tuple[str, ...], source: Source) -> tuple[int, ...]:
     """Return where the columns that a regressor was fitted on are among the user's."""
-    for keys in (source.names, source.keys or ()):
+    own = (source.names, source.keys or ())
+    for keys in (*own, *(tuple(map(boosters.as_lightgbm_spells, keys)) for keys in own)):
         if set(seen) <= set(keys):
             return tuple(map(keys.index, seen))
     if source.names != column_names(len(seen), None):
@@ -98,6 +121,8 @@ def _parts(regressor: Any) -> Iterator[Any]:
 
 def _seen(regressor: Any, attribute: str) -> Any:
     """Return what the first estimator to be given the rows recorded of them, if it did."""
+    if attribute == "feature_names_in_" and boosters.is_boosting(regressor):
+        return boosters.feature_names(regressor)
     if (found := getattr(regressor, attribute, None)) is not None:
         return found
     inner = _steps(regressor)[:1] + [getattr(regressor, name, None) for name in _INNER]

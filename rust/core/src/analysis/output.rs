@@ -6,7 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::data::{Matrix, Points, SUMMARY_ROWS, Sample, Table, Units, is_constant};
 use crate::event::Event;
-use crate::learner::{BackwardElimination, Fit, Learner, Model, Predictor, Regressor, Stacking};
+use crate::learner::{
+    BackwardElimination, Fit, Learner, Link, Model, Predictor, Regressor, Stacking,
+};
 use crate::notes::{Notes, percent};
 use crate::sets::{pick, those};
 use crate::stats::{
@@ -35,6 +37,8 @@ pub(super) struct Output {
     pub y: Vec<f64>,
     pub units: Units,
     pub fit: Fit<Model>,
+    /// The recalibration of a pretrained regressor, which the fit has applied.
+    link: Option<Link>,
     /// The share of the variance that is between the points, and not among their replicates.
     pub between: f64,
     /// The share that the surrogate predicts out of sample, and whether that is more than chance.
@@ -81,10 +85,18 @@ impl Fitting<'_> {
             spread(&means, &points.table).unwrap_or(1.0) / spread(&all, table).unwrap_or(1.0)
         };
         let y = standard(&means);
-        let fit = match regressor {
-            None => Stacking { stated, exact }.fit(sample, &y, run)?.map(Model::from),
-            Some(regressor) => BackwardElimination { regressor, output: place, raw: &means, units }
-                .fit(sample, &y, run)?,
+        let (fit, link) = match regressor {
+            None => (Stacking { stated, exact }.fit(sample, &y, run)?.map(Model::from), None),
+            Some(regressor) => {
+                let learner = BackwardElimination {
+                    regressor,
+                    output: place,
+                    raw: &means,
+                    units,
+                    link: None,
+                };
+                self.by_regressor(learner, &y, notes, run)?
+            }
         };
         let output = Output {
             place,
@@ -93,6 +105,7 @@ impl Fitting<'_> {
             y,
             units,
             fit,
+            link,
             between,
             q2: 0.0,
             predictable: false,
@@ -103,6 +116,39 @@ impl Fitting<'_> {
         Ok(output)
     }
 
+    /// The fit of a caller's regressor. Notes tell how a pretrained one departs from what it was.
+    fn by_regressor(
+        &self,
+        learner: BackwardElimination,
+        y: &[f64],
+        notes: &mut Notes,
+        run: &Run,
+    ) -> Result<(Fit<Model>, Option<Link>)> {
+        let (sample, title) = (self.sample, self.table.title(learner.output));
+        let (link, errors) = learner.recalibration(sample, y, run)?.unzip();
+        let learner = BackwardElimination { link: link.as_ref(), ..learner };
+        let fit = learner.fit(sample, y, run)?;
+        if let Some(errors) = errors {
+            notes.warn(format!(
+                "the fitted regressor was recalibrated, for its predictions of {title} are on another \
+                 scale (Q² = {:.2}), as when it was fitted to rebalanced classes or to a transformed \
+                 output. The shares are those of a rising function of them",
+                q_squared(&errors, y, &sample.weights)
+            ));
+        }
+        if learner.regressor.is_pretrained() {
+            let slight = learner.slightly_used(sample, fit.predictor.columns(), run)?;
+            if !slight.is_empty() {
+                notes.add(format!(
+                    "the fitted regressor does use {}, but too little to matter or to predict {title} \
+                     better: such inputs are held constant, and get a PME of 0",
+                    pick(&self.table.columns, &slight).join(", ")
+                ));
+            }
+        }
+        Ok((fit, link))
+    }
+
     /// Warns of a fit that is poor, or no better than the mean.
     fn review(&self, output: &Output, notes: &mut Notes) {
         let title = self.table.title(output.place);
@@ -111,10 +157,17 @@ impl Fitting<'_> {
             "the surrogate predicts only {} of the variance of {title} (Q² = {q2:.2})",
             percent(q2)
         );
-        if self.regressor.is_some_and(|regressor| regressor.is_pretrained()) {
+        let pretrained = self.regressor.is_some_and(|regressor| regressor.is_pretrained());
+        if pretrained {
             notes.add("the regressor was already fitted, so Q² is out of sample only if it never saw these rows");
         }
-        if !output.predictable {
+        if !output.predictable && pretrained {
+            notes.warn(format!(
+                "the fitted regressor does not predict {title} (Q² = {q2:.2}), and no recalibration \
+                 mends that, so all its shares are 0: check that it was fitted to this output, with \
+                 these columns in these units, and with the same classes"
+            ));
+        } else if !output.predictable {
             notes.warn(noise_warning(&title, q2));
         } else if output.exact && q2 < TRUSTED_EXACT {
             notes.warn(format!(
@@ -223,7 +276,7 @@ impl Output {
         let (raw, means, y) = (pick(&self.raw, rows), pick(&self.means, rows), pick(&self.y, rows));
         let q2 = self.between * q_squared(&fit.residuals, &y, &pick(&sample.weights, rows));
         let predictable = (q2 > 0.0 || self.exact) && !fit.predictor.columns().is_empty();
-        Ok(Self { raw, means, y, fit, q2, predictable, ..*self })
+        Ok(Self { raw, means, y, fit, link: None, q2, predictable, ..*self })
     }
 
     /// A draw's own errors are about the noise. Validation finds larger ones, so the truth lies
@@ -266,6 +319,7 @@ impl Output {
             output: self.place,
             raw: &self.means,
             units: self.units,
+            link: self.link.as_ref(),
         };
         let predictor = learner.train(sample, rows, &sample.varying())?;
         let mut held = those(sample.rows(), |row| {

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::validation::{Gain, Split, errors_in_sample, permutation_importances};
-use super::{Fit, Learner, Model, Predictor};
+use super::{Fit, Learner, Link, Model, Predictor};
 use crate::data::{Matrix, SUMMARY_ROWS, Sample, Units};
 use crate::error::{require_finite, require_length};
 use crate::sets::{pick, without};
-use crate::stats::{ascending, mean_square};
+use crate::stats::{ascending, mean_square, minus};
 use crate::{Error, Result, Run};
 
 /// Elimination ends once this many inputs in a row have proved necessary.
@@ -17,6 +17,9 @@ const REFUSALS: usize = 3;
 const SIGNIFICANT: f64 = 2.7;
 /// or if it rises by half, and by this share of the variance besides.
 const LARGE: f64 = 0.02;
+/// A pretrained regressor is explained as it is. It loses only inputs that together move its
+/// predictions by less than this share of their variance, as a forest's stray splits do.
+const SLIGHT: f64 = 0.01;
 /// A smaller rise in the mean squared error is rounding.
 const ROUNDING: f64 = 1e-20;
 /// The rows on which the inputs are put in order.
@@ -38,7 +41,8 @@ pub trait Regressor: Send + Sync {
         y: &[f64],
     ) -> Result<Arc<dyn Predictor>>;
 
-    /// Whether it was trained beforehand, and only holds the other columns constant.
+    /// Whether it was trained beforehand, and only holds the other columns constant. It may then be
+    /// "trained" on no rows.
     fn is_pretrained(&self) -> bool {
         false
     }
@@ -56,10 +60,12 @@ pub(crate) struct BackwardElimination<'a> {
     pub output: usize,
     pub raw: &'a [f64],
     pub units: Units,
+    /// The recalibration of a pretrained regressor.
+    pub link: Option<&'a Link>,
 }
 
 /// A caller's predictor, in standard units.
-struct Standardised(Arc<dyn Predictor>, Units);
+struct Standardised(Arc<dyn Predictor>, Units, Option<Link>);
 
 impl Predictor for Standardised {
     fn columns(&self) -> &[usize] {
@@ -71,7 +77,7 @@ impl Predictor for Standardised {
             Vec::from_iter(self.0.predict(points, run)?.into_iter().map(|y| self.1.forward(y)));
         require_length("the regressor's predictions", predictions.len(), points.rows())?;
         require_finite("the regressor's predictions", &predictions)?;
-        Ok(predictions)
+        Ok(predictions.into_iter().map(|y| self.2.as_ref().map_or(y, |link| link.at(y))).collect())
     }
 }
 
@@ -83,7 +89,8 @@ impl Learner for BackwardElimination<'_> {
         let (rows, all) = (Vec::from_iter(0..y.len()), sample.varying());
         let whole = self.train(sample, &rows, &all)?;
         let (mut kept, mut residuals) = (all.clone(), self.validate(sample, y, &all, run)?);
-        let mut best = residuals.clone();
+        let (mut best, unchanged) = (residuals.clone(), residuals.clone());
+        let slight = SLIGHT * mean_square(&minus(y, &residuals));
         let order = ascending(&permutation_importances(&whole, &sample.x, RANKING_ROWS, run)?);
         eliminate(&pick(&all, &order), |offered| {
             let trial = without(&kept, offered);
@@ -92,7 +99,8 @@ impl Learner for BackwardElimination<'_> {
                 false => self.validate(sample, y, &trial, run)?,
             };
             let loss = Gain::of(&best, &errors, sample);
-            if loss.exceeds(ROUNDING, SIGNIFICANT)
+            if (self.regressor.is_pretrained() && mean_square(&minus(&errors, &unchanged)) > slight)
+                || loss.exceeds(ROUNDING, SIGNIFICANT)
                 || loss.squared.value > LARGE + mean_square(&best) / 2.0
             {
                 return Ok(false);
@@ -109,6 +117,33 @@ impl Learner for BackwardElimination<'_> {
 }
 
 impl BackwardElimination<'_> {
+    /// The link that a pretrained regressor needs, if any, with its errors without that.
+    pub fn recalibration(
+        &self,
+        sample: &Sample,
+        y: &[f64],
+        run: &Run,
+    ) -> Result<Option<(Link, Vec<f64>)>> {
+        sample.check_output(y)?;
+        if !self.regressor.is_pretrained() {
+            return Ok(None);
+        }
+        let errors = self.validate(sample, y, &sample.varying(), run)?;
+        Ok(Link::of_pretrained(&errors, sample, y).map(|link| (link, errors)))
+    }
+
+    /// The inputs beside those `kept` that move a pretrained regressor's predictions at all.
+    pub fn slightly_used(&self, sample: &Sample, kept: &[usize], run: &Run) -> Result<Vec<usize>> {
+        let all = sample.varying();
+        let (model, points) = (self.train(sample, &[], &all)?, sample.x.head(SUMMARY_ROWS, &all));
+        let (plain, mut used) = (model.predict(&points, run)?, vec![]);
+        for (at, column) in all.iter().enumerate().filter(|(_, column)| !kept.contains(column)) {
+            let moves = minus(&model.predict(&points.shuffled(at), run)?, &plain);
+            used.extend((mean_square(&moves) > ROUNDING).then_some(column));
+        }
+        Ok(used)
+    }
+
     /// A model of some columns, trained on some rows. Without columns, it predicts the mean.
     pub fn train(&self, sample: &Sample, rows: &[usize], columns: &[usize]) -> Result<Model> {
         if columns.is_empty() {
@@ -123,7 +158,7 @@ impl BackwardElimination<'_> {
                 format!("{:?}", trained.columns()),
             ));
         }
-        Ok(Model::Own(Some(Arc::new(Standardised(trained, self.units)))))
+        Ok(Model::Own(Some(Arc::new(Standardised(trained, self.units, self.link.cloned())))))
     }
 
     fn validate(
