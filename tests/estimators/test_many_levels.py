@@ -114,3 +114,21 @@ def test_memory_follows_the_rows_and_not_the_levels(family):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 40 * X.nbytes
+
+
+@pytest.mark.parametrize("effect", [0, 1])
+def test_a_crowded_category_wins_nothing_by_chance(effect):
+    found = []
+    for seed in range(10):
+        rng, X = np.random.default_rng(seed), normals(400, 3, 0, seed)
+        X[:, 2] = codes = rng.integers(200, size=400)
+        y = X[:, 0] + 0.5 * X[:, 1] + effect * rng.normal(size=200)[codes] + rng.normal(size=400)
+        with pytest.warns(pme.PmeWarning, match="of any output by chance. That is taken off"):
+            found.append(pme.from_linear(X, y, categorical=2).pmvd)
+    assert_allclose(
+        np.mean(found, axis=0), np.array([1, 0.25, effect]) / (2.25 + effect), atol=0.04
+    )
+    assert (np.array(found)[:, 2] == 0).sum() == 10 * (1 - effect)
+    with pytest.warns(pme.PmeWarning) as caught:
+        pme.from_linear(X, y > 0, categorical=2, family="logistic")
+    assert "its share is too large" in str(caught[0].message)

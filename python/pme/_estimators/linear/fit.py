@@ -29,8 +29,11 @@ class Fit:
         """Return the fit on all variables, those of the controls too."""
         kept = ~moments.redundant
         regressors = Regressors(moments.correlation[np.ix_(kept, kept)], moments.owners[kept])
-        coefficients = regressors.coefficients(moments.with_outputs[:, kept], moments.resolution)
-        return cls(moments, regressors, coefficients)
+        with_outputs, resolution = moments.with_outputs[:, kept], moments.resolution
+        if moments.roundings is not None:
+            sizes = np.abs(regressors.coefficients(with_outputs, resolution))
+            resolution = resolution + (sizes * moments.roundings[kept]).max(axis=1, initial=0)
+        return cls(moments, regressors, regressors.coefficients(with_outputs, resolution))
 
     def beyond_controls(self) -> tuple["Fit", FloatArray]:
         """Return the fit on the players' residuals from the controls, and the controls' own R².

@@ -24,11 +24,13 @@ class Moments:
     redundant : (variables,) array of bool
         The first indicator of each category, which the others determine.
     resolution : (outputs,) array
-        The rounding error of the data, as a share of each output's standard deviation.
+        The rounding error of each output, as a share of its standard deviation.
     controlled : bool
         Whether the last owner is no player, but stands for the controls.
     levels : Levels or None
         Those of a category that has a few variables in place of its indicators.
+    roundings : (variables,) array or None
+        The rounding errors of the variables, which reach an output through their coefficients.
     """
 
     correlation: FloatArray
@@ -38,6 +40,7 @@ class Moments:
     resolution: FloatArray
     controlled: bool = False
     levels: Levels | None = None
+    roundings: FloatArray | None = None
 
     @classmethod
     def of_correlation(

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from pme._estimators.linear.crowded import beyond_chance, is_crowded
 from pme._estimators.linear.levels import Levels, reduced
 from pme._estimators.linear.moments import Moments
 from pme._input.table import Table
@@ -24,9 +25,14 @@ _WORTH_ABSORBING = 16
 
 
 class Sample:
-    """A table as the variables of a regression, with its weights and clusters."""
+    """A table as the variables of a regression, with its weights and clusters.
 
-    def __init__(self, table: Table, *, ranks: bool, controlled: bool = False) -> None:
+    It may be a stack of several ``copies`` of the rows, each with other values in their blanks.
+    """
+
+    def __init__(
+        self, table: Table, *, ranks: bool, controlled: bool = False, copies: int = 1
+    ) -> None:
         self.weights, self.clusters = table.weights, table.clusters
         self.counts, self.controlled = table.counts, controlled
         self._ranks, self._Y = ranks, table.Y
@@ -42,6 +48,8 @@ class Sample:
         self._owners = table.players.owners
         variables = len(self._owners) + sum(size - 2 for size in self._sizes)
         rows = len(table) if table.counts is None else int(table.counts.sum())
+        rows, self._copies = rows // copies, copies
+        self._crowded = bool(self._sizes) and is_crowded(self._sizes[-1], rows)
         if rows <= variables:
             raise ValueError(
                 f"X must have at least {variables + 1} rows for a regression on {variables} inputs "
@@ -94,34 +102,41 @@ class Sample:
             X, Y = (np.reshape([mid_ranks(x, weights) for x in M.T], M.T.shape).T for M in (X, Y))
         shares = np.full(len(X), 1 / len(X)) if weights is None else weights / weights.sum()
         others = X.shape[1] + Y.shape[1] + sum(self._sizes[:-1])
-        reduces = max(self._sizes, default=0) > _WORTH_REDUCING * others
+        reduces = max(self._sizes, default=0) > _WORTH_REDUCING * others or self._crowded
         # The outputs come first, then the numbers, and then the levels.
         covariance, rest = self._covariance([Y, X], shares, others if reduces else None)
         scales, count = _inverse_deviations(covariance.diagonal()), Y.shape[1]
         covariance *= scales
         covariance *= scales[:, None]
-        sizes, largest, basis = list(self._sizes), scales[count:].max(initial=1), None
+        sizes, basis, roundings = list(self._sizes), None, scales[count:]
         if reduces:
-            masses = np.bincount(self._codes[next(reversed(self._codes))], shares).astype(float)
+            codes = self._codes[next(reversed(self._codes))]
+            masses = np.bincount(codes, shares).astype(float)
             basis, cross = reduced(masses, rest * scales)
+            if self._crowded and outputs is None:
+                squares = shares**2 * self._copies / (1 if self.counts is None else self.counts)
+                basis, cross = None, beyond_chance(cross, covariance, count, codes, shares, squares)
             covariance = np.block([[covariance, cross.T], [cross, np.eye(others)]])
-            sizes[-1], largest = others, max(largest, masses[masses > 0].min() ** -0.5)
+            sizes[-1] = others
+            roundings = np.r_[roundings, np.full(others, masses[masses > 0].min() ** -0.5)]
         np.fill_diagonal(covariance, 1)
         columns = np.r_[self._numbers, np.repeat(list(self._codes), sizes)].astype(np.intp)
         order = np.lexsort((columns, self._owners[columns]))
         columns, levels = columns[order], None
         redundant = np.isin(columns, list(self._codes)) & (np.diff(columns, prepend=-1) != 0)
-        if basis is not None:
+        if reduces:
             places = columns == (column := next(reversed(self._codes)))
-            levels = Levels(int(self._owners[column]), places, basis, np.ones(others))
             redundant &= ~places
+            if basis is not None:
+                levels = Levels(int(self._owners[column]), places, basis, np.ones(others))
         covariance = covariance.take(count + order, axis=1)
         return Moments(
             correlation=covariance[count + order],
             with_outputs=covariance[:count].copy(),
             owners=self._owners[columns],
             redundant=redundant,
-            resolution=np.finfo(float).eps * (scales[:count] + largest),
+            resolution=np.finfo(float).eps * (scales[:count] + 1),
+            roundings=np.finfo(float).eps * roundings[order],
             controlled=self.controlled,
             levels=levels,
         )
