@@ -2,23 +2,28 @@
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pme._adapters.forms import has_classes
 from pme._estimators.analysis import Question, analyze
 from pme._estimators.direct import Neighbors, ProjectedForest, check_distance
 from pme._estimators.settings import Surrogate
 from pme._estimators.surrogate.runs import warn_of_reach
 from pme._games.coalitions import Coalitions, check_coalitions
 from pme._games.shares import add_diagnostics
+from pme._input.codes import flag_codes, flag_numbered_classes
 from pme._input.event import Event, check_event, occurs
 from pme._input.matching import as_law_holds_it
-from pme._input.table import Table, read_table
+from pme._input.order import flag_row_order
+from pme._input.reading import Missing, read_table
+from pme._input.table import Table
 from pme._input.wild import flag_heavy_weights, flag_wild_cells, flag_wild_runs
 from pme._laws.draws import draws_for, input_labels, input_names
 from pme._laws.stated import StatedLaw, stated_law
+from pme._results.classes import by_output
 from pme._results.events import under_distance
 from pme._results.result import Result
 from pme._results.study import Study
@@ -37,12 +42,13 @@ def from_data(
     inputs: Any = None,
     weights: ArrayLike | str | None = None,
     clusters: ArrayLike | str | None = None,
+    coordinates: ArrayLike | str | Sequence[str] | None = None,
     names: Iterable[str] | None = None,
     categorical: Sequence[Column] | None = None,
     groups: Groups | None = None,
     event: Event | None = None,
     confidence: float | None = None,
-    missing: Literal["raise", "drop"] = "raise",
+    missing: Missing = "raise",
     coalitions: Coalitions = "auto",
     rng: Seed = None,
     threads: int | None = None,
@@ -59,12 +65,14 @@ def from_data(
     Parameters
     ----------
     X : (rows, inputs) array, dataframe or dict of columns
-        The inputs. Columns of a categorical type are categories, and so is text, unless it all
-        spells numbers without leading zeros. Rows are paired with those of y by position.
+        The inputs. Columns of a categorical type are categories, and so is text, unless it
+        spells numbers, amounts, percentages or dates. Rows are paired with those of y by position.
     y : (rows,) or (rows, outputs) array_like, str or list of str
-        The outputs, or the names of the columns of X that hold them.
+        The outputs, or the names of the columns of X that hold them. Labels are classes, whose
+        indicators' summed variance is shared out, unless their category is ordered.
     method : Surrogate, Neighbors or ProjectedForest, default ``Surrogate()``
-        The estimator. Only `Surrogate` takes ``inputs``, ``weights`` and ``clusters``.
+        The estimator. Only `Surrogate` takes ``inputs``, ``weights``, ``clusters`` and
+        ``coordinates``.
     inputs : input law, optional
         The law that matters, as `from_model` takes it. The rows may then come from any design that
         covers it. Columns are matched by name if both have names, and otherwise by position.
@@ -76,18 +84,24 @@ def from_data(
     clusters : (rows,) array_like or str, optional
         A label for each row, such as its site or subject, or the name of the column of X that
         holds them. Validation and resampling then take whole clusters.
+    coordinates : str, list of str, or (rows,) or (rows, axes) array_like, optional
+        The time or the place of each row, or the names of the columns of X that hold them, which
+        are then no inputs. The fit allows for what neighbours share, and validation and resampling
+        take whole blocks of them.
     names : sequence of str, optional
         The names of the columns of X. Its own names in another order reorder the columns.
     categorical : list of str or int, optional
-        Numeric columns that are codes of categories.
+        Numeric columns that are codes of categories. The name of an output makes its codes classes.
     groups : dict, optional
         ``{"name": [columns]}``. Each group is one player; other columns stay alone.
     event : Event, optional
         Share out whether this event happens, not the output's variance.
     confidence : float, optional
         The level of confidence intervals, such as 0.95. They cost several times the estimate.
-    missing : {"raise", "drop"}, default "raise"
-        What to do about rows with NaN, infinity or a missing label. Dropping warns.
+    missing : {"raise", "drop", "impute", "keep"}, default "raise"
+        What to do about blanks: stop, leave their rows out with a warning, fill those of inputs by
+        multiple imputation, or take them for a value of their own. Rows that lack an output are
+        always left out, unless the call stops. A regressor that takes NaN gets it by default.
     coalitions : {"auto", "all", "sampled"} or Sampling, default "auto"
         Whether to value all 2**d coalitions or a sample of them; by default, whichever the
         estimated cost favours.
@@ -120,13 +134,19 @@ def from_data(
     >>> result.pme.round(1), result.exogenous
     (array([0.5, 0.5, 0. ]), ('X3',))
     """
-    method = _checked_method(method, weights=weights, clusters=clusters, inputs=inputs)
+    method = _checked_method(
+        method, weights=weights, clusters=clusters, coordinates=coordinates, inputs=inputs
+    )
     event, confidence = check_event(event), checks.confidence(confidence)
     coalitions = check_coalitions(coalitions)
     if isinstance(method, ProjectedForest):
         check_distance(event)
     generator = checks.generator(rng, default=0)
-    notes = Notes()
+    notes, regressor = Notes(), getattr(method, "regressor", None)
+    if isinstance(missing, str) and missing == "keep" and inputs is not None:
+        raise checks.invalid(
+            "missing", "not be 'keep' under a stated law, which has no blanks", missing
+        )
     with Work(threads, executor, progress) as work:
         table = read_table(
             X,
@@ -138,7 +158,12 @@ def from_data(
             notes=notes,
             weights=weights,
             clusters=clusters,
+            coordinates=coordinates,
+            classes=event is None and has_classes(regressor),
+            may_keep=regressor is not None and inputs is None,
         )
+        if table.asked is not None and event is not None:
+            raise checks.invalid("event", "be None for an output of classes", event)
         if confidence is not None and table.counts is not None and table.counts.max() > 1:
             notes.add(
                 "the weights are read as sampling weights, of which only the ratios matter; if "
@@ -146,7 +171,10 @@ def from_data(
             )
         if event is None:
             flag_wild_runs(table, notes)
+            flag_numbered_classes(table, notes)
+        flag_codes(table, notes)
         flag_wild_cells(table, notes)
+        flag_row_order(table, notes)
         flag_heavy_weights(table, notes)
         # Without an rng, the seed is the crate's default, 0.
         question = Question(event, confidence, coalitions, checks.seed(generator) ^ checks.seed(0))
@@ -169,7 +197,7 @@ def from_data(
         confidence=confidence,
         notes=tuple(notes),
     )
-    return Result(under_distance(shares, event), study)
+    return Result(*by_output(under_distance(shares, event), study, table.asked))
 
 
 def _checked_method(method: object, **options: object) -> Surrogate | Neighbors | ProjectedForest:

@@ -4,23 +4,29 @@ import contextlib
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pme._estimators.completions import completed, stacked
+from pme._estimators.linear.crowded import flag_crowded
 from pme._estimators.linear.measures import johnson_weights
 from pme._estimators.linear.sample import Sample
 from pme._estimators.nonlinear_johnson import default_runs, least_runs, nonlinear_johnson
+from pme._input.codes import flag_codes
 from pme._input.columns import split
 from pme._input.containers import Library, Mould, assemble, installed
+from pme._input.gaps import with_indicators
 from pme._input.outputs import flag_constant, varying_outputs
-from pme._input.table import Table, read_table
+from pme._input.reading import Missing, read_table
+from pme._input.table import Table
 from pme._input.wild import flag_wild_runs
 from pme._runs.simulator import Simulator
 from pme._support import checks
 from pme._support.blocks import BLOCK
 from pme._support.notes import Notes
+from pme._support.scaling import variances
 from pme._support.types import Column, FloatArray, Groups, Seed
 from pme._support.work import Work
 
@@ -36,7 +42,7 @@ def johnson(
     names: Iterable[str] | None = None,
     categorical: Sequence[Column] | None = None,
     groups: Groups | None = None,
-    missing: Literal["raise", "drop"] = "raise",
+    missing: Missing = "raise",
     rng: Seed = None,
     executor: Executor | None = None,
     progress: bool = True,
@@ -62,7 +68,7 @@ def johnson(
         The most rows that the model is given. The default is 262,144, or 512 for each input if
         that is more.
     rng : int or Generator, optional
-        For the model's rows. Without it, the same call gives the same result.
+        For the model's rows, and for imputing. Without it, the same call gives the same result.
     executor, progress
         As in `from_model`.
 
@@ -95,7 +101,9 @@ def johnson(
         y = np.zeros(max((len(column.values) for column in split("X", X)[1][:1]), default=0))
     elif runs is not None:
         raise checks.invalid("runs", "be None without a model to run", runs)
-    notes = Notes()
+    if model is not None:
+        checks.choice("missing", missing, ("raise", "drop"))
+    notes, seed = Notes(), checks.seed(checks.generator(rng, default=0))
     table = read_table(
         X,
         y,
@@ -106,11 +114,12 @@ def johnson(
         notes=notes,
         weights=weights,
     )
-    if model is None:
-        return _of_regression(table, checks.flag("ranks", ranks), notes)
-    with Work(None, executor, progress) as work, work.stage("model runs"):
-        seed = checks.seed(checks.generator(rng, default=0))
-        return _of_model(table, model, runs, seed, work, notes)
+    flag_codes(table, notes)
+    with Work(None, executor, progress) as work:
+        if model is None:
+            return _of_regression(table, checks.flag("ranks", ranks), seed, work, notes)
+        with work.stage("model runs"):
+            return _of_model(table, model, runs, seed, work, notes)
 
 
 def _check_model(model: object, *, ranks: bool) -> None:
@@ -122,15 +131,24 @@ def _check_model(model: object, *, ranks: bool) -> None:
         )
 
 
-def _of_regression(table: Table, ranks: bool, notes: Notes) -> FloatArray:
+def _of_regression(table: Table, ranks: bool, seed: int, work: Work, notes: Notes) -> FloatArray:
     varying = varying_outputs(table.Y, table.outputs, notes)
-    narrowed, active = replace(table, Y=table.Y[:, varying]).without_constants()
-    sample = Sample(narrowed, ranks=ranks)
+    narrowed, active = with_indicators(replace(table, Y=table.Y[:, varying])).without_constants()
+    flag_crowded(narrowed, notes, corrected=True)
+    tables = completed(narrowed, narrowed.Y, seed, work)
+    sample = Sample(stacked(tables), ranks=ranks, copies=len(tables))
     if not ranks:
         flag_wild_runs(table, notes, table.counts)
     shares = np.zeros((len(varying), len(active)))
     shares[np.ix_(varying, active)] = johnson_weights(sample.moments(sample.weights))
-    return shares[0] if table.outputs is None else shares
+    if table.asked is None:
+        return shares[0] if table.outputs is None else shares
+    sizes = variances(table.Y, table.weights)
+    pooled = [
+        np.average(shares[at], 0, sizes[at] if sizes[at].any() else None)
+        for at in table.asked.places
+    ]
+    return np.asarray(pooled[0] if table.asked.names is None else pooled)
 
 
 def _of_model(

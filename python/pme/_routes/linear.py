@@ -1,17 +1,21 @@
 """The measures of a linear, logistic or Poisson regression on a sample."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from itertools import compress
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from pme import _core
+from pme._estimators.completions import InTurn, completed, stacked
 from pme._estimators.glm.design import Design
-from pme._estimators.glm.family import METHODS, check_outputs, outcomes
+from pme._estimators.glm.family import METHODS, Family, check_outputs, outcomes
 from pme._estimators.glm.intervals import with_intervals
 from pme._estimators.glm.regression import NO_JOHNSON, UNAVAILABLE, GlmEstimator
+from pme._estimators.linear.crowded import flag_crowded
 from pme._estimators.linear.measures import RANGES
 from pme._estimators.linear.regression import LinearEstimator, Regression
 from pme._estimators.linear.sample import Sample, sample_variances
@@ -24,17 +28,25 @@ from pme._games.shares import (
     restore_players,
     without_diagnostic,
 )
+from pme._input.codes import flag_codes, flag_numbered_classes
 from pme._input.controls import assign_roles
-from pme._input.outputs import output_titles, varying_outputs
-from pme._input.table import read_table
+from pme._input.gaps import with_indicators
+from pme._input.order import flag_row_order
+from pme._input.outputs import varying_outputs
+from pme._input.reading import Missing, read_table
+from pme._input.table import Table, numbered
 from pme._input.wild import flag_heavy_weights, flag_wild_cells, flag_wild_runs
 from pme._intervals.bootstrap import bootstrap, by_percentiles
+from pme._results.classes import by_output
 from pme._results.result import Result
 from pme._results.study import Study
 from pme._support import checks
 from pme._support.notes import Notes
 from pme._support.types import Column, Groups, Seed
 from pme._support.work import Work
+
+#: A fit by Newton's method takes time for each row, so it stacks only this many completions.
+_MOST_STACKED = 5
 
 
 def from_linear(
@@ -45,19 +57,20 @@ def from_linear(
     controls: Sequence[Column] | Column | None = None,
     weights: ArrayLike | str | None = None,
     clusters: ArrayLike | str | None = None,
+    coordinates: ArrayLike | str | Sequence[str] | None = None,
     ranks: bool = False,
     names: Iterable[str] | None = None,
     categorical: Sequence[Column] | None = None,
     groups: Groups | None = None,
     confidence: float | None = None,
-    missing: Literal["raise", "drop"] = "raise",
+    missing: Missing = "raise",
     coalitions: Coalitions = "auto",
     rng: Seed = None,
     threads: int | None = None,
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Result:
-    """Share the R² of a linear, logistic or Poisson regression, with an intercept, among its inputs.
+    """Share the R² of a linear, logistic or Poisson regression among its inputs.
 
     LMG and PMVD are the Shapley and proportional values of the game T(A) = R²(D) − R²(D∖A). The
     result also has ``johnson``, ``src``, ``pcc``, ``spcc``, ``vif`` and ``r2``. Collinear inputs
@@ -86,6 +99,8 @@ def from_linear(
     clusters : (rows,) array_like or str, optional
         A label for each row, or the name of the column of X that holds them. Rows with the same
         label may depend on each other: the bootstrap takes whole clusters. Estimates do not change.
+    coordinates : str, list of str, or (rows,) or (rows, axes) array_like, optional
+        As in `from_data`. The bootstrap takes blocks of neighbouring rows. Estimates do not change.
     ranks : bool, default False
         Regress ranks on ranks, which suits models that are monotone but not linear. Only for
         the gaussian family.
@@ -131,36 +146,44 @@ def from_linear(
             notes=notes,
             weights=weights,
             clusters=clusters,
+            coordinates=coordinates,
         )
-        if not ranks:
-            flag_wild_cells(table, notes)
-        if table.counts is None:  # Counts are rows, however unequal.
-            flag_heavy_weights(table, notes)
+        _review(table, family, ranks, notes)
         roles = assign_roles(table.players, table.columns, controls)
-        if family != "gaussian":
-            check_outputs(table, family)
         varying = varying_outputs(table.Y, table.outputs, notes)
-        narrowed = replace(table, Y=table.Y[:, varying], players=roles.owners)
-        narrowed, active = narrowed.without_constants()
+        narrowed = replace(table, Y=table.Y[:, varying], outputs=None, players=roles.owners)
+        narrowed, active = _in_blocks(with_indicators(narrowed)).without_constants()
         if confidence is not None:  # The resamples must not depend on the order of the rows.
             narrowed = narrowed.sorted()
         active, controlled = roles.varying(active)
         players = tuple(compress(roles.players, active))
-        sample = Sample(narrowed, ranks=ranks, controlled=controlled)
+        flag_crowded(narrowed, notes, corrected=least_squares)
+        tables = completed(
+            narrowed, np.sqrt(narrowed.Y) if family == "poisson" else narrowed.Y, seed, work
+        )
+
+        def sample_of(tables: Sequence[Table]) -> Sample:
+            return Sample(stacked(tables), ranks=ranks, controlled=controlled, copies=len(tables))
+
         if family != "gaussian":
-            titles = tuple(compress(output_titles(table.outputs), varying))
-            design, Y = Design.of(sample, players), outcomes(narrowed.Y, family)
-            fitter = GlmEstimator(sample, design, family, Y, titles, players, coalitions, seed)
-            shares, unavailable = _glm(fitter, confidence, work, notes)
+            titles = tuple(compress(table.titles, varying))
+
+            def glm(tables: Sequence[Table]) -> GlmEstimator:
+                sample, Y = sample_of(tables), np.tile(outcomes(narrowed.Y, family), len(tables))
+                design = Design.of(sample, players)
+                return GlmEstimator(sample, design, family, Y, titles, players, coalitions, seed)
+
+            shares, unavailable = _glm(glm, tables, confidence, work, notes)
         else:
-            if not ranks:
-                flag_wild_runs(table, notes, table.counts)
-            estimator = LinearEstimator(sample, players, coalitions, seed)
-            shares, unavailable = _gaussian(estimator, confidence, work, notes)
+
+            def linear(tables: Sequence[Table]) -> LinearEstimator:
+                return LinearEstimator(sample_of(tables), players, coalitions, seed)
+
+            shares, unavailable = _gaussian(linear, tables, confidence, work, notes)
     if ranks:
         unavailable["variance"] = "the shares are of the output's ranks; pass ranks=False"
     elif least_squares:
-        variance = sample_variances(narrowed.Y, sample.weights, sample.counts)
+        variance = sample_variances(narrowed.Y, narrowed.weights, narrowed.counts)
         shares = add_diagnostics(shares, {"variance": variance})
     study = Study(
         names=roles.players,
@@ -174,38 +197,74 @@ def from_linear(
         quantity="variance" if least_squares else "deviance",
     )
     shares = shares if roles.controls else without_diagnostic(shares, "controlled")
-    return Result(
-        fill_constant([restore_players(each, active) for each in shares], varying),
-        study,
-    )
+    shares = fill_constant([restore_players(each, active) for each in shares], varying)
+    return Result(*by_output(shares, study, table.asked))
+
+
+def _review(table: Table, family: Literal["gaussian"] | Family, ranks: bool, notes: Notes) -> None:
+    """Refuse outputs that the regression cannot take, and flag what would mislead it."""
+    if table.asked is not None and (ranks or family != "gaussian"):
+        rule = 'have numbers or two labels, unless family="gaussian" and ranks=False'
+        raise checks.invalid("y", rule, next(filter(None, table.asked.classes)))
+    flag_codes(table, notes)
+    flag_row_order(table, notes)
+    if not ranks:
+        flag_wild_cells(table, notes)
+    if table.counts is None:  # Counts are rows, however unequal.
+        flag_heavy_weights(table, notes)
+    if family != "gaussian":
+        check_outputs(table, family)
+    elif not ranks:
+        flag_wild_runs(table, notes, table.counts)
+        flag_numbered_classes(table, notes)
+
+
+def _in_blocks(table: Table) -> Table:
+    """Return the table with blocks as its clusters, if it has coordinates."""
+    if table.coordinates is None:
+        return table
+    return replace(table, clusters=numbered(_core.blocks(table).astype(np.intp)), coordinates=None)
 
 
 def _gaussian(
-    estimator: LinearEstimator, confidence: float | None, work: Work, notes: Notes
+    on: Callable[[Sequence[Table]], LinearEstimator],
+    tables: list[Table],
+    confidence: float | None,
+    work: Work,
+    notes: Notes,
 ) -> tuple[list[Shares], dict[str, str]]:
-    """Return the measures of least squares, and why any are missing."""
-    sample, players = estimator.sample, estimator.names
-    regression = Regression(sample.moments(sample.weights))
+    """Return the measures of least squares on a table's completions, and why any are missing."""
+    whole = on(tables)
+    regression = Regression(whole.sample.moments(whole.sample.weights))
     with work.stage("coalitions"):
-        shares = regression.shares(players, estimator.coalitions, estimator.seed, work, notes)
+        shares = regression.shares(whole.names, whole.coalitions, whole.seed, work, notes)
     if confidence is not None:
-        _note_reading(sample, notes)
+        each = tuple(on([table]) for table in tables) if len(tables) > 1 else (whole,)
+        _note_reading(each[0].sample, notes)
         with work.stage("intervals"):
-            resamples = bootstrap(estimator, estimator.cost(regression), work)
-            shares = by_percentiles(shares, resamples, sample.clusters, confidence, RANGES)
-    return shares, regression.unavailable(players) | explain_blocks(shares, estimator.coalitions)
+            resamples = bootstrap(InTurn(each), each[0].cost(regression), work)
+            shares = by_percentiles(shares, resamples, each[0].clusters, confidence, RANGES)
+    return shares, regression.unavailable(whole.names) | explain_blocks(shares, whole.coalitions)
 
 
 def _glm(
-    estimator: GlmEstimator, confidence: float | None, work: Work, notes: Notes
+    on: Callable[[Sequence[Table]], GlmEstimator],
+    tables: list[Table],
+    confidence: float | None,
+    work: Work,
+    notes: Notes,
 ) -> tuple[list[Shares], dict[str, str]]:
-    """Return the measures of a generalised linear model, and why any are missing."""
+    """Return the same of a generalised linear model."""
+    whole = on(tables[:_MOST_STACKED])
     with work.stage("coalitions"):
-        shares = estimator.shares(work, notes)
+        shares = whole.shares(work, notes)
     if confidence is not None:
-        _note_reading(estimator.sample, notes)
+        each = tuple(on([table]) for table in tables) if len(tables) > 1 else (whole,)
+        _note_reading(each[0].sample, notes)
         with work.stage("intervals"):
-            shares = with_intervals(shares, estimator, confidence, work, notes)
+            shares = with_intervals(
+                shares, InTurn(each), each[0].cost(work), confidence, work, notes
+            )
     return shares, UNAVAILABLE | ({} if "johnson" in shares[0].indices else {"johnson": NO_JOHNSON})
 
 
