@@ -88,7 +88,7 @@ def test_faults_in_an_output_of_labels(run):
     def with_cell(cell):
         return FRAME.assign(y=["yes", "no", cell, "no"] + ["yes", "no"] * 18)
 
-    assert re.search("got 'maybe' in line 4; .*a third", run(with_cell("maybe"))[1])
+    assert "y is 'maybe' in one row only" in run(with_cell("maybe"))[1]
     assert "line 4; --missing drop" in run(with_cell("NA"))[1]
     assert run(with_cell("NA"), "--missing drop")[0].runs == 39
     assert run(with_cell("YES"))[0].runs == 40

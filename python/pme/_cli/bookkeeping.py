@@ -6,7 +6,7 @@ left out only if its name agrees with its values, and is otherwise kept, with a 
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -39,6 +39,7 @@ _TOOLS = {
     ),
     "JMP": ([{"pattern"}], {"pattern", "block", "randomblock", "wholeplots", "subplots"}),
 }
+_RESPONSE = re.compile(r"(response_fn|obj_fn|least_sq_term|nln_(in)?eq_con)(_\d+)?")
 #: JMP spells a run's levels with one sign for each factor.
 _PATTERN = r"'?[-+−–0-9aA]+"
 #: Run numbers have gaps where runs failed, but seldom more gaps than runs.
@@ -66,7 +67,11 @@ def is_run_number(name: str, values: FloatArray) -> bool:
     if not _is_clear(name):
         return counts_rows(values)
     # The count starts again where files were joined, and repeats a run that was made again.
-    return _identify(values) or (_whole(values) and 2 * (np.diff(values) == 1).sum() > len(values))
+    counts = _whole(values) and 2 * (np.diff(values) == 1).sum() > len(values)
+    # A factor that is called design or case also cycles, but through a few levels.
+    return _identify(values) or (
+        counts and len(np.unique(values)) >= min(_FEWEST_TO_DOUBT, len(values) / 2)
+    )
 
 
 def may_be_run_number(name: str, values: FloatArray) -> bool:
@@ -95,6 +100,20 @@ def tool_columns(columns: Mapping[str, Cells]) -> dict[str, str]:
         if any(sign <= named.keys() and all(map(is_sign, sign)) for sign in signs)
         for key in own & named.keys()
     }
+
+
+def other_responses(names: Sequence[str], outputs: Sequence[str]) -> list[str]:
+    """Return the responses of a Dakota table that are not among the outputs.
+
+    They follow its variables. So they are those with Dakota's own names, and all after an output.
+    """
+    if "evalid" not in map(_key, names):
+        return []
+    first = next(
+        (at for at, name in enumerate(names) if name in outputs or _RESPONSE.fullmatch(name)),
+        len(names),
+    )
+    return [name for name in names[first:] if name not in outputs]
 
 
 def _key(name: str) -> str:

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute
 
-from pme._cli import numbers
 from pme._cli.names import clean_name
-from pme._cli.numbers import Cell
+from pme._input import spelling
+from pme._input.spelling import Cell
 from pme._support.types import BoolArray, FloatArray, IntArray
 
 #: Enough cells to show what most of a column is like.
@@ -43,6 +43,8 @@ class Cells:
     lines: IntArray
     typed: FloatArray | None = None
     labelled: bool = False
+    #: For each decimal mark: the different cells that are not spelt plainly.
+    _unusual: dict[str, list[str]] = field(default_factory=dict, init=False)
     _read: dict[str, tuple[FloatArray, BoolArray]] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -70,6 +72,7 @@ class Cells:
         typed = None if self.typed is None else self.typed[kept]
         taken = replace(self, array=self.array.filter(kept), lines=self.lines[kept], typed=typed)
         taken._read.update({mark: (a[kept], b[kept]) for mark, (a, b) in self._read.items()})
+        taken._unusual.update(self._unusual)
         return taken
 
     @property
@@ -107,8 +110,8 @@ class Cells:
     @cached_property
     def mostly_numbers(self) -> bool:
         """Whether numbers are no rarer than words."""
-        filled = [cell for cell in self.sample if not numbers.is_missing(cell)]
-        return 2 * sum(map(numbers.looks_numeric, filled)) >= len(filled)
+        filled = [cell for cell in self.sample if not spelling.is_marker(cell)]
+        return 2 * sum(map(spelling.looks_numeric, filled)) >= len(filled)
 
     @cached_property
     def marks(self) -> set[str]:
@@ -122,6 +125,11 @@ class Cells:
             self._read[mark] = self._numbers(mark)
         return self._read[mark]
 
+    def has_signs(self, mark: str) -> bool:
+        """Tell whether any number has a currency, a percent sign or brackets."""
+        self.read(mark)
+        return any(spelling.unit(text) or "(" in text for text in self._unusual.get(mark, ()))
+
     def evidence(self) -> dict[str, int]:
         """Return the first rows that read only with ".", only with ",", or with both ("?")."""
         if not self.marks:
@@ -130,10 +138,10 @@ class Cells:
         both, plain = self.where(_THOUSANDS_OR_DECIMALS), self.where(_plain(".,"))
         kinds = {mark: plain & ~both & self.where(f".*[{mark}].*") for mark in self.marks}
         rows = [np.flatnonzero(text & kind)[:1] for kind in (both, *kinds.values())]
-        rows.append(np.flatnonzero(text & ~plain & self.where(numbers.MAYBE_NUMBER)))
+        rows.append(np.flatnonzero(text & ~plain & self.where(spelling.MAYBE_NUMBER)))
         ordered = np.sort(np.concatenate(rows))
         cells = self.array.take(ordered).to_pylist()
-        found = numbers.evidence(dict.fromkeys(cells))
+        found = spelling.evidence(dict.fromkeys(cells))
         return {mark: int(ordered[cells.index(cell)]) for mark, cell in found.items()}
 
     def _numbers(self, mark: str) -> tuple[FloatArray, BoolArray]:
@@ -147,10 +155,12 @@ class Cells:
         plain = np.isnan(values) & self.where(_plain(mark))
         values[plain] = _cast(self.array.filter(plain))
         rest = np.flatnonzero(np.isnan(values))
-        maybe = matches(self.array.take(rest), numbers.MAYBE_NUMBER)
+        maybe = matches(self.array.take(rest), spelling.MAYBE_NUMBER)
         words[rest[~maybe]] = True
         encoded = self.array.take(rest[maybe]).dictionary_encode()
-        parsed = [numbers.parse(cell, mark) for cell in encoded.dictionary.to_pylist()]
+        texts = encoded.dictionary.to_pylist()
+        parsed = [spelling.parse(cell, mark) for cell in texts]
+        self._unusual[mark] = texts
         which = np.asarray(encoded.indices, dtype=np.intp)
         values[rest[maybe]] = np.array(parsed, dtype=np.float64)[which]
         words[rest[maybe]] = np.array([value is None for value in parsed], dtype=bool)[which]

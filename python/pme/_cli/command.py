@@ -58,11 +58,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--categorical", **names, help="columns whose numbers are codes of categories")
     add("--weights", metavar="NAME", help="the column that holds the rows' weights")
     add("--clusters", metavar="NAME", help="the column that labels clusters of dependent rows")
+    add("--coordinates", **names, help="the columns of the rows' time or place")
     add(
         "--missing",
-        choices=("raise", "drop"),
+        choices=("raise", "drop", "impute", "keep"),
         default="raise",
-        help="stop at rows with missing values, or drop them",
+        help="stop at blanks, drop their rows, impute them, or keep them as values",
     )
 
     add = parser.add_argument_group("method").add_argument
@@ -159,7 +160,7 @@ def _run(options: argparse.Namespace) -> None:
         )
     settings = _settings(options)
     figures = _figures(options)
-    flags = ("inputs", "exclude", "categorical", "weights", "clusters", "missing")
+    flags = ("inputs", "exclude", "categorical", "weights", "clusters", "coordinates", "missing")
     request = Request(
         file=Path(options.file),
         outputs_file=None if options.outputs_file is None else Path(options.outputs_file),
@@ -175,6 +176,7 @@ def _run(options: argparse.Namespace) -> None:
         _tell("note", note)
 
     settings |= sample.about_rows | ({"controls": sample.controls} if sample.controls else {})
+    settings |= {"coordinates": sample.coordinates or None}
     route = pme.from_linear if options.method == "linear" else pme.from_data
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pme.PmeWarning)
@@ -224,8 +226,8 @@ def _settings(options: argparse.Namespace) -> dict[str, Any]:
         "rng": options.seed,
         "threads": options.threads,
     }
-    for flag in ("weights", "clusters"):
-        if getattr(options, flag) is not None and options.method in ("neighbors", "forest"):
+    for flag in ("weights", "clusters", "coordinates"):
+        if getattr(options, flag) and options.method in ("neighbors", "forest"):
             raise checks.invalid(
                 "--method", f"be surrogate or linear to go with --{flag}", options.method
             )

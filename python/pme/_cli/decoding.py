@@ -13,6 +13,18 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+#: How the files of other programs start.
+_OTHER_FORMATS = {
+    "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00",
+    "SPSS": rb"\$FL[23]",
+    "SAS": rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}",
+    "R": rb"RD[XA][23]\n|X\n\x00\x00\x00[\x02\x03]",
+    "MATLAB": rb"MATLAB \d\.\d MAT-file",
+    "HDF5 or NetCDF": rb"\x89HDF\r\n|CDF[\x01\x02\x05]",
+    "NumPy": rb"\x93NUMPY",
+    "Arrow (Feather)": rb"ARROW1\x00\x00",
+    "SQLite": rb"SQLite format 3\x00",
+}
 _CODE_PAGES = (
     "cp1252",
     "cp1250",
@@ -29,6 +41,12 @@ _CODE_PAGES = (
 
 def as_utf8(content: bytes, outputs: Sequence[str], encoding: str | None, notes: Notes) -> bytes:
     """Return the text. The outputs' names guide the guess of a code page."""
+    for kind, mark in _OTHER_FORMATS.items():
+        if re.match(mark, content, re.DOTALL):
+            raise ValueError(
+                f"the file must be text, Parquet or xlsx; got a file of {kind}. Export it as CSV, "
+                "or read it in Python and pass it to pme.from_data"
+            )
     if encoding or b"\0" in content or not content.isascii():
         content = _decode(content, outputs, encoding, notes).encode(errors="backslashreplace")
         content = content.replace(codecs.BOM_UTF8, b"").replace("\u200b".encode(), b"")

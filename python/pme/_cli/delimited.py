@@ -14,8 +14,8 @@ from pme._cli import limits
 from pme._cli.cells import Cells, trimmed
 from pme._cli.header import END_ROWS, Row, filled, find_header, is_comment
 from pme._cli.layout import Grid
-from pme._cli.numbers import looks_numeric
 from pme._cli.quotes import close_quotes, pieces, split
+from pme._input.spelling import looks_numeric
 from pme._support.notes import Notes
 from pme._support.types import IntArray
 

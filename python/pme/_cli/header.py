@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pme._cli.names import clean_name, listed, loosely
-from pme._cli.numbers import Cell, is_missing, looks_numeric
+from pme._input.spelling import Cell, is_marker, looks_numeric
 
 #: Titles and remarks are looked for in this many rows at each end of a file.
 END_ROWS = 1000
@@ -47,7 +47,7 @@ def is_comment(cells: Sequence[Cell]) -> bool:
 
 def is_remark(cells: Sequence[Cell]) -> bool:
     """Tell a row of words from one of data, where values may all be missing."""
-    return not any(map(looks_numeric, cells)) and not all(map(is_missing, cells))
+    return not any(map(looks_numeric, cells)) and not all(map(is_marker, cells))
 
 
 def find_header(rows: list[Row], outputs: Sequence[str], blanks: bool, prefix: str) -> Header:

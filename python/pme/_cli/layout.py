@@ -13,7 +13,7 @@ from pme._cli import bookkeeping
 from pme._cli.cells import Cells
 from pme._cli.header import END_ROWS, Header, Row, filled, is_comment, is_remark
 from pme._cli.names import clean_name, loosely
-from pme._cli.numbers import Cell, is_missing, looks_numeric
+from pme._input.spelling import Cell, is_marker, looks_numeric
 from pme._support import checks
 from pme._support.notes import Notes
 from pme._support.types import BoolArray
@@ -41,13 +41,14 @@ class Sheet:
     """Columns by name, and what else the file showed.
 
     ``labels`` are columns without a name, and ``index`` names those that the file declares as row
-    labels. ``skipped`` are the lines left out. ``misfits`` has the error for each line that has
-    the wrong length, unless it turns out to be a summary.
+    labels. ``nested`` are those of lists. ``skipped`` are the lines left out. ``misfits`` has
+    the error for each line that has the wrong length, unless it turns out to be a summary.
     """
 
     columns: dict[str, Cells]
     labels: list[Cells] = field(default_factory=list)
     index: list[str] = field(default_factory=list)
+    nested: list[str] = field(default_factory=list)
     skipped: list[int] = field(default_factory=list)
     misfits: dict[int, str] = field(default_factory=dict)
     delimiter: str | None = None
@@ -119,7 +120,7 @@ def _misfit(names: int, cells: int, line: int) -> str:
 def _is_aside(row: Row, names: list[str]) -> bool:
     """Tell a comment or a repeated header, among the rows of another length."""
     first = row.cells[0]
-    marked = str(first).startswith(("#", "%")) and not is_missing(first)
+    marked = str(first).startswith(("#", "%")) and not is_marker(first)
     return (marked and not re.match(r"#\d", str(first))) or _repeats(row.cells, names)
 
 
@@ -170,6 +171,7 @@ def _data_rows(
         for at in end:
             cells_of_row = row(at)
             aside = is_remark(cells_of_row) or is_comment(cells_of_row)
+            aside |= at <= rows[min(1, len(rows) - 1)] and _are_units(cells_of_row, columns)
             folded = ((place, str(cell).casefold()) for place, cell in enumerate(cells_of_row))
             if not aside or not labels.isdisjoint(folded):
                 break
@@ -177,10 +179,20 @@ def _data_rows(
     return kept, blank
 
 
+def _are_units(row: list[Cell], columns: list[Cells]) -> bool:
+    """Tell a row of units in which some or all are 1 or -, those of a pure number."""
+    own = [cell for cell, cells in zip(row, columns, strict=True) if cells.mostly_numbers]
+    numbers = [cell for cell in own if looks_numeric(cell)]
+    words = sum(not is_marker(cell) for cell in own) - len(numbers)
+    if "-" in own and all(cell in ("", "-") for cell in row):
+        return True
+    return words >= max(len(numbers), 2) and all(cell in (1, "1", "(1)") for cell in numbers)
+
+
 def _output_labels(
     columns: list[Cells], names: list[str], outputs: Sequence[str]
 ) -> set[tuple[int, str]]:
-    """Return the position and the two labels of a yes/no output, whose rows may have no number."""
+    """Return the position and the commonest labels of an output, whose rows may have no number."""
     wanted = loosely(outputs[0] if outputs else names[-1])
     places = [at for at, name in enumerate(names) if loosely(name) == wanted]
     labels: set[tuple[int, str]] = set()
@@ -189,8 +201,9 @@ def _output_labels(
             texts, which = columns[at].distinct
             counts: Counter[str] = Counter()
             for text, count in zip(texts.to_pylist(), np.bincount(which), strict=True):
-                counts[text.casefold()] += 0 if is_missing(text) else count
-            commonest = dict((+counts).most_common(2))
+                counts[text.casefold()] += 0 if is_marker(text) else count
+            repeated = sum(count > 1 for count in counts.values())
+            commonest = dict((+counts).most_common(max(repeated, 2)))
             if 2 * sum(commonest.values()) > counts.total():
                 labels |= {(at, label) for label in commonest}
     return labels

@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 
-from pme._cli.numbers import Cell
+from pme._input.spelling import Cell
 
 
 def clean_name(cell: Cell) -> str:

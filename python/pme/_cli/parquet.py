@@ -17,6 +17,7 @@ from pme._support.types import IntArray
 _EXACT = 10**15
 #: Rows read at a time. A few bytes can stand for long text in every row, so sizes are added up.
 _BATCH = 1024
+_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 def read_parquet(content: bytes) -> Sheet:
@@ -38,6 +39,7 @@ def read_parquet(content: bytes) -> Sheet:
             raise ValueError(f"the header must not have duplicate names; got {name!r} twice")
         labelled = pa.types.is_dictionary(field.type) or field.name in _categories(schema)
         sheet.columns[name] = _cells(column, lines, labelled)
+        sheet.nested += [name] * pa.types.is_nested(field.type)
         if field.name in stored or re.fullmatch(r"__index_level_\d+__|Unnamed: \d+|", name):
             sheet.index.append(name)
     return sheet
@@ -65,7 +67,7 @@ def _read(content: bytes, file: Any) -> Any:
         chunk.path_in_schema
         for chunk in chunks
         if chunk.physical_type == "BYTE_ARRAY" and chunk.has_dictionary_page
-    }
+    } & {field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)}
     file = parquet.ParquetFile(pa.BufferReader(content), read_dictionary=sorted(texts))
     batches, size = [], 0
     for batch in file.iter_batches(_BATCH, use_threads=False):
@@ -86,8 +88,7 @@ def _size(array: Any) -> int:
 
 def _plain(array: Any) -> Any:
     if pa.types.is_nested(array.type):
-        # No flag can use such a column. This text leads to the error that a date gets.
-        return pa.repeat("0 or more values", len(array))
+        return pa.repeat("", len(array))
     return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
 
 
@@ -99,9 +100,11 @@ def _cells(column: Any, lines: IntArray, labelled: bool) -> Cells:
         floats = column.cast(pa.float64(), safe=False)
         if (compute.max(compute.abs(floats)).as_py() or 0) < _EXACT:
             return Cells(floats.combine_chunks(), lines, labelled=labelled)
+    if pa.types.is_temporal(kind) and not pa.types.is_interval(kind):
+        ticks = column.combine_chunks().view(pa.int64() if kind.bit_width == 64 else pa.int32())
+        a_day = 1 if kind == pa.date32() else 86400 * _A_SECOND[getattr(kind, "unit", "ms")]
+        return Cells(compute.divide(ticks.cast(pa.float64(), safe=False), float(a_day)), lines)
     try:
-        if pa.types.is_temporal(kind):
-            raise pa.ArrowInvalid  # Arrow would spell a duration as a bare number.
         texts = column.cast(pa.string()).fill_null("").combine_chunks()
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         cells = column.to_pylist()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pme._cli import limits
-from pme._cli.numbers import Cell, looks_numeric
+from pme._input.spelling import Cell, looks_numeric
 from pme._support.notes import Notes
 from pme._support.types import IntArray
 

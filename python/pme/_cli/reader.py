@@ -8,21 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pme._cli import bookkeeping, numbers
+from pme._cli import bookkeeping
 from pme._cli.column import Column
 from pme._cli.layout import Sheet
 from pme._cli.names import clean_name, listed, resolve
 from pme._cli.request import Request
 from pme._cli.sources import read_sheet
 from pme._cli.summaries import drop_summaries
-from pme._input.blanks import explain_blanks
-from pme._input.columns import RawColumn, to_floats
+from pme._input import spelling
+from pme._input.columns import RawColumn
+from pme._input.entries import to_floats
+from pme._input.rows import advice
 from pme._support import checks
 from pme._support.notes import Notes
 
 #: Arrow reads numbers without the GIL. With two threads, parsing the text is what takes the time.
 _THREADS = 2
-_ROW_LABELS = "it is taken for row labels"
+_ROW_LABELS = "it is taken for row labels or remarks"
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Sample:
     categories: list[str]
     about_rows: dict[str, str]
     controls: list[str]
+    coordinates: list[str]
 
 
 def read_file(request: Request, notes: Notes) -> Sample:
@@ -48,7 +51,10 @@ def read_file(request: Request, notes: Notes) -> Sample:
         for flag in ("inputs", "exclude", "categorical")
     )
     about_rows = _row_columns(request, names, outputs)
-    not_inputs = [*outputs, *about_rows.values()]
+    coordinates = _listed("coordinates", request.coordinates, names)
+    for name in set(coordinates) & {*outputs, *about_rows.values()}:
+        raise checks.invalid("--coordinates", "name no column that has another role", name)
+    not_inputs = [*outputs, *about_rows.values(), *coordinates]
     controls = _listed("controls", request.controls, names)
     for name in controls:
         if name in not_inputs or name in excluded:
@@ -59,7 +65,7 @@ def read_file(request: Request, notes: Notes) -> Sample:
         name: f"it is {tool}'s bookkeeping"
         for name, tool in bookkeeping.tool_columns(sheet.columns).items()
     }
-    left_out = tools | dict.fromkeys(sheet.index, "it is the table's index")
+    left_out = tools | _no_inputs(sheet, outputs, named)
     left_out = {name: why for name, why in left_out.items() if name in wanted - named}
     chosen = [name for name in names if name in not_inputs or name in wanted - left_out.keys()]
     labelled = {*declared, about_rows.get("clusters")} - {about_rows.get("weights")}
@@ -88,9 +94,15 @@ def read_file(request: Request, notes: Notes) -> Sample:
     for name in chosen:
         column = Column(name, sheet.columns[name], marks[name])
         if name == about_rows.get("weights"):
-            columns[name] = column.weights()
+            columns[name] = column.weights(notes)
         elif name in outputs:
-            columns[name] = column.output()
+            columns[name] = column.output(
+                notes, declared=name in declared, drops=request.missing != "raise"
+            )
+        elif name in coordinates:
+            columns[name] = column.numbers(notes)
+        elif name not in named and column.is_empty():
+            left_out[name] = "it is empty"
         elif (values := _input(name, column, name in labelled, name in named, notes)) is None:
             left_out[name] = _ROW_LABELS
         else:
@@ -100,16 +112,28 @@ def read_file(request: Request, notes: Notes) -> Sample:
     if request.missing == "raise":
         _refuse_missing(columns, used, sheet)
     categories = [name for name in used if columns[name].dtype == object]
-    return Sample(columns, outputs, categories, about_rows, controls)
+    categories += [name for name in outputs if name in declared]
+    return Sample(columns, outputs, categories, about_rows, controls, coordinates)
+
+
+def _no_inputs(sheet: Sheet, outputs: list[str], named: set[str]) -> dict[str, str]:
+    """Return the columns that their file marks as something else than inputs, and why."""
+    for name in named.intersection(sheet.nested):
+        raise checks.invalid("each column in use", "have one value in a cell, not a list", name)
+    responses = bookkeeping.other_responses(list(sheet.columns), outputs)
+    return (
+        dict.fromkeys(responses, "it stands among Dakota's responses")
+        | dict.fromkeys(sheet.index, "it is the table's index")
+        | dict.fromkeys(sheet.nested, "it holds lists")
+    )
 
 
 def _input(
     name: str, column: Column, labelled: bool, named: bool, notes: Notes
 ) -> NDArray[Any] | None:
     """Return an input's labels or numbers, or None if they only identify the rows."""
-    if labelled or column.is_category():
+    if labelled or (values := column.values(notes, is_input=True)) is None:
         return column.labels() if named or not column.identifies_rows() else None
-    values = column.numbers(is_input=True)
     if not named and bookkeeping.is_run_number(name, values):
         return None
     if not named and bookkeeping.may_be_run_number(name, values):
@@ -180,7 +204,7 @@ def _decimal_marks(sheet: Sheet, names: list[str]) -> dict[str, str]:
     if present <= {"."} and sheet.delimiter != ";":
         return {}
     texts = (cell for cells in columns.values() for cell in cells.sample)
-    if len(present) == 1 and present <= numbers.evidence(texts).keys():
+    if len(present) == 1 and present <= spelling.evidence(texts).keys():
         return dict.fromkeys(names, *present)
 
     found = {name: cells.evidence() for name, cells in columns.items()}
@@ -211,16 +235,15 @@ def _refuse_missing(columns: dict[str, NDArray[Any]], inputs: list[str], sheet: 
         absent = ~column.astype(bool) if column.dtype == object else ~np.isfinite(column)
         if not absent.any():
             continue
-        causes = []
-        if name in inputs:
-            read = [
-                to_floats(each, RawColumn(columns[each]), categorical=columns[each].dtype == object)
-                for each in inputs
-            ]
-            values, labels = zip(*read, strict=True)
-            causes = explain_blanks(np.column_stack(values), inputs, labels, inputs.index(name))
+        read = [
+            to_floats(each, RawColumn(columns[each]), categorical=columns[each].dtype == object)
+            for each in inputs or [name]
+        ]
+        values, labels = zip(*read, strict=True)
+        blank = name in inputs and (column.dtype == object or np.isnan(column[absent.argmax()]))
+        at = inputs.index(name) if blank else len(inputs)
         raise Column(name, sheet.columns[name], ".").error(
             "have no missing or infinite value",
             int(absent.argmax()),
-            causes[0] if causes else "--missing drop leaves such rows out",
+            advice(np.column_stack(values), inputs, labels, at, "--missing {}"),
         )

@@ -16,6 +16,7 @@ class Request:
     exclude: Sequence[str] = ()
     categorical: Sequence[str] = ()
     controls: Sequence[str] = ()
+    coordinates: Sequence[str] = ()
     weights: str | None = None
     clusters: str | None = None
     missing: str = "raise"

@@ -5,6 +5,7 @@ This file is run as a script. It does not import pme, so that it starts at once.
 """
 
 import contextlib
+import datetime
 import io
 import marshal
 import sys
@@ -19,6 +20,8 @@ _EXACT = 10**15
 def _cell(value: object) -> str | float:
     if isinstance(value, float) or (isinstance(value, int) and abs(value) < _EXACT):
         return float(value)
+    if isinstance(value, datetime.timedelta):
+        return value / datetime.timedelta(days=1)
     return "" if value is None else str(value).strip()
 
 
@@ -44,8 +47,8 @@ def _send(message: Any) -> None:
 
 
 def _main() -> None:
-    """Send the sheets' names, then the name and rows of each one wanted, or the error's text."""
-    from python_calamine import CalamineError, CalamineWorkbook
+    """Send which sheets are shown, then the name and rows of each wanted, or the error's text."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     if sys.platform != "win32":
         import resource
@@ -56,7 +59,9 @@ def _main() -> None:
     content, wanted, skipped, most_cells, most_bytes = marshal.loads(sys.stdin.buffer.read())
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        _send(book.sheet_names)
+        _send(
+            {each.name: each.visible == SheetVisibleEnum.Visible for each in book.sheets_metadata}
+        )
         for name in book.sheet_names:
             if name not in skipped and wanted in (None, name):
                 _send((name, _rows(book.get_sheet_by_name(name), most_cells, most_bytes)))

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from pme._cli import bookkeeping, numbers, unpack
+from pme._cli import bookkeeping, unpack
 from pme._cli.decoding import as_utf8
 from pme._cli.delimited import DELIMITERS, read_text
 from pme._cli.header import UnknownOutputError
 from pme._cli.layout import Sheet, arrange
 from pme._cli.names import clean_name, resolve
 from pme._cli.request import Request
+from pme._input import spelling
 from pme._support.notes import Notes
 
 _WORKBOOKS = (unpack.ZIP, b"\xd0\xcf\x11\xe0")
@@ -69,7 +70,7 @@ def _paired(
     sheet = _read(request.file, [], "X", request, DELIMITERS, notes)
     # In a file of one column, a decimal comma would pass for a delimiter.
     samples = (cell for cells in sheet.columns.values() for cell in cells.sample)
-    commas = request.decimal == "," or "," in numbers.evidence(samples)
+    commas = request.decimal == "," or "," in spelling.evidence(samples)
     delimiters = [each for each in DELIMITERS if each != "," or not commas]
     try:
         second = _read(path, wanted, "Y", request, delimiters, own := Notes())
@@ -101,6 +102,6 @@ def _paired(
     return sheet, outputs
 
 
-def _differ(one: numbers.Cell, other: numbers.Cell) -> bool:
-    value = numbers.parse(one, ".")
-    return one != other and (value is None or value != numbers.parse(other, "."))
+def _differ(one: spelling.Cell, other: spelling.Cell) -> bool:
+    value = spelling.parse(one, ".")
+    return one != other and (value is None or value != spelling.parse(other, "."))

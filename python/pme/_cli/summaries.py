@@ -12,8 +12,8 @@ import numpy as np
 
 from pme._cli.cells import Cells
 from pme._cli.layout import Sheet
-from pme._cli.numbers import is_missing, looks_numeric
 from pme._cli.statistics import MEAN, SUM, Series
+from pme._input.spelling import is_marker, looks_numeric
 from pme._support.notes import Notes
 from pme._support.types import BoolArray, FloatArray
 
@@ -188,7 +188,7 @@ class _Ends:
     def _stands_out(self, at: int) -> bool:
         """Tell whether a row has a word among numbers, or a label unlike those of the runs."""
         cells = [column[at] for column in self._worded]
-        if any(not looks_numeric(cell) and not is_missing(cell) for cell in cells):
+        if any(not looks_numeric(cell) and not is_marker(cell) for cell in cells):
             return True
         if self._is_labelled(at) or self.lines[at] in self._sheet.misfits:
             return True

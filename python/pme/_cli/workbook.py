@@ -27,6 +27,9 @@ _CHILD = (
 )
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]+)(\d{1,9})["'][^<>]*(?<!/)>""")
 _ERROR_CELL = re.compile(rb"""(<(?:\w+:)?c\s[^<>]*?\bt=["'])e(?=["'])""")
+_ODS_ERROR = re.compile(
+    rb"<table:table-cell(\s[^<>]*)(?<!/)>(\s*<text:p>(?:#(?:[^<\s#]+[!?]|N/A|NV)|Err:\d+)</text:p>)"
+)
 _ODS_TAG = re.compile(rb"<table:table-(row|cell)[\s>][^<>]*")
 #: A sheet's header is among its first rows.
 _SEARCHED_ROWS = 100
@@ -36,12 +39,12 @@ _TOO_LARGE = "more"
 def read_workbook(
     content: bytes, outputs: Sequence[str], prefix: str, sheet: str | None, notes: Notes
 ) -> Grid:
-    """Return the sheet asked for, or else the longest one that names the output."""
+    """Return the sheet asked for, or else the longest shown one that names the output."""
     importlib.import_module("python_calamine")  # If it is missing, this process must say so.
     content, refused = _prepared(content) if content.startswith(unpack.ZIP) else (content, {})
     names, sheets = _load(content, sheet, refused)
     if sheet is not None and sheet not in names:
-        raise ValueError(f"--sheet must be among {names}; got {sheet!r}")
+        raise ValueError(f"--sheet must be among {list(names)}; got {sheet!r}")
     refused |= {name: _TOO_LARGE for name, rows in sheets.items() if rows is None}
     read = {name: [Row(*row) for row in rows] for name, rows in sheets.items() if rows is not None}
     holding = [name for name, rows in read.items() if rows and _names_output(rows, outputs)]
@@ -50,11 +53,11 @@ def read_workbook(
             raise _too_large(f"the sheet {name!r}", refused[name])
     if not read:
         raise ValueError("the file must hold a table; got a workbook without sheets")
-    chosen = max(holding or read, key=lambda name: len(read[name]))
+    chosen = max(holding or read, key=lambda name: (names[name], len(read[name])))
     if sheet is None and len(names) > 1:
         large = f", and {next(iter(refused))!r} is too large to read" if refused else ""
-        notes.add(f"read the sheet {chosen!r} of {len(names)}{large}; --sheet chooses another")
-
+        kind = "sheet" if names[chosen] else "hidden sheet"
+        notes.add(f"read the {kind} {chosen!r} of {len(names)}{large}; --sheet chooses another")
     rows = read[chosen]
     header = find_header(rows[:END_ROWS], outputs, False, prefix)
     body = [row for row in rows if row.line > header.line]
@@ -85,8 +88,8 @@ def _names_output(rows: list[Row], outputs: Sequence[str]) -> bool:
 
 def _load(
     content: bytes, sheet: str | None, skipped: Collection[str]
-) -> tuple[list[str], dict[str, Any]]:
-    """Return the names of all sheets, and the rows of those read; None if they are too many."""
+) -> tuple[dict[str, bool], dict[str, Any]]:
+    """Return whether each sheet is shown, and the rows of those read; None if they are too many."""
     request = (content, sheet, list(skipped), limits.MOST_WORKBOOK_CELLS, limits.MOST_BYTES)
     script = Path(__file__).with_name("sheets.py")
     child = subprocess.run(
@@ -115,13 +118,15 @@ def _load(
 
 
 def _prepared(content: bytes) -> tuple[bytes, dict[str, str]]:
-    """Return an xlsx file with its errors as text, and the reach of the sheets that are too large.
+    """Return a workbook with its errors as text, and the reach of the sheets that are too large.
 
-    Calamine gives an error such as #DIV/0! as an empty cell.
+    Calamine gives an error such as #DIV/0! as an empty cell, and one that Excel wrote to ods as 0.
     """
     with unpack.archive(content) as opened:
         parts = {name: unpack.read_part(opened, name) for name in opened.namelist()}
-    _require_few_repeats(parts.get("content.xml", b""))
+    if "content.xml" in parts:
+        _require_few_repeats(parts["content.xml"])
+        parts["content.xml"] = _ODS_ERROR.sub(_as_text, parts["content.xml"])
     refused = {}
     for name, part in _sheet_parts(parts).items():
         parts[part] = _ERROR_CELL.sub(rb"\1str", parts[part])
@@ -139,6 +144,12 @@ def _prepared(content: bytes) -> tuple[bytes, dict[str, str]]:
         for name in list(parts):
             written.writestr(name, parts.pop(name))
     return packed.getvalue(), refused
+
+
+def _as_text(cell: re.Match[bytes]) -> bytes:
+    repeats = re.search(rb"""\stable:number-columns-repeated=["']\d+["']""", cell[1])
+    kept = repeats[0] if repeats else b""
+    return b'<table:table-cell office:value-type="string"%b>%b' % (kept, cell[2])
 
 
 def _require_few_repeats(ods: bytes) -> None:
