@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 from sklearn.linear_model import LinearRegression
@@ -38,3 +39,12 @@ def test_the_selection_study_of_herin_et_al():
     assert [float(line.split()[1]) for line in (everything, six)] == pytest.approx(
         [0.995, 0.988], abs=0.003
     )
+
+
+def test_a_series_of_labels_and_a_stored_index():
+    X = np.random.default_rng(0).normal(size=(60, 3))
+    selector = PMESelector(0.2, method=pme.Neighbors())
+    labels = pd.Series(np.where(X[:, 1] > 0, "yes", "no"))
+    assert selector.fit(X, labels).get_support().tolist() == [False, True, False]
+    stored = pd.DataFrame(X, columns=["__index_level_0__", "b", "c"])
+    assert selector.fit(stored, X[:, 1]).get_feature_names_out().tolist() == ["b"]

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pme._estimators.direct import Neighbors, ProjectedForest
 from pme._estimators.settings import Surrogate
+from pme._input.columns import as_column
 from pme._input.labels import keys_of
 from pme._routes.data import from_data
 from pme._support import checks
@@ -68,11 +69,15 @@ class PMESelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             # As an array, a dataframe would lose its categories and its index.
             validate_data(self, X, y, skip_check_array=True)
         else:
-            X, y = validate_data(
-                self, X, y, y_numeric=True, multi_output=True, ensure_min_samples=2
-            )
+            checked, numbers = validate_data(self, X, y, multi_output=True, ensure_min_samples=2)
+            X, y = checked, numbers if as_column(y) is None else y  # A series keeps its type.
         self.result_ = from_data(X, y, method=self.method, rng=self.random_state)
-        self.scores_ = np.atleast_2d(self.result_.pme).max(axis=0)
+        # A stored index is no input, and scores 0.
+        names = getattr(self, "feature_names_in_", self.result_.names)
+        self.scores_ = np.zeros(len(names))
+        self.scores_[np.isin(names, self.result_.names)] = np.atleast_2d(self.result_.pme).max(
+            axis=0
+        )
         return self
 
     def _get_support_mask(self) -> BoolArray:

@@ -14,6 +14,10 @@ from pme._support.types import FloatArray, Interval
 _RESOLVED = 2.0**-52
 #: A computed quantile may miss an atom by this share of the distribution's width.
 _MISS = 1e-10
+#: Quantiles are wrong if they miss any of these probabilities by this much.
+_PROBES, _WRONG = np.linspace(0.0123, 0.9871, 21), 1e-3
+#: These find a quantile to 1e-14 of the distribution's range.
+_HALVINGS = 46
 
 
 def is_openturns(distribution: object) -> bool:
@@ -25,6 +29,9 @@ def is_openturns(distribution: object) -> bool:
 class FromOpenTurns:
     """An input with an OpenTURNS distribution. One with any atom counts as discrete."""
 
+    #: Whether its own quantiles are wrong, so that they are sought in its distribution function.
+    _searches = False
+
     def __init__(self, argument: str, distribution: Any) -> None:
         if (dimension := distribution.getDimension()) != 1:
             raise ValueError(
@@ -33,6 +40,7 @@ class FromOpenTurns:
             )
         self._distribution, self.discrete = distribution, not distribution.isContinuous()
         try:
+            self._searches = not self._inverts_its_cdf()
             least, self.median, most = self._quantiles(np.array([_RESOLVED, 0.5, 1 - _RESOLVED]))
         except (TypeError, ValueError):
             rule = "compute many quantiles in one call; wrap it in openturns.Distribution(...)"
@@ -98,8 +106,36 @@ class FromOpenTurns:
     def _quantiles(self, p: FloatArray, *, upper: bool = False) -> FloatArray:
         if not len(p):
             return p
+        if self._searches:
+            return self._searched(p, upper=upper)
         quantiles = self._distribution.computeQuantile(p.tolist(), upper)
         return np.array(quantiles, np.float64).reshape(len(p))
+
+    def _inverts_its_cdf(self) -> bool:
+        """Tell whether quantiles are right. In tiny units, or after a change of sign, few are."""
+        if not hasattr(self._distribution, "getRange"):
+            return True
+        x = self._quantiles(_PROBES)
+        room = _MISS * np.ptp(x) + checks.ROUNDING * np.abs(x)
+        below, reached = (self._at("computeCDF", end) for end in (x - room, x + room))
+        return bool(
+            np.ptp(x) == 0 or ((below < _PROBES + _WRONG) & (reached > _PROBES - _WRONG)).all()
+        )
+
+    def _searched(self, p: FloatArray, *, upper: bool) -> FloatArray:
+        """Return quantiles by bisection, or among the atoms of a discrete distribution."""
+        if self._distribution.isDiscrete():
+            atoms = np.sort(np.ravel(self._distribution.getSupport()))
+            totals = np.cumsum(self._at("computePDF", atoms))
+            return np.asarray(atoms[np.searchsorted(totals[:-1], 1 - p if upper else p)])
+        box = self._distribution.getRange()
+        low, high = (np.full(len(p), end[0]) for end in (box.getLowerBound(), box.getUpperBound()))
+        for _ in range(_HALVINGS):
+            middle = low / 2 + high / 2
+            mass = self._at("computeComplementaryCDF" if upper else "computeCDF", middle)
+            short = mass > p if upper else mass < p
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return high
 
     def _at(self, method: str, x: FloatArray) -> FloatArray:
         if not len(x):

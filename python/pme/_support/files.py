@@ -1,5 +1,6 @@
 """Writing files safely, and checking their format versions."""
 
+import io
 import json
 import os
 import uuid
@@ -24,7 +25,15 @@ def as_path(argument: str, path: object) -> Path:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Write a file that appears whole or not at all. On failure, an older one stays as it was."""
+    """Write a file that appears whole or not at all. On failure, an older one stays as it was.
+
+    A pipe or a device cannot be replaced, and is written into.
+    """
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        content = io.BytesIO()  # An archive's writer needs to seek.
+        yield content
+        path.write_bytes(content.getvalue())
+        return
     path = path.resolve()
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:

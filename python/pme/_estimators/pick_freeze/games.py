@@ -178,7 +178,7 @@ class PickFreezeGames:
         if (moving := target.base.draws.moving(columns)) is not columns:
             # Coalitions that move the same columns have the same value.
             columns, places = np.unique(moving, axis=0, return_inverse=True)
-            weights = np.bincount(places, weights).astype(np.float64)
+            weights = np.bincount(places := places.ravel(), weights).astype(np.float64)
         if target.base_cost:
             everything = np.r_[TUNING.base_weight * weights.max(), weights]
             wanted = allot(everything, runs // target.cost + have)[0]

@@ -32,7 +32,7 @@ def is_deterministic(table: Table, notes: Notes) -> BoolArray:
     """Tell which outputs are the same wherever the inputs are, and note the others."""
     _, first, point = np.unique(table.X, axis=0, return_index=True, return_inverse=True)
     halves = table.Y / 2
-    differences = np.abs(halves - halves[first][point]).max(axis=0)
+    differences = np.abs(halves - halves[first][point.ravel()]).max(axis=0)
     same = differences <= _ROUNDING * np.ptp(halves, axis=0)
     if not same.all():
         notes.add(
