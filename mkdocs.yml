@@ -16,6 +16,7 @@ nav:
   - Guide:
       - choosing.md
       - data.md
+      - columns.md
       - model.md
       - linear.md
       - results.md
