@@ -23,13 +23,14 @@ __all__ = [
     "Bootstrap",
     "BuiltInLaw",
     "Correlations",
+    "Fitted",
     "Fused",
     "FusedRows",
-    "Games",
     "Glm",
     "Job",
     "Kriging",
     "LinearModel",
+    "Predictor",
     "Surrogate",
     "__version__",
     "analyze",
@@ -54,6 +55,7 @@ __all__ = [
 ]
 
 _Remarks: TypeAlias = list[tuple[str, bool]]
+_Found: TypeAlias = tuple[list[dict[str, Any]], _Remarks, Fitted | None]
 _Shared: TypeAlias = tuple[dict[str, Any], _Remarks]
 
 __version__: str
@@ -117,10 +119,40 @@ def analyze(
     plugins: tuple[object, object, object],
     workers: tuple[Callable[[bytes, list[bytes], float, float], list[bytes]], int] | None,
     work: Work,
-) -> tuple[list[dict[str, Any]], _Remarks, Games | None]: ...
+) -> _Found: ...
 
 @final
-class Games:
+class Predictor:
+    @property
+    def columns(self) -> list[int]: ...
+    def predict(self, points: FloatArray, work: Work) -> FloatArray: ...
+
+@final
+class Fitted:
+    def __new__(
+        cls,
+        table: Table,
+        question: Question,
+        exact: list[int],
+        plugins: tuple[object, object, object],
+        work: Work,
+    ) -> Fitted: ...
+    def what_if(
+        self,
+        fixed: list[tuple[int, float]],
+        question: Question,
+        plugins: tuple[object, object, object],
+        work: Work,
+    ) -> _Found: ...
+    def accuracy(self, output: int) -> tuple[float, float]: ...
+    def columns(self, output: int) -> list[int]: ...
+    def predictors(self, output: int, draws: int, work: Work) -> list[Predictor]: ...
+    def chances(self, output: int, predictions: FloatArray, work: Work) -> FloatArray: ...
+    def runs(self, columns: list[int], most: int) -> FloatArray: ...
+    def rows(self, columns: list[int]) -> FloatArray: ...
+    def pairs(
+        self, columns: list[int], sets: list[list[int]], block: int, work: Work
+    ) -> list[FloatArray]: ...
     def total_index(self, output: int, members: list[bool], work: Work) -> float: ...
 
 @final

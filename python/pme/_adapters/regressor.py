@@ -21,6 +21,8 @@ from pme._support.work import Work
 _PART_ROWS = 8192
 #: A few rows show whether a regressor takes a form of them, and cost nothing.
 _TRIAL_ROWS = 8
+#: Predictions that move by less than this share of their size have moved by rounding.
+_DRIFT = 1e-5
 
 
 class OwnRegressor:
@@ -32,10 +34,29 @@ class OwnRegressor:
         self._refusal = table.refusal
         #: The rows of each output's first fit, which has them all.
         self._rows: dict[int, int] = {}
+        self._witness: tuple[FloatArray, FloatArray] | None = None
         self.name = type(regressor).__name__
         self.is_classifier = hasattr(regressor, "predict_proba")
         #: Whether the user fitted it.
         self.is_pretrained = self._predicts(table)
+
+    def release(self, table: Table) -> None:
+        """Give up the call's executor, and remember how a fitted regressor predicts a few rows."""
+        self._work = Work(1)
+        if self.is_pretrained:
+            rows = table.X[:_TRIAL_ROWS].copy()
+            self._witness = rows, self._predicted(rows)
+
+    def require_unchanged(self) -> None:
+        """Refuse a fitted regressor that no longer predicts as it did in the analysis."""
+        if self._witness is not None:
+            rows, before = self._witness
+            if not np.allclose(self._predicted(rows), before, 0, _DRIFT * np.abs(before).max()):
+                rule = "predict as it did in the analysis; if it was fitted again, analyse it again"
+                raise checks.invalid("regressor", rule, self._regressor)
+
+    def _predicted(self, rows: FloatArray) -> FloatArray:
+        return self.train(0, [*range(rows.shape[1])], rows, rows[:, 0])(rows)
 
     def on_worker(self) -> "OwnRegressor":
         """Return a copy that sends nothing on to the executor, which may be its own threads."""

@@ -29,6 +29,17 @@ class HeldOut:
     rows: int
     prefitted: bool
 
+    @property
+    def is_binary(self) -> bool:
+        """Whether the output has two values."""
+        return len(np.unique(self.observed)) == 2
+
+    def at_random(self) -> tuple[FloatArray, FloatArray]:
+        """Return the points without the worst, where those were kept for being so."""
+        order = np.argsort(np.abs(self.observed / 2 - self.predicted / 2), kind="stable")
+        kept = order[: -_WORST if len(order) < self.rows else None]
+        return self.observed[kept], self.predicted[kept]
+
     @classmethod
     def of(cls, observed: FloatArray, predicted: FloatArray, *, prefitted: bool) -> "HeldOut":
         """Keep the first of points in random order, and the worst, which alone may ruin Q²."""

@@ -72,6 +72,11 @@ class Shares:
         vars(self)["spreads"] = {}
         vars(self).update({key.replace("figures", "diagnostics"): state[key] for key in state})
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether the inputs explain all, as only those of a model without noise do."""
+        return self.diagnostics["explained"] > 1 - 1e-9
+
     def scaled(self, factor: float) -> "Shares":
         """Return the shares of the game times a factor."""
         if factor == 1:

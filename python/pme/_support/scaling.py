@@ -34,6 +34,16 @@ def variances(values: FloatArray, weights: FloatArray | None = None) -> FloatArr
         return np.asarray(np.ldexp(squares, 2 * size_exponents(values)))
 
 
+def means(values: FloatArray, weights: FloatArray | None = None) -> FloatArray:
+    """Return each column's mean under any weights, without overflow. NaN is left out."""
+    weights = np.ones(len(values)) if weights is None else weights
+    shares = weights / weights.sum()
+    if np.isnan(found := np.einsum("i,ij->j", shares, values)).any():
+        kept = np.einsum("i,ij->j", shares, ~np.isnan(values))
+        found = np.einsum("i,ij->j", shares, np.nan_to_num(values)) / np.where(kept > 0, kept, 1)
+    return np.asarray(found)
+
+
 def effective_rows(weights: FloatArray) -> float:
     """Return the number of equal rows that would give a mean as precisely (Kish 1965)."""
     return float(weights.sum() ** 2 / (weights @ weights))

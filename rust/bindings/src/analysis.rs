@@ -12,6 +12,7 @@ use pyo3::prelude::*;
 use pyo3::types::{IntoPyDict, PyBytes, PyDict};
 
 use crate::convert::{exception, to_array};
+use crate::fitted::Fitted;
 use crate::plugins::{Plugins, Workers};
 use crate::shares::{self, CoalitionsArgument, INDICES, Remarks, remarks};
 use crate::supervise::Work;
@@ -19,7 +20,7 @@ use crate::table::Table;
 
 /// The fields of Python's `Question`.
 #[derive(FromPyObject)]
-struct Question<'py> {
+pub struct Question<'py> {
     event: Option<EventFields<'py>>,
     confidence: Option<f64>,
     coalitions: CoalitionsArgument,
@@ -35,7 +36,7 @@ struct EventFields<'py> {
 }
 
 #[derive(FromPyObject)]
-enum MethodFields {
+pub enum MethodFields {
     Neighbors { k: usize, scale: String, noisy: bool },
     ProjectedForest { trees: Option<usize> },
 }
@@ -57,7 +58,7 @@ impl From<MethodFields> for Method {
 }
 
 impl Question<'_> {
-    fn options(
+    pub fn options(
         self,
         method: Option<MethodFields>,
         exact: Vec<usize>,
@@ -80,10 +81,9 @@ impl Question<'_> {
     }
 }
 
-type Found<'py> = (Vec<Bound<'py, PyDict>>, Remarks, Option<Games>);
+pub type Found<'py> = (Vec<Bound<'py, PyDict>>, Remarks, Option<Fitted>);
 
-/// Returns the effects on each output, each note with whether it is a warning, and any games that
-/// are not listed.
+/// Returns the effects on each output, each note with whether it is a warning, and any fit.
 #[pyfunction]
 fn analyze<'py>(
     table: Table<'py>,
@@ -99,9 +99,13 @@ fn analyze<'py>(
     let executor = workers
         .map(|(workers, count)| Arc::new(Workers(workers.into(), count)) as Arc<dyn Executor>);
     let found = work.run_with(py, executor, |run| pme_core::analyze(&table, &options, run))?;
+    converted(py, found)
+}
+
+pub fn converted(py: Python<'_>, found: analysis::Analysis) -> PyResult<Found<'_>> {
     let outputs =
         found.outputs.into_iter().map(|effects| described(py, effects)).collect::<PyResult<_>>()?;
-    Ok((outputs, remarks(found.notes), found.games.map(Games)))
+    Ok((outputs, remarks(found.notes), found.fitted.map(Fitted)))
 }
 
 fn described(py: Python<'_>, effects: Effects) -> PyResult<Bound<'_, PyDict>> {
@@ -117,8 +121,11 @@ fn described(py: Python<'_>, effects: Effects) -> PyResult<Bound<'_, PyDict>> {
     };
     let numbers = [
         ("q2", effects.q2),
+        ("mean", Some(effects.mean)),
         ("variance", Some(effects.variance)),
         ("probability", effects.probability),
+        ("probability_low", effects.probability_interval.map(|bounds| bounds.0)),
+        ("probability_high", effects.probability_interval.map(|bounds| bounds.1)),
     ];
     let found = shares::described(py, effects.shares)?;
     let intervals = effects
@@ -140,22 +147,6 @@ fn described(py: Python<'_>, effects: Effects) -> PyResult<Bound<'_, PyDict>> {
 }
 
 #[pyclass(frozen, module = "pme._core")]
-struct Games(analysis::Games);
-
-#[pymethods]
-impl Games {
-    fn total_index(
-        &self,
-        py: Python<'_>,
-        output: usize,
-        members: Vec<bool>,
-        work: Work,
-    ) -> PyResult<f64> {
-        work.run(py, |run| self.0.total_index(output, &members, run))
-    }
-}
-
-#[pyclass(frozen, module = "pme._core")]
 struct Job(analysis::Job);
 
 #[pymethods]
@@ -173,7 +164,6 @@ impl Job {
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("TRUSTED", TRUSTED)?;
     module.add("TRUSTED_EXACT", TRUSTED_EXACT)?;
-    module.add_class::<Games>()?;
     module.add_class::<Job>()?;
     module.add_function(wrap_pyfunction!(analyze, module)?)
 }

@@ -6,6 +6,7 @@ mod boosting;
 mod calibration;
 mod convert;
 mod elliptical;
+mod fitted;
 mod fused;
 mod glm;
 mod law;
@@ -30,6 +31,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     boosting::register(module)?;
     calibration::register(module)?;
     elliptical::register(module)?;
+    fitted::register(module)?;
     fused::register(module)?;
     law::register(module)?;
     learner::register(module)?;

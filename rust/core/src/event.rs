@@ -37,6 +37,19 @@ impl Event {
         if above < below { (y - above).min(below - y) } else { (y - above).max(below - y) }
     }
 
+    /// The nearest event whose bounds lie within a range.
+    pub(crate) fn within(self, (least, most): (f64, f64)) -> Self {
+        let [above, below] = [self.above, self.below].map(|own| Some(own?.clamp(least, most)));
+        // A band that lies wholly outside gives way to the tail in which it lies.
+        match (above, below) {
+            (Some(one), Some(other)) if one == other && one == most => {
+                Self { above, below: None, ..self }
+            }
+            (Some(one), Some(other)) if one == other => Self { above: None, below, ..self },
+            _ => Self { above, below, ..self },
+        }
+    }
+
     /// 1 where it happens, and otherwise 0.
     pub(crate) fn indicator(&self, y: f64) -> f64 {
         f64::from(self.margin(y) > 0.0)

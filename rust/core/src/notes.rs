@@ -42,6 +42,16 @@ pub(crate) fn thousands(count: usize) -> String {
     }
 }
 
+/// A number of any size, written with as many significant digits as the format's precision.
+pub(crate) struct Significant(pub f64);
+
+impl std::fmt::Display for Significant {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let text = format!("{:.*e}", formatter.precision().unwrap_or(1).saturating_sub(1), self.0);
+        write!(formatter, "{:?}", text.parse().unwrap_or(self.0))
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,8 +1,8 @@
 //! Checking one output's simulated game against the rows: first on a few subsets, then on all.
 
-use super::estimate::Setting;
 use super::join::Join;
 use super::output::{Output, q_squared};
+use super::setting::Setting;
 use super::subsets::Subsets;
 use crate::allocation::Shares;
 use crate::data::is_constant;

@@ -14,19 +14,20 @@ mod blanks;
 mod check;
 mod direct;
 mod estimate;
+mod fitted;
 mod job;
 mod join;
 mod options;
 mod output;
+mod resampling;
+mod setting;
 mod subsets;
 
 pub use blanks::{Imputation, impute};
+pub use fitted::Fitted;
 pub use job::Job;
 pub use options::{DistanceFunction, Method, Options, Plugins, Scale};
 pub use output::{TRUSTED, TRUSTED_EXACT};
-
-use std::fmt;
-use std::sync::Arc;
 
 use self::direct::Direct;
 use self::estimate::Estimate;
@@ -52,27 +53,8 @@ pub struct Analysis {
     pub outputs: Vec<Effects>,
     /// What their reader should know.
     pub notes: Vec<Note>,
-    /// The surrogate's games, where their coalitions are not listed.
-    pub games: Option<Games>,
-}
-
-/// All that was fitted to a table, which can value any coalition.
-#[derive(Clone)]
-pub struct Games(Arc<Estimate>, Plugins);
-
-impl Games {
-    /// The total index of the players that are `members`, for the output at one place.
-    ///
-    /// It takes a simulation of its own, and so has a Monte Carlo error of some thousandths.
-    pub fn total_index(&self, output: usize, members: &[bool], run: &Run) -> Result<f64> {
-        self.0.total_index(output, members, &self.1, run)
-    }
-}
-
-impl fmt::Debug for Games {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.debug_struct("Games").finish_non_exhaustive()
-    }
+    /// The surrogates and the law, if that is the method.
+    pub fitted: Option<Fitted>,
 }
 
 /// The effects of the players on one output.
@@ -83,10 +65,14 @@ pub struct Effects {
     pub shares: Shares,
     /// Their confidence intervals, if those were asked for.
     pub intervals: Option<Indices<Intervals>>,
+    /// The mean of the output.
+    pub mean: f64,
     /// The variance of the output in its own units, or that of the event's indicator.
     pub variance: f64,
     /// The probability of the event.
     pub probability: Option<f64>,
+    /// Its confidence interval, where it is simulated and not counted in the rows.
+    pub probability_interval: Option<(f64, f64)>,
     /// The share of the output's variance that is predicted out of sample, where a model is fitted.
     pub q2: Option<f64>,
     /// The surrogate, if that is the method.
@@ -130,12 +116,8 @@ pub struct Validation {
 /// ```
 pub fn analyze(table: &Table, options: &Options, run: &Run) -> Result<Analysis> {
     options.check(table)?;
-    // Callbacks come from the caller's own thread.
     let steps = if table.has_blanks() { on_completions } else { all_steps };
-    match options.plugins.are_built_in() && run.executor().is_none() {
-        true => run.within(|| steps(table, options, run)),
-        false => steps(table, options, run),
-    }
+    options.within(run, || steps(table, options, run))
 }
 
 /// The pooled analyses of several completions. Notes and fits are those of the last to be drawn.
@@ -147,7 +129,7 @@ fn on_completions(table: &Table, options: &Options, run: &Run) -> Result<Analysi
         let (table, options) = (table.completed(x), if at == 0 { options } else { &plain });
         let own =
             run.part(0.4, 0.6, || run.step(at, COMPLETIONS, || all_steps(&table, options, run)))?;
-        found.push(Analysis { games: own.games.filter(|_| at == 0), ..own });
+        found.push(Analysis { fitted: own.fitted.filter(|_| at == 0), ..own });
     }
     let pool = |at: usize| {
         let each = found.iter().map(|own| own.outputs[at].clone()).collect();
@@ -159,30 +141,45 @@ fn on_completions(table: &Table, options: &Options, run: &Run) -> Result<Analysi
 }
 
 fn all_steps(table: &Table, options: &Options, run: &Run) -> Result<Analysis> {
-    let (mut notes, plugins) = (Notes::default(), &options.plugins);
-    // Intervals take several times as long as the estimate.
-    let first = if options.confidence.is_some() { 0.3 } else { 1.0 };
-    let (mut outputs, mut games);
-    if let Some(direct) = Direct::of(table, options)? {
-        outputs = run.part(0.0, first, || direct.effects(table, options, &mut notes, run))?;
-        if let Some(level) = options.confidence {
-            run.part(first, 1.0 - first, || {
-                direct.add_intervals(&mut outputs, level, plugins, run)
-            })?;
-        }
-        games = None;
-    } else {
-        let half = first / 2.0;
-        let mut fit = run.part(0.0, half, || Estimate::fit(table, options, &mut notes, run))?;
-        outputs = run.part(half, half, || fit.effects(table, plugins, &mut notes, run))?;
-        if let Some(level) = options.confidence {
-            run.part(first, 1.0 - first, || fit.add_intervals(&mut outputs, level, plugins, run))?;
-        }
-        games = Some(Games(fit.into(), plugins.clone()));
+    let (mut notes, first) = (Notes::default(), estimating(options));
+    let Some(direct) = Direct::of(table, options)? else {
+        let fit = run.part(0.0, first / 2.0, || Estimate::fit(table, options, &mut notes, run))?;
+        return concluded(fit, Some(table), options, notes, run);
+    };
+    let mut outputs = run.part(0.0, first, || direct.effects(table, options, &mut notes, run))?;
+    if let Some(level) = options.confidence {
+        let plugins = &options.plugins;
+        run.part(first, 1.0 - first, || direct.add_intervals(&mut outputs, level, plugins, run))?;
     }
     align(&mut outputs, options.coalitions);
-    games.take_if(|_| outputs.iter().all(|each| each.shares.game.is_some()));
-    Ok(Analysis { outputs, notes: notes.0, games })
+    Ok(Analysis { outputs, notes: notes.0, fitted: None })
+}
+
+/// The steps after the fit. Given its `table`, that took half of the estimate's time.
+fn concluded(
+    mut fit: Estimate,
+    table: Option<&Table>,
+    options: &Options,
+    mut notes: Notes,
+    run: &Run,
+) -> Result<Analysis> {
+    let (first, plugins) = (estimating(options), &options.plugins);
+    let done = table.map_or(0.0, |_| first / 2.0);
+    let mut outputs =
+        run.part(done, first - done, || fit.effects(table, plugins, &mut notes, run))?;
+    if let Some(level) = options.confidence {
+        run.part(first, 1.0 - first, || fit.add_intervals(&mut outputs, level, plugins, run))?;
+        if table.is_some() && plugins.law.is_none() {
+            outputs.iter_mut().for_each(|each| each.probability_interval = None);
+        }
+    }
+    align(&mut outputs, options.coalitions);
+    Ok(Analysis { outputs, notes: notes.0, fitted: Some(Fitted(fit.into(), plugins.clone())) })
+}
+
+/// The estimate's share of the time. Intervals take several times as long.
+fn estimating(options: &Options) -> f64 {
+    if options.confidence.is_some() { 0.3 } else { 1.0 }
 }
 
 /// Gives all outputs games among the same players, or else none.

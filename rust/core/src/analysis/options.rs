@@ -10,7 +10,7 @@ use crate::event::{Distance, Event};
 use crate::law::Law;
 use crate::learner::Regressor;
 use crate::value::{Coalitions, TimeBudget};
-use crate::{Error, Result};
+use crate::{Error, Result, Run};
 
 /// The options of [`analyze`](super::analyze). Start from the default, and set what differs.
 #[derive(Clone)]
@@ -128,21 +128,26 @@ impl Plugins {
 }
 
 impl Options {
-    pub(super) fn check(&self, table: &Table) -> Result<()> {
+    /// Does a job on the run's threads, unless callbacks must come from the caller's own.
+    pub(super) fn within<T: Send>(
+        &self,
+        run: &Run,
+        job: impl FnOnce() -> Result<T> + Send,
+    ) -> Result<T> {
+        if self.plugins.are_built_in() && run.executor().is_none() {
+            run.within(job)
+        } else {
+            job()
+        }
+    }
+
+    /// Checks all that needs no rows, for inputs of some `width`.
+    pub(super) fn check_question(&self, width: usize) -> Result<()> {
         if let Some(level) = self.confidence.filter(|&level| !(0.0 < level && level < 1.0)) {
             return Err(Error::invalid("confidence", "be between 0 and 1", level));
         }
-        let Plugins { law, regressor, .. } = &self.plugins;
-        let plain = table.weights.is_none()
-            && table.clusters.is_none()
-            && law.is_none()
-            && regressor.is_none();
-        if self.method != Method::Surrogate && !plain {
-            let rule = "be Surrogate to go with weights, clusters, a law or a regressor";
-            return Err(Error::invalid("method", rule, format!("{:?}", self.method)));
-        }
-        if let Some(law) = law {
-            require_length("the law's components", law.components().len(), table.x.width())?;
+        if let Some(law) = &self.plugins.law {
+            require_length("the law's components", law.components().len(), width)?;
         }
         if let Some(Event { above, below, .. }) = self.event.filter(|event| {
             event.above == event.below
@@ -153,6 +158,20 @@ impl Options {
                 "have one or two different, finite bounds",
                 format!("{above:?} and {below:?}"),
             ));
+        }
+        Ok(())
+    }
+
+    pub(super) fn check(&self, table: &Table) -> Result<()> {
+        self.check_question(table.x.width())?;
+        let Plugins { law, regressor, .. } = &self.plugins;
+        let plain = table.weights.is_none()
+            && table.clusters.is_none()
+            && law.is_none()
+            && regressor.is_none();
+        if self.method != Method::Surrogate && !plain {
+            let rule = "be Surrogate to go with weights, clusters, a law or a regressor";
+            return Err(Error::invalid("method", rule, format!("{:?}", self.method)));
         }
         if table.varying().is_empty() {
             return Err(Error::invalid("X", "have an input that varies", "constant columns only"));

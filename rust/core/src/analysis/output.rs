@@ -12,7 +12,7 @@ use crate::learner::{
 use crate::notes::{Notes, percent};
 use crate::sets::{pick, those};
 use crate::stats::{
-    TINY, effective_rows, mean_square, minus, variance, weighted_mean, weighted_variance,
+    TINY, effective_rows, extremes, mean_square, minus, variance, weighted_mean, weighted_variance,
 };
 use crate::value::simulated::Failure;
 use crate::{Result, Run};
@@ -233,6 +233,12 @@ impl Output {
     /// What its surrogate explains, over what a `part` of that does. The part's shares are scaled so.
     pub fn over(&self, part: &Self) -> f64 {
         if part.predictable { self.q2 / part.q2 } else { 1.0 }
+    }
+
+    /// Whether the runs all lie on one side of each bound of an event.
+    pub fn is_beyond(&self, event: Event) -> bool {
+        let (least, most) = extremes(&self.raw);
+        [event.above, event.below].iter().flatten().all(|bound| !(least..=most).contains(bound))
     }
 
     /// The predictions of the first points, each by a model that had not seen it.

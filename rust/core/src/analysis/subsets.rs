@@ -1,7 +1,7 @@
 //! The simulated closed indices that scores are compared with.
 
-use super::estimate::Setting;
 use super::output::Output;
+use super::setting::Setting;
 use crate::allocation::Shares;
 use crate::notes::Notes;
 use crate::sets::{count_of, distinct, pick, those};

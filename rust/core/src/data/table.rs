@@ -201,6 +201,13 @@ impl Table {
         self.outputs.get(output).map_or("the output".into(), |name| format!("output '{name}'"))
     }
 
+    /// The mean of an output in the rows.
+    pub(crate) fn mean_of(&self, output: usize) -> f64 {
+        let (y, weights) = (self.y.column(output), self.masses());
+        let units = super::Units::of(&y);
+        units.backward(weighted_mean(y.iter().map(|&y| units.forward(y)), &weights))
+    }
+
     /// The variance of an output in the rows; or that of an event's indicator, with its probability.
     pub(crate) fn variance_of(&self, output: usize, event: Option<Event>) -> (f64, Option<f64>) {
         let (y, weights) = (self.y.column(output), self.masses());

@@ -51,9 +51,13 @@ impl Intervals {
     /// A share is the square of an effect, so its root is closer to normal, and an input that few
     /// draws use gets a fair upper bound. The root's standard error takes in the draws' distance
     /// from the estimate, which reveals a bias, and a `floor`.
+    ///
+    /// A `control` has the estimate under the draws' common random numbers, whose distance from it
+    /// is taken out of each, and the Monte Carlo errors of the estimate itself, which are added.
     pub(crate) fn of(
         estimate: &[f64],
         draws: &[&[f64]],
+        control: Option<(&[f64], &[f64])>,
         floor: f64,
         level: f64,
         sample: &Sample,
@@ -65,26 +69,37 @@ impl Intervals {
         let (free, root) = ((draws.len() - 1) as f64, |share: f64| share.max(0.0).sqrt());
         let df = (free.recip() + units.max(1.0).recip()).recip().max(2.0);
         let quantile = student_quantile(df, (1.0 + level) / 2.0);
+        let root_of = |draw: &[f64], at: usize| {
+            let shift = control.map_or(0.0, |own| root(estimate[at]) - root(own.0[at]));
+            (root(draw[at]) + shift).max(0.0)
+        };
+        let floor = |at: usize| {
+            let error = control.map_or(0.0, |own| own.1[at]);
+            floor.hypot(root(estimate[at].max(0.0) + error) - root(estimate[at]))
+        };
         let bounds = |(at, &estimate): (usize, &f64)| {
-            let roots = Vec::from_iter(draws.iter().map(|draw| root(draw[at])));
+            let roots = Vec::from_iter(draws.iter().map(|draw| root_of(draw, at)));
             let centre = mean(roots.iter().copied());
             let error = (variance(&roots) * (free + 1.0) / free
                 + (centre - root(estimate)).powi(2)
-                + floor * floor)
-                .sqrt();
+                + floor(at).powi(2))
+            .sqrt();
             let [low, high] =
                 [-quantile, quantile].map(|steps| (centre + steps * error).clamp(0.0, 1.0).powi(2));
             (low.min(estimate), high.max(estimate))
         };
         let (low, high) = estimate.iter().enumerate().map(bounds).unzip();
         let deviations = Matrix::from_fn(draws.len(), estimate.len(), |draw, at| {
-            (draws[draw][at] - estimate[at]) / free.sqrt()
+            let share = control.map_or(draws[draw][at], |_| root_of(draws[draw], at).powi(2));
+            (share - estimate[at]) / free.sqrt()
         });
         Self {
             low,
             high,
             deviations,
-            own: estimate.iter().map(|&share| 2.0 * floor * (root(share) + floor)).collect(),
+            own: (0..estimate.len())
+                .map(|at| 2.0 * floor(at) * (root(estimate[at]) + floor(at)))
+                .collect(),
             df,
         }
     }

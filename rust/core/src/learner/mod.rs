@@ -24,6 +24,7 @@ pub mod boosting;
 mod elimination;
 mod ensemble;
 mod features;
+mod held;
 mod link;
 mod model;
 mod neighbouring;

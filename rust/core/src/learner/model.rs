@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::additive::Anchored;
 use super::average::Average;
+use super::held::Held;
 use super::{Ensemble, Predictor};
 use crate::data::Matrix;
 use crate::{Result, Run};
@@ -21,6 +22,9 @@ pub(crate) enum Model {
     /// One term of that, where it is a sum.
     #[serde(skip)]
     Part(Arc<Anchored>),
+    /// Any of these, with some inputs fixed.
+    #[serde(skip)]
+    Held(Arc<Held>),
 }
 
 impl From<Ensemble> for Model {
@@ -30,8 +34,25 @@ impl From<Ensemble> for Model {
 }
 
 impl Model {
+    /// The model with some columns `fixed` at values.
+    pub fn holding(&self, fixed: &[(usize, f64)]) -> Self {
+        match fixed.iter().any(|own| self.columns().contains(&own.0)) {
+            true => Self::Held(Arc::new(Held::new(self.clone(), fixed))),
+            false => self.clone(),
+        }
+    }
+
     pub fn as_default(&self) -> Option<&Ensemble> {
         if let Self::Default(ensemble) = self { Some(ensemble) } else { None }
+    }
+
+    /// Whether it calls nothing back.
+    pub fn is_built_in(&self) -> bool {
+        if let Self::Held(held) = self {
+            held.model.is_built_in()
+        } else {
+            self.as_default().is_some()
+        }
     }
 
     /// The splines and the process, if there is nothing else. Those can be fused with a sampler.
@@ -45,6 +66,7 @@ impl Model {
             Self::Default(ensemble) => ensemble.predict_draws(points, numbers, run),
             Self::Own(own) => own.predict(points, run),
             Self::Part(part) => part.predict_at(points, numbers, run),
+            Self::Held(held) => held.model.predict_draws(&held.completed(points), numbers, run),
         }
     }
 
@@ -75,7 +97,11 @@ impl Model {
 
     /// The rough time of one prediction.
     pub fn nanoseconds(&self) -> f64 {
-        self.as_default().map_or(OWN_NANOSECONDS, Ensemble::nanoseconds)
+        match self {
+            Self::Default(ensemble) => ensemble.nanoseconds(),
+            Self::Held(held) => held.model.nanoseconds(),
+            _ => OWN_NANOSECONDS,
+        }
     }
 }
 
@@ -85,6 +111,7 @@ impl Predictor for Model {
             Self::Default(ensemble) => ensemble.columns(),
             Self::Own(own) => own.columns(),
             Self::Part(part) => part.columns(),
+            Self::Held(held) => held.columns(),
         }
     }
 
@@ -93,6 +120,7 @@ impl Predictor for Model {
             Self::Default(ensemble) => ensemble.predict(points, run),
             Self::Own(own) => own.predict(points, run),
             Self::Part(part) => part.predict(points, run),
+            Self::Held(held) => held.predict(points, run),
         }
     }
 }

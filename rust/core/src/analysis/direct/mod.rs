@@ -119,7 +119,16 @@ impl Direct {
         }
         let effects = |(at, (shares, q2))| {
             let (variance, probability) = table.variance_of(at, options.event);
-            Effects { shares, intervals: None, variance, probability, q2, surrogate: None }
+            Effects {
+                shares,
+                intervals: None,
+                mean: table.mean_of(at),
+                variance,
+                probability,
+                probability_interval: None,
+                q2,
+                surrogate: None,
+            }
         };
         Ok(self
             .shares(&options.plugins, notes, run)?

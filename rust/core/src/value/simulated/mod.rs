@@ -103,7 +103,7 @@ impl<'a> Simulation<'a> {
         tolerance: f64,
         notes: &mut Notes,
         run: &Run,
-    ) -> Result<Option<(Shares, f64)>> {
+    ) -> Result<Option<(Attempt, f64)>> {
         let (whole, pairs) = self.prepare(self.model, 0)?;
         let sampled = matches!(whole.first(&self.budget(&pairs, 1.0))?, Runs::Sampled { .. });
         let mut parts = vec![];
@@ -138,9 +138,9 @@ impl<'a> Simulation<'a> {
             found.push((shares, errors, target.variance[0]));
         }
         Ok(if split {
-            added(found)
+            added(found).map(|(shares, variance)| ((shares, None), variance))
         } else {
-            found.pop().map(|(shares, _, variance)| (shares, variance))
+            found.pop().map(|(shares, errors, variance)| ((shares, errors), variance))
         })
     }
 
@@ -151,7 +151,7 @@ impl<'a> Simulation<'a> {
         distances: Distances,
         notes: &mut Notes,
         run: &Run,
-    ) -> Result<Option<(Shares, f64)>> {
+    ) -> Result<Option<(Attempt, f64)>> {
         let (part, width, squared) =
             (self.part(self.model), self.owners.len(), failure.event.distance == Distance::L2);
         let sampler = self.law.sampler(&part.columns, self.model.columns(), true)?;
@@ -199,7 +199,7 @@ impl<'a> Simulation<'a> {
             let (shares, errors) = self.attempt(&mut *target, &part, runs, notes, run)?;
             Ok((shares.scaled(explained), errors.map(|errors| errors.scaled(explained))))
         };
-        Ok(Some((precisely(attempt, first, &budget, notes, run)?.0, split.probability())))
+        Ok(Some((precisely(attempt, first, &budget, notes, run)?, split.probability())))
     }
 
     fn part(&self, model: &Model) -> Part<'a> {

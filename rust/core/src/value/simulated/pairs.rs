@@ -161,8 +161,8 @@ impl Pairs {
     pub(super) fn measure(&self, requests: &[Request], run: &Run) -> Result<Vec<Vec<f64>>> {
         let most = (TASK_NANOSECONDS / self.nanoseconds() / self.draws() as f64) as usize;
         let tasks = batches(requests, most, |request| request.count);
-        let Some(executor) = run.executor().filter(|_| self.is_built_in() && !tasks.is_empty())
-        else {
+        let sendable = self.is_built_in() && self.model.as_default().is_some();
+        let Some(executor) = run.executor().filter(|_| sendable && !tasks.is_empty()) else {
             let task = |at: usize| run.step(at, tasks.len(), || self.run(tasks[at], run));
             return Ok((0..tasks.len()).map(task).collect::<Result<Vec<_>>>()?.concat());
         };
@@ -380,7 +380,7 @@ fn in_one_pass(
 
 /// Whether neither calls back, so that both can be used on any thread or worker.
 pub(super) fn are_built_in(model: &Model, sampler: &dyn Sampler) -> bool {
-    model.as_default().is_some() && sampler.as_scores().is_some()
+    model.is_built_in() && sampler.as_scores().is_some()
 }
 
 /// Groups consecutive items, closing each group once their sizes reach `most`.
