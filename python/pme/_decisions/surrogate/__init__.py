@@ -1,0 +1,1 @@
+"""The answers of a surrogate, which come from running it."""
