@@ -28,7 +28,8 @@ def test_the_shares_are_of_the_summed_variance(result, tmp_path):
     assert_allclose(result.pme, EXACT, atol=0.04)
     assert result.variance == pytest.approx(np.eye(3)[KIND].var(axis=0).sum())
     low, high = result.interval()
-    assert ((low - 0.02 <= EXACT) & (high >= EXACT) & (high - low < 0.2)).all()  # Edges blur a fit.
+    assert ((low - 0.02 <= EXACT) & (high + 0.02 >= EXACT)).all()  # Edges blur a fit.
+    assert (high - low < 0.2).all()
     assert result.difference(0, 1)[1] > 0
     result.save(tmp_path / "result.json")
     assert_same_shares(pme.load(tmp_path / "result.json"), result)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from scipy import stats
 
 import pme
 from helpers import Counted, assert_same_shares
@@ -177,3 +178,30 @@ class TestAnOutputThatIsAlwaysMissing:
         runs, Y = run(drops=True)
         assert_array_equal(np.isnan(Y), np.c_[0 * Y[:, 0], rows[split:, 0] <= 0.5])
         assert any("do not trust" in note for note in notes_of(runs)) == (split > 0)
+
+
+@pytest.mark.parametrize("vectorized", [True, False])
+@pytest.mark.parametrize("grade", [stats.randint(0, 3), {0: 0.5, 2: 0.5}])
+def test_integers_reach_a_named_model_as_integers(grade, vectorized):
+    def model(inputs):
+        assert np.asarray(inputs["slack"]).dtype == float
+        return np.array([0.0, 5.0, 4.0])[inputs["grade"]] + inputs["slack"]
+
+    law = pme.Independent({"grade": grade, "slack": {0.0: 0.5, 1.0: 0.5}})
+    options = {"named": True, "vectorized": vectorized, "runs": 4096, "rng": 0}
+    assert pme.from_model(model, law, **options).pme[0] == pytest.approx(0.945, abs=0.02)
+
+
+@pytest.mark.parametrize("method", [None, pme.Surrogate(), pme.Goda()])
+def test_an_absurd_budget_is_refused_at_once(method):
+    with pytest.raises(ValueError, match=r"runs must be at most [\d,]+ .*memory"):
+        pme.from_model(np.sum, pme.Independent([stats.norm()] * 3), method=method, runs=10**14)
+
+
+@pytest.mark.parametrize(("offset", "step"), [(10**7, 1), (5 * 10**6, 0.5)])
+def test_counts_with_a_large_offset_keep_their_shares(offset, step):
+    def model(X):
+        return offset + step * (np.round(4 * X[:, 0]) + np.round(X[:, 1]))
+
+    result = pme.from_model(model, pme.Independent([stats.norm()] * 2), runs=8192, rng=0)
+    assert result.pme == pytest.approx([0.937, 0.063], abs=0.01)

@@ -20,6 +20,8 @@ class Discrete:
     """An input with these rising values, which are the codes of its ``labels`` if it has any."""
 
     discrete = True
+    #: Whether the values were given as integers.
+    whole = False
 
     def __init__(
         self, values: FloatArray, probabilities: FloatArray, labels: Labels = None
@@ -82,7 +84,11 @@ def with_probabilities(argument: str, law: Mapping[Any, Any]) -> Discrete:
     if all(map(is_number, law)):
         values = np.array([_number(f"each key of {argument}", key) for key in law])
         order = np.argsort(values)
-        return Discrete(values[order], probabilities[order])
+        found = Discrete(values[order], probabilities[order])
+        found.whole = all(
+            isinstance(key, numbers.Integral) and abs(int(key)) < 2**53 for key in law
+        )
+        return found
     labels = np.fromiter(law, dtype=object, count=len(law))
     return Discrete(np.arange(len(law), dtype=np.float64), probabilities, labels)
 

@@ -11,6 +11,7 @@ from pme._input.columns import Labels
 from pme._input.players import column_names
 from pme._laws.copulas import Copula
 from pme._laws.latent import Latent
+from pme._laws.marginals import is_whole
 from pme._support import checks
 from pme._support.blocks import BLOCK, ranges
 from pme._support.sobol import NormalSequence, Replicates
@@ -276,6 +277,13 @@ def input_names(law: Any, names: Iterable[str] | None) -> tuple[str, ...]:
 def input_labels(law: Any, count: int) -> tuple[Labels, ...]:
     """Return for each input None, or the labels whose codes 0, 1, ... the law's rows hold."""
     return law._labels if isinstance(law, Copula | SelfDrawing) else (None,) * count
+
+
+def whole_inputs(law: Any, count: int) -> list[bool]:
+    """Tell which inputs of a law are drawn from a distribution of integers."""
+    if not isinstance(law, Copula):
+        return [False] * count
+    return [is_whole(marginal, law._latent) for marginal in law._marginals]
 
 
 def constant_inputs(law: Any, count: int) -> BoolArray:

@@ -173,3 +173,13 @@ def labels_of(marginal: Marginal) -> Labels:
 def constants_among(marginals: list[Marginal]) -> BoolArray:
     """Tell which inputs were given just one possible value."""
     return np.array([isinstance(each, discrete.Discrete) and each.constant for each in marginals])
+
+
+def is_whole(marginal: Marginal, latent: Latent) -> bool:
+    """Tell whether an input takes several values, all of them integers that a float holds."""
+    if isinstance(marginal, discrete.Discrete):
+        return marginal.whole and not marginal.constant
+    if not marginal.discrete:
+        return False
+    values = marginal.values(latent.quantile(np.linspace(1e-6, 1 - 1e-6, 65)), latent)
+    return bool(((values % 1 == 0) & (np.abs(values) < 2**50)).all())

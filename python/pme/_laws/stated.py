@@ -8,10 +8,12 @@ import numpy as np
 from pme import _core
 from pme._input.players import column_names, form_players
 from pme._input.table import Table
-from pme._laws.draws import LatentDraws, PlainDraws, constant_inputs, draws_for, input_labels
+from pme._laws.copulas import Copula
+from pme._laws.draws import Draws, LatentDraws, PlainDraws, constant_inputs, draws_for, input_labels
 from pme._laws.empirical_draws import EmpiricalDraws
 from pme._laws.latent import Latent
-from pme._support.types import BoolArray, FloatArray, IntArray
+from pme._laws.marginals import Marginal
+from pme._support.types import BoolArray, FloatArray, IntArray, Interval
 from pme._support.work import Work
 
 #: Quantiles are tabulated at this many points, evenly in the inverse hyperbolic sine of the latent
@@ -48,16 +50,49 @@ class Tabulated:
     @classmethod
     def of(cls, draws: LatentDraws) -> "Tabulated":
         """Return the tables of a built-in law. A column with few distinct values is discrete."""
-        grid = np.sinh(np.linspace(-1, 1, _POINTS) * _end(draws.latent))
+        grid = _grid(draws.latent)
         tables = np.ascontiguousarray(draws.points(np.outer(grid, np.ones(draws.dimension))).X.T)
         middle = tables[:, _POINTS // 2 - 256 : _POINTS // 2 + 256]
         return cls(draws.latent, tables, (np.diff(middle) == 0).mean(axis=1) > 0.5)
+
+    def draws(self, key: tuple[int, ...]) -> Draws:
+        """Return a design for it."""
+        marginals: list[Marginal] = [
+            _Table(table, _grid(self.latent), bool(discrete or not (table % 1).any()))
+            for table, discrete in zip(self.tables, self.discrete, strict=True)
+        ]
+        law = Copula(marginals, self.latent, column_names(len(marginals), None))
+        return LatentDraws(self.latent, key, law)
 
     def for_core(self, work: Work) -> object:
         """See `StatedLaw`."""
         latent, discrete = self.latent, self.discrete.tolist()
         tables = self.tables, _end(latent), discrete
         return _core.BuiltInLaw.copula(latent.correlation, latent.df, *tables)
+
+
+@dataclass
+class _Table:
+    """A marginal that only draws, from its values at a grid of latent ones."""
+
+    table: FloatArray
+    grid: FloatArray
+    discrete: bool
+
+    def values(self, z: FloatArray, latent: Latent) -> FloatArray:
+        if self.discrete:
+            return self.table[self.grid[:-1].searchsorted(z)]
+        return np.asarray(np.interp(z, self.grid, self.table))
+
+    def bounds(self, x: FloatArray, latent: Latent) -> Interval:
+        raise AssertionError("a design's further rows are drawn, and never located")
+
+    def log_density(self, x: FloatArray) -> FloatArray:
+        raise AssertionError("a design's further rows need no density")
+
+
+def _grid(latent: Latent) -> FloatArray:
+    return np.asarray(np.sinh(np.linspace(-1, 1, _POINTS) * _end(latent)))
 
 
 def _end(latent: Latent) -> float:
@@ -71,6 +106,16 @@ class Sampled:
     X: FloatArray
     weights: FloatArray
     categorical: BoolArray
+
+    def draws(self, key: tuple[int, ...]) -> Draws:
+        """Return a design whose rows are among its own."""
+        return PlainDraws(self, key, len(self.categorical))
+
+    def sample(self, n: int, rng: np.random.Generator) -> FloatArray:
+        """Return some of its rows."""
+        return self.X[
+            rng.choice(len(self.X), n, n > len(self.X), self.weights / self.weights.sum())
+        ]
 
     def for_core(self, work: Work) -> object:
         """See `StatedLaw`."""

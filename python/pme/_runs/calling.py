@@ -24,6 +24,7 @@ class Function:
     vectorized: bool
     named: bool
     drops: bool
+    whole: Sequence[bool]
 
     def __call__(self, X: FloatArray) -> Any:
         """Return the model's answer. It gets a copy of the rows, which it may overwrite."""
@@ -34,17 +35,20 @@ class Function:
             return self.function(columns)
         return self.function(
             {
-                name: column[0] if labels is None else column.item()
-                for (name, column), labels in zip(columns.items(), self.labels, strict=True)
+                name: column[0] if column.dtype.kind == "f" else column.item()
+                for name, column in columns.items()
             }
         )
 
     def columns(self, X: FloatArray) -> dict[str, NDArray[Any]]:
-        """Return the columns by name, with labels in place of codes if the model takes those."""
-        return {
-            name: labels[column.astype(int)] if self.named and labels is not None else column.copy()
-            for name, labels, column in zip(self.names, self.labels, X.T, strict=True)
-        }
+        """Return the columns by name, with labels and integers if the model takes those."""
+        found = {}
+        for name, labels, whole, x in zip(self.names, self.labels, self.whole, X.T, strict=True):
+            if self.named and labels is not None:
+                found[name] = labels[x.astype(int)]
+            else:
+                found[name] = x.astype(np.int64) if whole and not (x % 1).any() else x.copy()
+        return found
 
 
 class Fault(NamedTuple):

@@ -12,6 +12,7 @@ from pme._runs.checkpoint import Checkpoint
 from pme._runs.failures import FailureLog
 from pme._runs.model import Model
 from pme._runs.outputs import Layout
+from pme._runs.sample import RunSample
 from pme._support import checks
 from pme._support.notes import Notes
 from pme._support.types import BoolArray, FloatArray, IntArray
@@ -84,11 +85,18 @@ class Simulator(Model):
         drops: bool = False,
         named: bool = False,
         labels: Sequence[NDArray[Any] | None] | None = None,
+        whole: Sequence[bool] | None = None,
     ) -> None:
         super().__init__(self._run, budget)
         self.drops = drops
         self._model = Function(
-            model, names, labels or [None] * len(names), vectorized, named, drops
+            model,
+            names,
+            labels or [None] * len(names),
+            vectorized,
+            named,
+            drops,
+            whole or [False] * len(names),
         )
         self._batch_size, self._checkpoint, self._work = batch_size, checkpoint, work
         self._layout = checkpoint.layout if checkpoint else None
@@ -97,6 +105,7 @@ class Simulator(Model):
         self._given, self._zeros = np.zeros(width, dtype=bool), np.zeros(width, dtype=np.int64)
         self._first_row = np.zeros(0)
         self._failures = FailureLog(len(names))
+        self.sample = RunSample()
 
     def as_recorded(self, X: FloatArray) -> FloatArray:
         """Return ``X``, with the rows that the checkpoint holds under the coming run numbers."""
@@ -145,6 +154,7 @@ class Simulator(Model):
         if not self._given.all():
             self._zeros += len(X) * ~self._given
             Y[np.ix_(~np.isnan(Y).all(axis=1), ~self._given)] = 0
+        self.sample.add(X, Y, self.budget)
         if self.drops:
             self._failures.add(X, np.isnan(Y).any(axis=1))
         return Y

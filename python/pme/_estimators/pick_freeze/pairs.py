@@ -20,6 +20,8 @@ from pme._support.work import Work
 _GATHERED = 2**18
 #: Changes in an output below this share of its size, in the root mean square, are rounding.
 _ROUNDING = 256 * float(np.finfo(np.float64).eps)
+#: Single precision is only a guess, so it explains away no more than this share of the variance.
+_MOST_ROUNDED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -121,8 +123,13 @@ class Scale:
         unit = outputs / self.size
         # Outputs that all fit single precision, yet are not round numbers, were computed in it.
         single = (unit == unit.astype(np.float32)).all(axis=0) & (unit * 2**16 % 1 != 0).any(axis=0)
-        resolution = np.where(single, 4 * np.finfo(np.float32).eps, _ROUNDING)
-        self._floor = resolution**2 * (unit**2).mean(axis=0)
+        # Counts fit it too, up to 2**24, and are exact.
+        single &= (outputs % 1 != 0).any(axis=0) | (self.size >= 2**24)
+        squares = (unit**2).mean(axis=0)
+        coarse = np.minimum(
+            (4 * float(np.finfo(np.float32).eps)) ** 2 * squares, _MOST_ROUNDED * unit.var(axis=0)
+        )
+        self._floor = np.maximum(single * coarse, _ROUNDING**2 * squares)
 
     def inner_variance(self, redrawn: Redrawn) -> FloatArray:
         """Return the `inner_variance` of each row, in these units."""
