@@ -13,12 +13,14 @@ from pme._games.shares import Shares, add_diagnostics
 from pme._games.spread import Spread
 from pme._input.event import Event
 from pme._input.players import Players
+from pme._intervals.proportion import probability_bounds
 from pme._intervals.student import with_intervals
 from pme._laws.copulas import Copula
 from pme._laws.draws import LatentDraws
 from pme._runs.model import Model
 from pme._support import checks
 from pme._support.notes import Notes
+from pme._support.scaling import means
 from pme._support.sobol import REPLICATES
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
@@ -212,10 +214,12 @@ class _Sums:
                     found, spreads={"shapley": Spread.of(deviations[:, :, at], count - 1)}
                 )
             results.append(found if varying[at] else found.zeroed())
+        results = add_diagnostics(results, {"mean": means(starts)})
         if self._event is None:
             variances = self._scale.in_own_units(varying * total / paths)
             return add_diagnostics(results, {"variance": variances})
         p = gaps.mean(self._targets(starts))
+        results = add_diagnostics(results, probability_bounds(p, paths, confidence))
         return add_diagnostics(results, {"probability": p, "variance": p * (1 - p)})
 
     def _targets(self, Y: FloatArray) -> FloatArray:

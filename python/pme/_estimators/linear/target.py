@@ -22,7 +22,7 @@ class GaussianEvent:
         self._above = -np.inf if event.above is None else (event.above - mean) / deviation
         self._below = np.inf if event.below is None else (event.below - mean) / deviation
         self._bounds = [bound for bound in (self._above, self._below) if np.isfinite(bound)]
-        self.probability = float(self._probability(np.zeros(1), 1.0)[0])
+        self.probability = float(self.probability_at(np.zeros(1), 1.0)[0])
         if not 1e-100 < self.probability < 1 - 1e-15:
             raise ValueError(
                 f"event must be neither impossible nor certain; got {event}, for an output with "
@@ -48,7 +48,8 @@ class GaussianEvent:
         errors = 1 - 2 * special.owens_t(h, np.sqrt((1 - np.sqrt(s)) / (1 + np.sqrt(s)))) / variance
         return np.where(s > 0, np.maximum(errors, 1e-300), 0.0)
 
-    def _probability(self, means: FloatArray, deviation: float) -> FloatArray:
+    def probability_at(self, means: FloatArray, deviation: float) -> FloatArray:
+        """Return the probability for normal outputs of these moments, in standard units."""
         over = (means - self._above) / deviation
         under = (self._below - means) / deviation
         if self._above > self._below:
@@ -62,7 +63,7 @@ class GaussianEvent:
         known, steps = np.sqrt(1 - root**2), np.linspace(-9, 9, _NODES)
         means = np.unique([known * steps, *(bound + root * steps for bound in self._bounds)])
         density = np.exp(-((means / known) ** 2) / 2) / known / np.sqrt(2 * np.pi)
-        distances = distance(self._event, self.probability, self._probability(means, root))
+        distances = distance(self._event, self.probability, self.probability_at(means, root))
         return 1 - float(np.trapezoid(density * distances, means)) / full_distance(
             self._event, self.probability
         )

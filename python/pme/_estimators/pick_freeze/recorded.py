@@ -23,11 +23,13 @@ from pme._games.shares import Shares, add_diagnostics, allocate, fill_constant
 from pme._input.event import Event
 from pme._input.players import Players
 from pme._intervals import jackknife
+from pme._intervals.proportion import probability_bounds
 from pme._laws.draws import Draws, LatentDraws, Pieces, PlainDraws
 from pme._laws.latent import Latent
 from pme._runs.model import Model
 from pme._support.blocks import BLOCK, ranges
 from pme._support.notes import Notes
+from pme._support.scaling import means
 from pme._support.sobol import REPLICATES
 from pme._support.types import BoolArray, FloatArray, IntArray
 from pme._support.work import Work
@@ -112,12 +114,16 @@ def analyze(
 
     Players that are ``constant`` change no value, so coalitions that differ by them get the same.
     """
-    varying, diagnostics = gaps.varying_targets(Y[: layout.base], event, outputs, notes), {}
+    varying, diagnostics = (
+        gaps.varying_targets(Y[: layout.base], event, outputs, notes),
+        {"mean": means(Y[: layout.base])},
+    )
     plain = Y[: layout.base + layout.counts.sum()]
     if event is not None:
         plain = gaps.indicator(event, plain)
         p = gaps.mean(plain)
-        diagnostics = {"probability": p, "variance": p * (1 - p)}
+        diagnostics |= {"probability": p, "variance": p * (1 - p)}
+        diagnostics |= probability_bounds(p, layout.base, confidence)
     Y, plain = Y[:, varying], plain[:, varying]
 
     base, control, noise = _Recorded(layout, Y, work), layout.control, _noise(layout, X, Y, event)

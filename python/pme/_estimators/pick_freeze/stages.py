@@ -31,10 +31,11 @@ from pme._estimators.pick_freeze.targets.squared import OnRareRows
 from pme._estimators.pick_freeze.targets.target import Target
 from pme._estimators.pick_freeze.targets.variance import Variance
 from pme._games.shares import Shares, add_diagnostics, fill_constant, restore_players
+from pme._intervals.proportion import as_many_rows, probability_bounds
 from pme._laws.draws import draws_for
 from pme._runs.model import Model
 from pme._support.notes import Notes
-from pme._support.scaling import constant_columns
+from pme._support.scaling import constant_columns, means
 from pme._support.sobol import REPLICATES
 from pme._support.work import Work
 
@@ -205,7 +206,11 @@ def pick_freeze(
             findings.noise, findings.outputs = noises[at], model.outputs and (model.outputs[at],)
             shares.append(stages.of_event(splits[at], each))
         p = np.array([split.probability for split in splits])
+        terms = np.column_stack([split.weights * split.rare for split in splits])
+        rows = as_many_rows(p, terms - terms.mean(axis=0))
         diagnostics = {"probability": p, "variance": p * (1 - p)}
+        diagnostics |= probability_bounds(p, rows, confidence)
         shares = add_diagnostics(fill_constant(shares, varying), diagnostics)
     warn_if_few_runs(max(findings.errors or [0.0]), notes)
+    shares = add_diagnostics(shares, {"mean": means(base.outputs, base.weights)})
     return [restore_players(each, active) for each in shares]
