@@ -13,6 +13,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.neighbors import KNeighborsRegressor
 
 import pme
+import wall
 from helpers import ROOT, normals
 from pme._results.plot.names import shortened
 
@@ -89,11 +90,11 @@ def test_explained_and_q2_are_judged_apart(fitted, explained, q2, alert):
 
 
 @pytest.mark.parametrize("kind", ["lines", "heatmap", "fit"])
-def test_several_outputs_name_the_poor_one_and_count_the_notes(several, kind):
+def test_several_outputs_name_the_poor_one_and_say_what_is_wrong(several, kind):
     ax = several.plot(kind=kind)
     assert f"explained {several.q2[2]:.2f} to {several.q2[0]:.2f}" in said(ax)
     assert "Poor fit of poor Nothing to share in constant" in said(ax)
-    assert f"{len(several.notes)} notes" in said(ax)
+    assert "Note: constant outputs have no variance to share" in said(ax)
     if kind != "fit":
         assert f"poor ({several.q2[2]:.2f})" in words(ax.get_xticklabels())
 
@@ -233,3 +234,32 @@ def test_a_result_without_the_fit_says_why(several, tmp_path):
         with pytest.raises(ValueError, match=f"kind must.*{reason}.*got 'fit'"):
             result.plot(kind="fit")
     assert not plt.get_fignums()
+
+
+def test_curves_have_a_panel_for_each_input_that_acts():
+    result = pme.from_data(wall.table(300), "stress")
+    ax = result.plot(kind="curves")
+    titles = [panel.get_title().split("\n")[0] for panel in ax.child_axes]
+    assert sorted(titles) == ["load", "soil", "span", "wind"]
+    assert ax.get_ylabel() == "Effect on stress"
+    line = ax.child_axes[titles.index("load")].lines[-1]
+    assert line.get_ydata().tolist() == result.curve("load").effect.tolist()
+
+
+def test_two_values_get_a_calibration_plot():
+    X = normals(600, 2)
+    with pytest.warns(pme.PmeWarning):
+        result = pme.from_data(X, X[:, 0] + normals(600, 1, seed=1)[:, 0] > 0)
+    predicted, observed = result.plot(kind="fit").lines[0].get_data()
+    assert len(predicted) == 10
+    assert np.abs(predicted - observed).max() < 0.15
+
+
+def test_a_title_the_legend_and_the_caption_keep_apart(fitted):
+    ax = fitted.plot()
+    title = ax.set_title("A title that is as wide as the whole of the figure, or nearly so")
+    ax.figure.canvas.draw()
+    legend = ax.get_legend().get_window_extent()
+    assert not any(
+        legend.overlaps(each.get_window_extent()) for each in (title, ax.xaxis.label, *ax.texts)
+    )

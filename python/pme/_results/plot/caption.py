@@ -1,5 +1,6 @@
 """What every figure says below its axis: how much is explained, and what to beware of."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -10,13 +11,19 @@ from pme._results.plot.names import Lettering, shortened
 from pme._results.study import Study
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
-    from matplotlib.text import Text
 
 ALERT = "#B2182B"
+#: The id of a legend that stands below the axes, and so above the caption.
+BELOW = "legend-below"
 #: The characters of a line: the fewest, the most, and the points that one takes.
 _NARROWEST, _WIDEST, _LETTER = 28, 68, 4.8
 _MOST_NAMED = 2
+#: The notes that a figure has room for, and the characters of each.
+_MOST_NOTES, _GIST = 3, 110
+#: A share below this is not worth a reader's attention.
+NOTABLE = 0.01
 #: A share of the deviance runs far below one of the variance. From this on, a fit is usually good.
 _TRUSTED_DEVIANCE = 0.2
 
@@ -37,7 +44,7 @@ def is_poor(shares: Shares, quantity: str = "variance") -> bool:
     """Tell whether a surrogate or regression fits too poorly to pass without comment."""
     known = shares.diagnostics
     # Only a model without noise is explained in full by a surrogate that errs.
-    least = TRUSTED_EXACT if known["explained"] > 1 - 1e-9 else TRUSTED
+    least = TRUSTED_EXACT if shares.is_exact else TRUSTED
     least = _TRUSTED_DEVIANCE if quantity == "deviance" else least
     return not is_empty(shares) and known.get("q2", known.get("r2", 1)) < least
 
@@ -84,9 +91,15 @@ def alerts(outputs: Sequence[Shares], study: Study) -> list[str]:
         lines.append(f"Much is unexplained{of(partial, 'in')}")
     if any(empty := [is_empty(each) for each in outputs]):
         lines.append(f"Nothing to share{of(empty, 'in')}")
-    if count := len(study.notes):
-        lines.append(f"Read the result's {count} notes" if count > 1 else "Read the result's note")
+    lines += [f"Note: {gist(note)}" for note in study.notes[:_MOST_NOTES]]
+    if (more := len(study.notes) - _MOST_NOTES) > 0:
+        lines.append(f"and {more} more in the result's notes")
     return lines
+
+
+def gist(note: str) -> str:
+    """Return the first clause of a note, which says what was found."""
+    return textwrap.shorten(re.split(r"[:;.] ", note)[0], _GIST, placeholder="…")
 
 
 def write(
@@ -95,7 +108,9 @@ def write(
     """Hang lines from the label of the x axis, which leaves the title and labels to the user."""
     points = ax.bbox.width * 72 / ax.figure.dpi
     width = int(min(max(points / _LETTER, _NARROWEST), _WIDEST))
-    texts: list[Text] = [ax.xaxis.label]
+    texts: list[Artist] = [ax.xaxis.label]
+    if (legend := ax.get_legend()) is not None and legend.get_gid() == BELOW:
+        texts.append(legend)
     for lines, colour in ((plain, "0.3"), (urgent, ALERT)):
         if wrapped := [part for line in lines for part in textwrap.wrap(line, width)]:
             text = ax.annotate(
@@ -116,7 +131,7 @@ def write(
         _make_room([ax, *beside], texts)
 
 
-def _make_room(axes: list["Axes"], texts: list["Text"]) -> None:
+def _make_room(axes: list["Axes"], texts: list["Artist"]) -> None:
     """Take the caption's height from the axes, as a colour bar takes its width."""
     figure = axes[0].figure
     axes[0].get_tightbbox()  # This places the label.

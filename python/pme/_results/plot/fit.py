@@ -3,18 +3,24 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from pme._games.held_out import HeldOut
 from pme._games.shares import Shares
+from pme._intervals.proportion import probability_bounds
 from pme._results.plot import caption
 from pme._results.plot.names import Lettering, shortened
+from pme._results.plot.panels import Panels
 from pme._results.study import Study
 from pme._support import checks
+from pme._support.types import FloatArray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _TOP = 12
-#: In inches: a panel with its margins, and those for its ticks and its title.
-_CELL, _LEFT, _BELOW, _ABOVE = 2.6, 0.55, 0.35, 0.45
+#: A calibration plot has up to this many bins, of at least so many rows.
+_BINS, _BIN_ROWS = 10, 20
 
 
 class FitPlot:
@@ -34,23 +40,22 @@ class FitPlot:
         )
         self._shown = sorted(worst[: top or _TOP])
         self._names = shortened(study.outputs or ("",))
-        self._lettering = Lettering(self._names)
-        count = len(self._shown)
-        self._columns = count if count < 4 else 2 if count == 4 else 3 if count < 10 else 4
-        self._rows = -(-count // self._columns)
-
-    def size(self) -> tuple[float, float]:
-        """Return the inches of a figure of its own."""
-        if len(self._shown) == 1:
-            return 4.8, 5.2
-        return 0.4 + _CELL * self._columns, 1.1 + _CELL * self._rows
+        self._output = shortened([study.output or ""])[0]
+        self._lettering = Lettering([*self._names, self._output])
+        self._binary = all(each.is_binary for each in self._kept)
+        self._panels = Panels(len(self._shown))
+        self.size = self._panels.size
 
     def draw(self, ax: "Axes") -> None:
         """Draw one output on the axes, and several on insets of them."""
-        panels = [ax] if len(self._shown) == 1 else self._insets(ax)
-        for panel, at in zip(panels, self._shown, strict=True):
+        for panel, at in zip(self._panels.on(ax), self._shown, strict=True):
             self._panel(panel, self._outputs[at], self._names[at])
-        ax.set(xlabel="Observed", ylabel="Predicted")
+        name = self._lettering(" " + self._output) if self._output else ""
+        across, up = (
+            ("Predicted mean", "Observed mean") if self._binary else ("Observed", "Predicted")
+        )
+        ax.set_xlabel(across + name, **self._lettering.font)
+        ax.set_ylabel(up + name, **self._lettering.font)
         plain = [self._points(), caption.facts(self._outputs, self._study)]
         if len(self._shown) < len(self._outputs):
             plain.insert(0, f"the {len(self._shown)} worst of {len(self._outputs)} outputs")
@@ -65,27 +70,11 @@ class FitPlot:
         kept, rows = max(sizes)
         if len(sizes) > 1:
             return f"up to {kept:,} {kind} of each output, with the worst"
+        if self._binary:
+            return f"{kept:,} {kind}, binned by their prediction, with 95% intervals"
         return (
             f"{kept:,} {kind}" if kept == rows else f"{kept:,} of {rows:,} {kind}, with the worst"
         )
-
-    def _insets(self, ax: "Axes") -> list["Axes"]:
-        ax.set(xticks=[], yticks=[], frame_on=False)
-        width = ax.bbox.width / ax.figure.dpi / self._columns
-        height = ax.bbox.height / ax.figure.dpi / self._rows
-        left = min(_LEFT / width, 0.3)
-        below, above = min(_BELOW / height, 0.16), min(_ABOVE / height, 0.3)
-        insets = []
-        for place in range(len(self._shown)):
-            row, column = divmod(place, self._columns)
-            corner = (column + left) / self._columns, 1 - (row + 1 - below) / self._rows
-            size = (1 - left) / self._columns, (1 - below - above) / self._rows
-            insets.append(ax.inset_axes((*corner, *size)))
-            insets[-1].tick_params(labelsize="small")
-            insets[-1].locator_params(nbins=4)
-            for axis in (insets[-1].xaxis, insets[-1].yaxis):
-                axis.get_offset_text().set_fontsize("x-small")
-        return insets
 
     def _panel(self, ax: "Axes", shares: Shares, name: str) -> None:
         if name:
@@ -95,9 +84,12 @@ class FitPlot:
             ax.text(0.5, 0.5, "nothing to predict", ha="center", transform=ax.transAxes)
             ax.set(xticks=[], yticks=[])
             return
-        alpha = 0.7 if len(points.observed) < 300 else 0.4
-        ax.scatter(points.observed, points.predicted, 12, "#0072B2", alpha=alpha, linewidths=0)
-        both = points.observed, points.predicted
+        if points.is_binary:
+            both = self._calibration(ax, points)
+        else:
+            alpha = 0.7 if len(points.observed) < 300 else 0.4
+            ax.scatter(points.observed, points.predicted, 12, "#0072B2", alpha=alpha, linewidths=0)
+            both = points.observed, points.predicted
         ends = min(each.min() for each in both), max(each.max() for each in both)
         # The diagonal spans all points, so both axes get the same limits.
         ax.plot(ends, ends, color="0.3", linewidth=1)
@@ -109,6 +101,29 @@ class FitPlot:
             color=caption.ALERT if caption.is_poor(shares) else "0.15",
             transform=ax.transAxes,
         )
+
+    def _calibration(self, ax: "Axes", points: HeldOut) -> tuple[FloatArray, FloatArray]:
+        """Draw observed means against predicted ones, and return what the axes must span."""
+        predicted, observed, low, high = calibration(points)
+        errors = np.array([observed - low, high - observed])
+        if self._binary:
+            ax.errorbar(predicted, observed, errors, fmt="o", color="#0072B2", markersize=4)
+        else:
+            ax.errorbar(observed, predicted, xerr=errors, fmt="o", color="#0072B2", markersize=4)
+        return np.r_[low, high], predicted
+
+
+def calibration(points: HeldOut) -> FloatArray:
+    """Return the mean prediction, the mean output and its bounds, in bins of the predictions."""
+    observed, predicted = points.at_random()
+    least, most = points.observed.min(), points.observed.max()
+    bins = np.array_split(
+        np.argsort(predicted, kind="stable"), np.clip(len(observed) // _BIN_ROWS, 1, _BINS)
+    )
+    shares = np.array([(observed[rows] == most).mean() for rows in bins])
+    bounds = probability_bounds(shares, np.array([len(rows) for rows in bins], float), 0.95)
+    means = least + (most - least) * np.array([shares, *bounds.values()])
+    return np.vstack([[predicted[rows].mean() for rows in bins], means])
 
 
 def _why(outputs: Sequence[Shares], study: Study) -> str:

@@ -38,6 +38,11 @@ def shortened(names: Sequence[str]) -> list[str]:
     return short
 
 
+def level_names(labels: Iterable[Any]) -> list[str]:
+    """Return the short names of a category's levels."""
+    return shortened(["(blank)" if label is None else str(label) for label in labels])
+
+
 def _alike(labels: list[str]) -> list[list[int]]:
     places = defaultdict(list)
     for at, label in enumerate(labels):

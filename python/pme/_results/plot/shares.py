@@ -1,6 +1,7 @@
 """The shares as bars, lines or a heat map."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,16 +41,14 @@ class SharesPlot:
         )
         self._shown, self._hidden = np.split(order, [top or TOP[kind]])
         self._exogenous = (self._indices.get("pme", np.ones((1, len(order)))) == 0).all(axis=0)
-        self._subject = (
-            f"Share of {study.quantity}"
-            if study.event is None
-            else f"Share of the event {study.event}"
-        )
+        short = replace(study, output=study.output and shortened([study.output])[0])
+        subject = short.subject if study.event or study.output else study.quantity
         linear = "lmg" in outputs[0].indices
         self._titles = _LINEAR_TITLES if linear else {key: _STYLES[key][0] for key in _STYLES}
         inputs, names = shortened(study.names), shortened(study.outputs or ("Y",))
         self._names = [inputs[at] for at in self._shown]
-        self._lettering = Lettering(self._names + names * (kind != "bars"))
+        self._lettering = Lettering([*self._names, *names * (kind != "bars"), subject])
+        self._subject = self._lettering(f"Share of {subject}")
         self._ticks = np.arange(0, len(outputs), -(-len(outputs) // _MOST_TICKS[kind]))
         explained = [caption.number(each.diagnostics["explained"]) for each in outputs]
         self._differ = len(set(explained)) > 1
@@ -60,7 +59,7 @@ class SharesPlot:
         """Return the inches of a figure of its own, which grows with its labels."""
         rows = max(len(self._shown) + bool(len(self._hidden)), 4)
         height = (4.2 if self._kind == "lines" else 1.5 + 0.3 * rows) + 0.2
-        height += 0.15 * len(self._alerts)
+        height += 0.15 * sum(1 + len(line) // 68 for line in self._alerts)
         extra = 0.08 * max(max(len(self._lettering(name)) for name in self._names) - 15, 0)
         if self._kind == "bars":
             return 6.4 + extra, height
@@ -75,6 +74,8 @@ class SharesPlot:
         caption.write(ax, [facts], self._alerts, self._lettering, *bars)
 
     def _bars(self, ax: "Axes") -> None:
+        from matplotlib.transforms import ScaledTranslation
+
         labels = self._labels()
         places, height = np.arange(len(labels)), 0.8 / len(self._indices)
         for number, (name, index) in enumerate(self._indices.items()):
@@ -110,21 +111,28 @@ class SharesPlot:
         ax.set_yticks(places, labels, **self._lettering.font)
         if not any(index.any() for index in self._indices.values()):
             ax.set_xlim(0, 1)
-        ax.set(xlabel=self._subject, ylim=(len(labels) - 0.5, -0.5), axisbelow=True)
+        ax.set_xlabel(self._subject, **self._lettering.font)
+        ax.set(ylim=(len(labels) - 0.5, -0.5), axisbelow=True)
         ax.grid(axis="x", color="0.9")
         ax.spines[["top", "right"]].set_visible(False)
         handles, titles = ax.get_legend_handles_labels()
         marks = len(unused[:1])  # Matplotlib lists the marker before the bars.
-        ax.legend(
+        # Below the axes and their label, it leaves the room above to the user's title.
+        drop = 2 * ax.xaxis.label.get_fontproperties().get_size_in_points() + 12
+        legend = ax.legend(
             handles[marks:] + handles[:marks],
             titles[marks:] + titles[:marks],
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=ax.transAxes
+            + ScaledTranslation(0, -drop / 72, ax.figure.dpi_scale_trans),
+            borderaxespad=0,
             ncols=4,
             frameon=False,
             fontsize="small",
             columnspacing=1.2,
         )
+        legend.set_gid(caption.BELOW)
 
     def _lines(self, ax: "Axes") -> None:
         steps = np.arange(len(self._outputs))
