@@ -179,6 +179,22 @@ def test_a_design_of_format_2_opens_whole():
     assert result.total_order == pytest.approx(truth.total_order, abs=1e-3)
 
 
+def test_a_design_of_format_3_opens_with_its_law():
+    design = pme.load(SAVED / "design-3.npz")
+    assert len(design.extend(4, design.X @ [1, 2])) == len(design) + 4
+    assert design.analyze(design.X @ [1, 2]).predict([[1, 1]]) == pytest.approx([3], abs=0.01)
+
+
+def test_a_result_of_format_3_opens_whole():
+    result = pme.load(SAVED / "result-3.json")
+    at, effect, low, high = result.curve("soil")
+    assert at.tolist() == ["clay", "sand"]
+    assert effect[1] - effect[0] == pytest.approx(2, abs=0.1)
+    assert (low < high).all()
+    assert (result.negligible(0.01), result.interaction.tolist()) == (("idle",), [0, 0, 0])
+    assert result["stress"].mean == pytest.approx(1, abs=0.2)
+
+
 def test_a_checkpoint_of_format_1_is_read(tmp_path):
     from pme._runs.checkpoint import Checkpoint
 
@@ -192,7 +208,7 @@ def test_a_checkpoint_of_format_1_is_read(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "at most 2; got 3.*upgrade"),
+        ({"format_version": 4}, "at most 3; got 4.*upgrade"),
         ({"format": "x"}, "whole pme result"),
         ({"pme": [1]}, "whole pme result"),
     ],
@@ -218,3 +234,14 @@ def test_importing_loads_no_heavy_library():
         [sys.executable, "-c", f"import sys, pme; assert not {heavy} & set(sys.modules)"],
         check=True,
     )
+
+
+def test_tables_are_sorted_and_have_no_negative_zero():
+    result = pme.linear_gaussian([0.001, 1, 2], [[1, -0.0001, 0], [-0.0001, 1, 0], [0, 0, 1]])
+    assert [line[:2] for line in result.table(sort="pme").splitlines()[3:6]] == ["X3", "X2", "X1"]
+    assert result.to_frame(sort="pme")["pme"].tolist() == result.pme[::-1].tolist()
+    slight = pme.from_covariance([[1, 0, -1e-6], [0, 1, 0.5], [-1e-6, 0.5, 1]])
+    assert slight.src[0] < 0
+    assert "-0.0000" not in repr(slight)
+    with pytest.raises(ValueError, match="sort must be one of 'pme'"):
+        result.table(sort="size")

@@ -122,6 +122,12 @@ def _split_outputs(y: Any) -> tuple[tuple[str, ...] | None, list[RawColumn]]:
     return names or output_names(len(responses)), responses
 
 
+def own_name(y: Any) -> str | None:
+    """Return the name of a single output that is given by that, or as a series that has one."""
+    name = y if isinstance(y, str) else None if hasattr(y, "columns") else getattr(y, "name", None)
+    return name if isinstance(name, str) and name else None
+
+
 def output_titles(outputs: tuple[str, ...] | None) -> list[str]:
     """Return what messages call each output."""
     return ["y"] if outputs is None else [f"column {name!r} of y" for name in outputs]

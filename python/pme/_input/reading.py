@@ -13,7 +13,7 @@ from pme._input.containers import Source, library_of
 from pme._input.entries import stack
 from pme._input.gaps import as_gaps, as_values
 from pme._input.labels import keys_of, reordering
-from pme._input.outputs import absent_outputs, output_titles, stack_outputs, take_outputs
+from pme._input.outputs import absent_outputs, output_titles, own_name, stack_outputs, take_outputs
 from pme._input.players import column_names, form_players, locate
 from pme._input.precision import level_round_off
 from pme._input.rows import (
@@ -63,7 +63,9 @@ def read_table(
     X, y = _collected(X, y, about_rows)
     named, passed = name_columns("X", X, names, notes)
     outputs, responses, taken = take_outputs(y, named)
-    declared, as_classes = _declared(categorical, outputs or taken or _own_name(y), named, taken)
+    declared, as_classes = _declared(
+        categorical, outputs or taken or [own_name(y) or "y"], named, taken
+    )
     by_name = _row_columns(about_rows, list(named), taken)
     taken += [name for each in by_name.values() for name in each]
     for name in (name for name in named if STORED_INDEX.fullmatch(name) and name not in taken):
@@ -110,6 +112,7 @@ def read_table(
         coordinates=extras["coordinates"][rows] if "coordinates" in extras else None,
         asked=asked,
         refusal=refusal,
+        output=own_name(y),
     )
     table.require_rows(2, "without missing values")
     if "weights" in extras:
@@ -170,11 +173,6 @@ def _are_names(given: Any) -> bool:
         and len(given) > 0
         and all(isinstance(e, str) for e in given)
     )
-
-
-def _own_name(y: Any) -> list[str]:
-    """Return what a single output is called, where it is no column of X."""
-    return [name if isinstance(name := getattr(y, "name", None), str) and name else "y"]
 
 
 def _declared(

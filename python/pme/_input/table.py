@@ -51,6 +51,8 @@ class Table:
         The user's outputs, if some are classes. ``outputs`` then names their indicators.
     refusal : str or None
         The error that blanks deserve, unless the user's regressor takes them.
+    output : str or None
+        The name of a single output, if it has one.
     """
 
     X: FloatArray
@@ -70,6 +72,7 @@ class Table:
     coordinates: FloatArray | None = None
     asked: Asked | None = None
     refusal: str | None = None
+    output: str | None = None
 
     def __len__(self) -> int:
         return len(self.X)

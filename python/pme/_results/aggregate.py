@@ -68,6 +68,7 @@ def _study(study: Study, first: Shares, count: int) -> Study:
     unavailable = dict.fromkeys(sorted(left_out), reason) | {
         "game": "an aggregated PME is the weighted mean of the outputs' PME, which is not the PME "
         f"of their mean game; {_BY_OUTPUT}",
+        "curves": f"each output has its own; {_BY_OUTPUT}",
         "intervals": "the outputs' own intervals leave out the error of the variances that weigh "
         "them; read them from the result for the separate outputs",
     }

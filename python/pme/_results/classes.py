@@ -34,6 +34,7 @@ def by_output(
     unavailable["game"] = (
         f"the PME of classes is the weighted mean of those of their games; {_BY_CLASS}"
     )
+    unavailable["curves"] = f"each class has its own; {_BY_CLASS}"
     return pooled, replace(
         study, outputs=asked.names, unavailable={**study.unavailable, **unavailable}
     )

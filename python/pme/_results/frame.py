@@ -1,6 +1,8 @@
-"""A result as a dataframe."""
+"""A result as a dataframe, or as CSV."""
 
+import csv
 import importlib.util
+import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,25 +11,42 @@ import numpy as np
 
 from pme._games.shares import INDICES, Shares
 from pme._results.study import Study
-from pme._support import checks
+from pme._results.text import ranking
+from pme._support import checks, files
 
 _BACKENDS = ("pandas", "polars", "pyarrow")
 
 
-def render(outputs: Sequence[Shares], study: Study, backend: Any) -> Any:
+def render(outputs: Sequence[Shares], study: Study, backend: Any, sort: str | None) -> Any:
     """Return one row for each output and player."""
     wanted = _BACKENDS if backend is None else [checks.choice("backend", backend, _BACKENDS)]
     installed: list[Any] = [name for name in wanted if importlib.util.find_spec(name)]
     if not installed:
         raise ImportError(f"to_frame needs {' or '.join(wanted)}: pip install {wanted[0]}")
+    return nw.from_dict(_columns(outputs, study, sort), backend=installed[0]).to_native()
+
+
+def as_csv(outputs: Sequence[Shares], study: Study, sort: str | None) -> str:
+    """Return the same table as text, with every digit."""
+    columns, text = _columns(outputs, study, sort), io.StringIO()
+    cells = [
+        list(map(files.as_csv_text, each)) if isinstance(each, list) else (each + 0.0).tolist()
+        for each in columns.values()
+    ]
+    csv.writer(text, lineterminator="\n").writerows([list(columns), *zip(*cells, strict=True)])
+    return text.getvalue()
+
+
+def _columns(outputs: Sequence[Shares], study: Study, sort: str | None) -> dict[str, Any]:
+    ranked = [(shares, ranking(shares, sort)) for shares in outputs]
     columns: dict[str, Any] = {}
     if study.outputs is not None:
         columns["output"] = [output for output in study.outputs for _ in study.names]
-    columns["input"] = list(study.names) * len(outputs)
+    columns["input"] = [study.names[at] for _, order in ranked for at in order]
     for name in sorted(outputs[0].indices, key=INDICES.index):
-        columns[name] = np.concatenate([shares.indices[name] for shares in outputs])
+        columns[name] = np.concatenate([shares.indices[name][order] for shares, order in ranked])
         if name in outputs[0].intervals:
             columns[f"{name}_low"], columns[f"{name}_high"] = np.hstack(
-                [shares.intervals[name] for shares in outputs]
+                [np.array(shares.intervals[name])[:, order] for shares, order in ranked]
             )
-    return nw.from_dict(columns, backend=installed[0]).to_native()
+    return columns

@@ -1,22 +1,26 @@
 """The result of every route."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pme._decisions.answers import Kept, Live
+from pme._decisions.curves import Curve
 from pme._games.game import Game, widened
 from pme._games.shares import Shares
 from pme._games.wide import WideGame
+from pme._input.event import Event, check_event
 from pme._input.players import locate
-from pme._results import frame, html, plot, storage, text
+from pme._results import frame, html, plot, report, storage, text
 from pme._results.aggregate import aggregate
+from pme._results.further import Further, Scenario
 from pme._results.study import Study
 from pme._support import checks, files, memory
 from pme._support.notes import Notes
-from pme._support.types import Column, FloatArray, Interval
+from pme._support.types import Column, FloatArray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,12 +35,23 @@ _UNAVAILABLE = {
     "probability": "it belongs to an event; pass event=pme.Event(...)",
     "variance": "results saved or pickled by pme 0.1 lack it, and so does an event under another "
     "distance than l2; in the first case, compute the result again",
+    "mean": "results saved or pickled by pme 0.2 or earlier lack it, so compute it again",
+    "curves": "they need a surrogate, a model's runs or a regression, and so do interaction, "
+    "negligible, predict and what_if. Neighbors and ProjectedForest have no such fit, and results "
+    "saved or pickled by pme 0.2 or earlier lack them; compute it again by the default method",
+    "fit": "predict and what_if need it, and it is not saved or pickled; compute the result again",
     "game": 'the coalitions were not all valued, and no fit is kept; pass coalitions="all"',
 }
 
 
 class _UnavailableError(AttributeError, ValueError):
     """A result lacks a member. `hasattr` is false for it; asking by name is bad input."""
+
+
+class _NoOutputError(ValueError, KeyError):
+    """A result has no such output."""
+
+    __str__ = ValueError.__str__
 
 
 class Result:
@@ -58,11 +73,52 @@ class Result:
     """
 
     __module__ = "pme"
-    __slots__ = ("_shares", "_study")
+    __slots__ = ("_further", "_shares", "_study")
+    #: Its outputs are taken by name. It is no sequence of them.
+    __iter__ = None
 
     def __init__(self, shares: Sequence[Shares], study: Study) -> None:
         self._shares = tuple(shares)
         self._study = study
+        self._further: Further | None = None
+
+    def _with(self, further: Further | None) -> "Result":
+        self._further = further
+        return self
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        return None, {
+            "_shares": self._shares,
+            "_study": self._study,
+            "decisions": self._decisions(),
+        }
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        self._shares, self._study, self._further = state[1]["_shares"], state[1]["_study"], None
+        if decisions := state[1].get("decisions"):
+            count = len(self._shares)
+            self._further = Further.of(Kept(decisions, len(self.names), count), count)
+
+    def __copy__(self) -> "Result":
+        return Result(self._shares, self._study)._with(self._further)
+
+    def __deepcopy__(self, memo: object) -> "Result":
+        return self.__copy__()
+
+    def __getitem__(self, output: Column) -> "Result":
+        """Return the result of one output, by its name or position."""
+        if not isinstance(output, str | int | np.integer):
+            raise checks.wrong_type("output", "be an output's name or position", output)
+        names = self.outputs or (self._study.output or "Y",)
+        try:
+            at = locate("output", [output], names)[0]
+        except ValueError as error:
+            raise _NoOutputError(*error.args) from None
+        if self.outputs is None:
+            return self
+        further = self._further and replace(self._further, places=(self._further.places[at],))
+        study = replace(self._study, outputs=None, output=names[at])
+        return Result([self._shares[at]], study)._with(further)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -119,6 +175,11 @@ class Result:
     def controlled(self) -> Any:
         """The R² of the `controls` alone. `explained` is what the players add to it."""
         return self._diagnostic("controlled")
+
+    @property
+    def mean(self) -> Any:
+        """The mean of the output itself, whether or not the shares are of an event."""
+        return self._diagnostic("mean")
 
     @property
     def variance(self) -> Any:
@@ -215,8 +276,10 @@ class Result:
         """The warnings and remarks of the call."""
         return self._study.notes
 
-    def interval(self, index: str = "pme") -> Interval:
+    def interval(self, index: str = "pme") -> tuple[Any, Any]:
         """Return the lower and upper confidence bounds of an index, each shaped like it.
+
+        ``"probability"`` gives those of the event's `probability`.
 
         Examples
         --------
@@ -226,6 +289,18 @@ class Result:
         >>> (low < high).tolist()
         [True, True, True]
         """
+        if isinstance(index, str) and index == "probability":
+            self._diagnostic(index)
+            if "intervals" in self._study.unavailable:
+                self._refuse("intervals")
+            if "probability_low" not in self._shares[0].diagnostics:
+                way_out = (
+                    "pass confidence=0.95 to get them"
+                    if self.confidence is None
+                    else "compute it again"
+                )
+                raise ValueError(f"this result has no intervals for {index!r}; {way_out}")
+            return self._diagnostic("probability_low"), self._diagnostic("probability_high")
         self._require(index)
         if "intervals" in self._study.unavailable:
             self._refuse("intervals")
@@ -265,6 +340,7 @@ class Result:
         one, other = self._player("a", a), self._player("b", b)
         if one == other:
             raise checks.invalid("b", "be another player than a", b)
+        self._require(index)
         self.interval(index)
         if self.confidence is None or any(index not in each.spreads for each in self._shares):
             raise _UnavailableError(
@@ -289,6 +365,124 @@ class Result:
         zeros = np.zeros(len(self.names))
         return self._stack([shares.errors.get(index, zeros) for shares in self._shares])
 
+    def curve(self, name: Column) -> Curve:
+        """Return how an input moves the output from its mean, when the others are held.
+
+        The curve is fitted to pairs of rows that differ in that input alone, so its correlates do
+        not confound it. It is of the output even where the shares are of an event, and that of a
+        logistic or Poisson regression is in log odds or in the log of the mean.
+
+        Parameters
+        ----------
+        name : str or int
+            An input, which may be in a group or a control.
+
+        Returns
+        -------
+        at : (points,) array
+            Values of the input, over 98 % of its law; or the labels of a category.
+        effect, low, high : (points,) or (outputs, points) array
+            The effect, and a pointwise band at the level of `confidence`, or else of 95 %.
+
+        Examples
+        --------
+        >>> import pme
+        >>> at, effect, low, high = pme.linear_gaussian([3, 0], [[1, 0.8], [0.8, 1]]).curve("X1")
+        >>> float(effect[-1] / at[-1])
+        3.0
+        """
+        curves = self._answers().curves(name, self.names)
+        at = max((each.at for each in curves), key=len).copy()
+        at.flags.writeable = False
+        parts = [[_at(at, each.at, part) for part in each[1:]] for each in curves]
+        return Curve(at, *(self._stack(each) for each in zip(*parts, strict=True)))
+
+    @property
+    def interaction(self) -> FloatArray:
+        """The part of each player's `total_order` that its `curve` leaves: it acts with others."""
+        further = self._answers("interaction")
+        if self._study.event is not None:
+            raise _UnavailableError(
+                "this result has no interaction: its total_order is of an event, and its curves "
+                "are of the output; analyse the output without the event"
+            )
+        return self._stack([further.answers.interaction(at) for at in further.places])
+
+    def negligible(self, tolerance: float = 0.01) -> tuple[str, ...]:
+        """Return players that can be fixed together, at their medians or commonest levels.
+
+        The mean squared change of each output is then at most this share of its variance, with
+        room for the error of the fit. For an event, that is the change of its indicator. A small
+        PME is not enough for this: the other inputs may only stand in for one that does act.
+
+        Examples
+        --------
+        >>> import pme
+        >>> cov = [[1, 0.98, 0], [0.98, 1, 0], [0, 0, 1]]
+        >>> pme.linear_gaussian([1, -1, 0.01], cov).negligible(0.01)
+        ('X3',)
+        """
+        if not 0 <= checks.number("tolerance", tolerance) < 1:
+            raise checks.invalid(
+                "tolerance", "be a share of the variance from 0 to below 1, such as 0.01", tolerance
+            )
+        return tuple(
+            self.names[at] for at in self._answers("negligible sets").negligible(tolerance)
+        )
+
+    def predict(self, X: Any) -> FloatArray:
+        """Return the fit's predictions of the output, as ``(rows,)`` or ``(rows, outputs)``.
+
+        X is as `from_data` takes it. Its columns are matched by name, or else by position.
+
+        Examples
+        --------
+        >>> import pme
+        >>> pme.linear_gaussian([3, 0], [[1, 0.8], [0.8, 1]]).predict([[2, 5]])
+        array([6.])
+        """
+        further, live = self._fit()
+        found = live.predict(further.places, X)
+        return found[:, 0] if self.outputs is None else found
+
+    def what_if(
+        self,
+        *,
+        fix: Mapping[str, Any] | Iterable[str] | None = None,
+        inputs: Any = None,
+        event: Event | None = None,
+    ) -> "Result":
+        """Return the result of the same fit in another situation. No run is made.
+
+        It has its own `mean`, `variance` and `probability`, and intervals if this one has. There is
+        a warning where it leaves the region that the runs cover. Read as a forecast, it presumes
+        that the inputs cause the output, which observed data cannot show.
+
+        Parameters
+        ----------
+        fix : dict, or list of str, optional
+            Inputs to hold at these values; or by name alone, at their medians or commonest levels.
+            The others keep their joint law.
+        inputs : input law, optional
+            Another law of all inputs, as `from_model` takes it.
+        event : Event, optional
+            Another event. By default, any present one stays.
+
+        Examples
+        --------
+        >>> import pme
+        >>> after = pme.linear_gaussian([3, 1], [[1, 0], [0, 1]]).what_if(fix={"X1": 2})
+        >>> after.mean, after.variance
+        (6.0, 1.0)
+        """
+        further, live = self._fit()
+        assert further.what_if is not None
+        scenario = Scenario(further.fixed(live, fix, self.names), inputs, check_event(event))
+        if fix is None and inputs is None and event is None:
+            raise TypeError("what_if must be given fix, inputs or event; got none")
+        found = further.what_if(scenario)
+        return found[further.places[0]] if self.outputs is None and found.outputs else found
+
     def aggregate(self) -> "Result":
         """Return one result for all outputs: the mean of their shares, weighted by `variance`.
 
@@ -307,16 +501,22 @@ class Result:
         if self.outputs is None:
             return self
         if len(self.outputs) == 1:
-            return Result(self._shares, replace(self._study, outputs=None))
+            return self[0]
         self._diagnostic("variance")
         shares, study = aggregate(self._shares, self._study)
         return Result([shares], study)
 
-    def to_frame(self, backend: Literal["pandas", "polars", "pyarrow"] | None = None) -> Any:
+    def to_frame(
+        self,
+        backend: Literal["pandas", "polars", "pyarrow"] | None = None,
+        *,
+        sort: str | None = None,
+    ) -> Any:
         """Return a dataframe with a row for each input, and for each output if there are several.
 
         Its columns are ``output`` if needed, ``input``, the indices, and bounds such as ``pme_low``
         and ``pme_high``. By default it is of the first of the three libraries that is installed.
+        ``sort`` is as in `table`.
 
         Examples
         --------
@@ -324,30 +524,50 @@ class Result:
         >>> pme.linear_gaussian([1, 0], [[1, 0.8], [0.8, 1]]).to_frame().shape
         (2, 5)
         """
-        return frame.render(self._shares, self._study, backend)
+        return frame.render(self._shares, self._study, backend, self._sorting(sort))
+
+    def table(self, *, sort: str | None = None) -> str:
+        """Return the table that printing shows, without the notes.
+
+        ``sort`` names an index such as ``"pme"``, by whose size each output's rows then fall.
+        """
+        return text.render(self._shares, self._study, self._sorting(sort))
+
+    def report(self, path: files.PathLike) -> None:
+        """Write one HTML page for a reader who has not heard of PME. It needs no network.
+
+        It has the ranking, the curves, what can be fixed, how far to trust that, and what was run.
+        """
+        path = files.as_path("path", path)
+        page = report.render(self._shares, self._study, self._further)
+        with files.replacing(path) as file:
+            file.write(page.encode(errors="replace"))
 
     def plot(
         self,
         ax: "Axes | None" = None,
         *,
-        kind: Literal["auto", "bars", "lines", "heatmap", "fit"] = "auto",
+        kind: Literal["auto", "bars", "lines", "heatmap", "fit", "curves"] = "auto",
         top: int | None = None,
     ) -> "Axes":
         """Draw PME beside Shapley effects, largest first, and return the axes.
 
-        A caption gives the explained share, and tells of a poor fit and of notes.
+        A caption gives the explained share, and says what is wrong.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default, on a new figure.
-        kind : {"auto", "bars", "lines", "heatmap", "fit"}, default "auto"
+        kind : {"auto", "bars", "lines", "heatmap", "fit", "curves"}, default "auto"
             Bars for one output. For several: lines if they are many and the inputs few, and
             otherwise a heat map. ``"fit"`` draws a surrogate's predictions of held-out rows against
             the observed outputs; several outputs get a panel each, in the axes' ``child_axes``.
+            An output of two values gets a calibration plot. ``"curves"`` draws each `curve` of one
+            output in such a panel.
         top : int, optional
             How many inputs to show: by default 25, or 8 as lines. The others share one row.
-            For ``"fit"``, how many outputs: by default the 12 that are predicted worst.
+            For ``"fit"``, how many outputs: by default the 12 that are predicted worst. For
+            ``"curves"``, how many inputs: by default 12.
 
         Examples
         --------
@@ -356,28 +576,47 @@ class Result:
         >>> result = pme.linear_gaussian([1, 0], [[1, 0.8], [0.8, 1]])
         >>> ax = result.plot(Figure().subplots())
         """
-        return plot.draw(self._shares, self._study, ax, kind, top)
+        further = self._answers() if isinstance(kind, str) and kind == "curves" else None
+        return plot.draw(self._shares, self._study, further, ax, kind, top)
 
     def save(self, path: files.PathLike) -> None:
         """Write the result as versioned JSON, for `load`. The file appears whole or not at all.
 
-        The `game` is saved for up to 20 players; beyond that, there is a warning.
+        The `game` is saved for up to 20 players; beyond that, there is a warning. Curves,
+        interactions and negligible sets are found now and saved, but the fit is not.
         """
+        path = files.as_path("path", path)
         if (game := self._shares[0].game) and len(game.names) > storage.MOST_PLAYERS:
             Notes().warn(
                 f"the game is left out of the file, as it has over {storage.MOST_PLAYERS} players"
             )
-        with files.replacing(files.as_path("path", path)) as file:
-            file.write(storage.to_json(self._shares, self._study).encode())
+        content = storage.to_json(self._shares, self._study, self._decisions())
+        with files.replacing(path) as file:
+            file.write(content.encode())
 
     def __repr__(self) -> str:
-        return "\n".join([self._table(), *(text.printable(f"note: {note}") for note in self.notes)])
+        return "\n".join([self.table(), *(text.printable(f"note: {note}") for note in self.notes)])
 
     def _repr_html_(self) -> str:
         return html.render(self._shares, self._study)
 
-    def _table(self) -> str:
-        return text.render(self._shares, self._study)
+    def _decisions(self) -> dict[str, Any] | None:
+        return None if self._further is None else self._further.content(Notes())
+
+    def _answers(self, member: str = "curves") -> Further:
+        if self._further is None:
+            reason = self._study.unavailable.get("curves", _UNAVAILABLE["curves"])
+            raise _UnavailableError(f"this result has no {member}: {reason}")
+        return self._further
+
+    def _fit(self) -> tuple[Further, Live]:
+        further = self._answers("fit")
+        return further, further.answers if isinstance(further.answers, Live) else self._refuse(
+            "fit"
+        )
+
+    def _sorting(self, sort: str | None) -> str | None:
+        return None if sort is None else checks.choice("sort", sort, self._shares[0].indices)
 
     def _game(self, shares: Shares) -> Game | WideGame:
         if shares.game is None:
@@ -415,3 +654,8 @@ class Result:
     def _refuse(self, name: str) -> NoReturn:
         reason = {**_UNAVAILABLE, **self._study.unavailable}.get(name, "it was not computed")
         raise _UnavailableError(f"this result has no {name}: {reason}")
+
+
+def _at(wanted: Any, at: Any, values: FloatArray) -> FloatArray:
+    """Return a curve at the points of a finer one. Only a line has fewer points than the others."""
+    return values if len(at) == len(wanted) else np.asarray(np.interp(wanted, at, values))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pme._decisions.answers import Kept
 from pme._games.game import Game
 from pme._games.held_out import HeldOut
 from pme._games.shares import INDICES, Shares
@@ -17,15 +18,24 @@ from pme._results.study import Study
 from pme._support import checks, files
 from pme._support.types import FloatArray
 
-_KIND, _VERSION = "pme result", 2
-_DIAGNOSTICS = ("explained", "q2", "r2", "probability", "controlled")
-#: The facts that files of pme 0.1 lack, with what they were there.
-_LATER_FACTS = {"controls": (), "quantity": "variance"}
+_KIND, _VERSION = "pme result", 3
+_DIAGNOSTICS = (
+    "explained",
+    "q2",
+    "r2",
+    "probability",
+    "controlled",
+    "mean",
+    "probability_low",
+    "probability_high",
+)
+#: The facts that earlier files lack, with what they were there.
+_LATER_FACTS = {"controls": (), "quantity": "variance", "output": None}
 #: The games of more players than this are not saved: this many take 11 MB.
 MOST_PLAYERS = 20
 
 
-def to_json(outputs: Sequence[Shares], study: Study) -> str:
+def to_json(outputs: Sequence[Shares], study: Study, decisions: dict[str, Any] | None) -> str:
     """Return the text of a saved result, with one entry to a line."""
 
     def by_output(values: list[Any]) -> Any:
@@ -57,6 +67,7 @@ def to_json(outputs: Sequence[Shares], study: Study) -> str:
         content["game"] = by_output(
             [base64.b64encode(game.values.astype("<f8").tobytes()).decode() for game in games]
         )
+    content["decisions"] = decisions
     entries = (
         f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
         for key, value in content.items()
@@ -85,7 +96,7 @@ def _held_out(entry: dict[str, Any] | None) -> HeldOut | None:
     return HeldOut(observed, predicted, rows, checks.flag("prefitted", entry["prefitted"]))
 
 
-def read(path: Path) -> tuple[list[Shares], Study]:
+def read(path: Path) -> tuple[list[Shares], Study, Kept | None]:
     """Return the parts of a saved result."""
     content = files.read_header(path.read_bytes(), _KIND, _VERSION, path)
     try:
@@ -94,7 +105,10 @@ def read(path: Path) -> tuple[list[Shares], Study]:
         facts |= {key: tuple(fact) for key, fact in facts.items() if isinstance(fact, list)}
         study = Study(**facts)
         places = [None] if study.outputs is None else range(len(study.outputs))
-        return [_shares(content, study, place) for place in places], study
+        kept = content.get("decisions") and Kept(
+            content["decisions"], len(study.names), len(places)
+        )
+        return [_shares(content, study, place) for place in places], study, kept or None
     except (AttributeError, KeyError, IndexError, TypeError, ValueError) as error:
         raise ValueError(
             f"the file must be a whole {_KIND}; got {str(path)!r}, where: {error!r}"

@@ -30,6 +30,8 @@ class Study:
         The columns that are in every subset of a regression, and get no share.
     quantity : str
         What the shares are of, unless of an event: the output's "variance", or its "deviance".
+    output : str or None
+        The name of a single output, if it has one.
     """
 
     names: tuple[str, ...]
@@ -42,6 +44,25 @@ class Study:
     unavailable: Mapping[str, str] = field(default_factory=dict)
     controls: tuple[str, ...] = ()
     quantity: str = "variance"
+    output: str | None = None
+
+    @property
+    def named_event(self) -> str | None:
+        """The event, in the output's own name."""
+        if self.event is None or self.output is None:
+            return self.event
+        return self.event.replace("Y", self.output)
+
+    @property
+    def subject(self) -> str:
+        """What the shares are of."""
+        if self.event is not None:
+            return f"the event {self.named_event}"
+        return (
+            f"the output's {self.quantity}"
+            if self.output is None
+            else f"the {self.quantity} of {self.output}"
+        )
 
     @property
     def predictor(self) -> str:

@@ -5,6 +5,8 @@ import sys
 from collections.abc import Sequence
 from typing import TextIO
 
+import numpy as np
+
 from pme._games.shares import Shares
 from pme._results.study import Study
 
@@ -35,12 +37,12 @@ def _encodable(text: str, stream: TextIO | None = None) -> str:
         return text
 
 
-def render(outputs: Sequence[Shares], study: Study) -> str:
+def render(outputs: Sequence[Shares], study: Study, sort: str | None = None) -> str:
     """Return one table for each output, below a heading."""
     lines = [printable(heading(study))]
     for name, shares in zip(study.outputs or [None], outputs, strict=True):
         lines += [""] if name is None else ["", f"output {name}"]
-        rows = [list(map(_encodable, row)) for row in cells(shares, study)]
+        rows = [list(map(_encodable, row)) for row in cells(shares, study, sort)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for player, *numbers in rows:
             aligned = (cell.rjust(width) for cell, width in zip(numbers, widths[1:], strict=True))
@@ -51,14 +53,11 @@ def render(outputs: Sequence[Shares], study: Study) -> str:
 
 def heading(study: Study) -> str:
     """Return what was shared, and how."""
-    subject = (
-        f"the output's {study.quantity}" if study.event is None else f"the event {study.event}"
-    )
     runs = "" if study.runs is None else f", {study.runs:,} runs"
-    return f"Shares of {subject}, by {study.method}{runs}"
+    return f"Shares of {study.subject}, by {study.method}{runs}"
 
 
-def cells(shares: Shares, study: Study) -> list[list[str]]:
+def cells(shares: Shares, study: Study, sort: str | None = None) -> list[list[str]]:
     """Return the header and one row for each player."""
     columns = [["input", *study.names]]
     for index, title in (_LINEAR_TITLES if "lmg" in shares.indices else _TITLES).items():
@@ -67,8 +66,20 @@ def cells(shares: Shares, study: Study) -> list[list[str]]:
         if index in shares.intervals and index in _WITH_INTERVALS:
             bounds = zip(*shares.intervals[index], strict=True)
             title = f"{100 * (study.confidence or 0):g}% interval"
-            columns.append([title, *(f"[{low:.3f}, {high:.3f}]" for low, high in bounds)])
-    return [list(row) for row in zip(*columns, strict=True)]
+            columns.append(
+                [title, *(f"[{_fixed(low, 3)}, {_fixed(high, 3)}]" for low, high in bounds)]
+            )
+    header, *rows = map(list, zip(*columns, strict=True))
+    return [header, *(rows[at] for at in ranking(shares, sort))]
+
+
+def ranking(shares: Shares, sort: str | None) -> list[int]:
+    """Return the players from the largest index down, with ties by their Shapley effects."""
+    if sort is None:
+        return list(range(len(shares.indices["shapley"])))
+    return [
+        int(at) for at in np.lexsort([-shares.indices["shapley"], -np.abs(shares.indices[sort])])
+    ]
 
 
 def summary(shares: Shares, study: Study) -> list[str]:
@@ -76,6 +87,9 @@ def summary(shares: Shares, study: Study) -> list[str]:
     titles = {"explained": "explained", "q2": f"{study.predictor} Q²", "probability": "probability"}
     known = [name for name in titles if name in shares.diagnostics]
     lines = [", ".join(f"{titles[name]} {shares.diagnostics[name]:.4g}" for name in known)]
+    if "probability_low" in shares.diagnostics and study.confidence:
+        low, high = (shares.diagnostics[f"probability_{side}"] for side in ("low", "high"))
+        lines[0] += f" [{low:.3g}, {high:.3g}]"
     r2 = "deviance R²" if study.quantity == "deviance" else "R²"
     r2 = "McFadden's R²" if study.method.startswith("logistic") else r2
     if study.controls:
@@ -94,4 +108,9 @@ def summary(shares: Shares, study: Study) -> list[str]:
 
 def _share(value: float) -> str:
     """Write an exact zero as 0, so that it stands apart from a small share."""
-    return "0" if value == 0 else f"{value:.4f}"
+    return "0" if value == 0 else _fixed(value, 4)
+
+
+def _fixed(value: float, decimals: int) -> str:
+    """Write a number without the sign of one that rounds to zero."""
+    return f"{round(float(value), decimals) + 0.0:.{decimals}f}"

@@ -1,11 +1,17 @@
 """The measures of a linear regression, from a covariance matrix."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pme._decisions.answers import Live
+from pme._decisions.inputs import Inputs
+from pme._decisions.linear import LinearFit
+from pme._estimators.linear.model import Regressors
 from pme._estimators.linear.moments import Moments
 from pme._estimators.linear.regression import Regression
 from pme._estimators.linear.shares import explain_blocks
@@ -15,12 +21,14 @@ from pme._input import matrices
 from pme._input.controls import assign_roles
 from pme._input.labels import Order, reordering
 from pme._input.outputs import output_names
-from pme._input.players import column_names, form_players, locate
+from pme._input.players import Players, column_names, form_players, locate
+from pme._results.further import Further, Scenario
 from pme._results.result import Result
 from pme._results.study import Study
+from pme._routes.what_if import described, noted
 from pme._support import checks
 from pme._support.notes import Notes
-from pme._support.types import Column, Groups, IntArray, Seed
+from pme._support.types import Column, FloatArray, Groups, IntArray, Seed
 from pme._support.work import Work
 
 
@@ -85,6 +93,10 @@ def from_covariance(
     narrowed, active = roles.owners.restricted(deviations[inputs] > 0)
     active, controlled = roles.varying(active)
     players = tuple(compress(roles.players, active))
+    owners = Players(roles.players, roles.owners.columns[: len(roles.players)])
+    fit = _fit(
+        Inputs(columns, (None,) * len(columns), owners), deviations, correlation, inputs, responses
+    )
     inputs = inputs[deviations[inputs] > 0]
     moments = Moments.of_correlation(
         correlation[np.ix_(inputs, inputs)], correlation[responses][:, inputs], narrowed, controlled
@@ -100,11 +112,67 @@ def from_covariance(
         outputs=outputs if np.ndim(output) else None,
         method="linear regression",
         notes=tuple(notes),
-        unavailable=unavailable,
+        unavailable=unavailable | {"mean": "a covariance matrix has no means"},
+        output=output if isinstance(output, str) else None,
         controls=roles.controls,
     )
     shares = shares if roles.controls else without_diagnostic(shares, "controlled")
-    return Result([restore_players(each, active) for each in shares], study)
+    options = {
+        "controls": controls,
+        "groups": groups,
+        "coalitions": coalitions,
+        "rng": seed,
+        "threads": threads,
+        "progress": progress,
+    }
+    what_if = partial(_under, fit, outputs, study, options)
+    further = Further.of(Live(fit, progress=progress), len(shares), what_if)
+    return Result([restore_players(each, active) for each in shares], study)._with(further)
+
+
+def _fit(
+    named: Inputs,
+    deviations: FloatArray,
+    correlation: FloatArray,
+    inputs: IntArray,
+    responses: list[int],
+) -> LinearFit:
+    """Return the regression, of variables that are all measured from their means."""
+    own, spreads = correlation[np.ix_(inputs, inputs)], deviations[responses]
+
+    def slopes() -> FloatArray:
+        standard = Regressors(own, np.arange(len(own))).coefficients(
+            correlation[responses][:, inputs], 0
+        )
+        return (
+            standard
+            * spreads[:, None]
+            / np.where(deviations[inputs] > 0, deviations[inputs], np.inf)
+        )
+
+    return LinearFit(named, np.zeros(len(own)), deviations[inputs], own, slopes, spreads)
+
+
+def _under(
+    fit: LinearFit,
+    outputs: tuple[str, ...],
+    study: Study,
+    options: dict[str, Any],
+    scenario: Scenario,
+) -> Result:
+    """Return the result once some inputs no longer vary. The residuals stay as they are."""
+    for argument, given in (("inputs", scenario.law), ("event", scenario.event)):
+        if given is not None:
+            rule = "be None for a covariance matrix, which gives no law; pme.from_linear takes it"
+            raise checks.invalid(argument, rule, given)
+    free = ~np.isin(np.arange(len(fit.means)), list(scenario.fixed))
+    before, slopes = fit.correlation * np.outer(fit.deviations, fit.deviations), fit.coefficients
+    left = np.maximum(fit.spreads**2 - ((slopes @ before) * slopes).sum(axis=1), 0)
+    loadings = np.r_[np.eye(len(free)), slopes] * free
+    cov = loadings @ before @ loadings.T + np.diag(np.r_[0 * free, left])
+    wanted = list(outputs) if study.outputs else outputs[0]
+    result = from_covariance(cov, wanted, names=[*fit.inputs.columns, *outputs], **options)
+    return noted(result, described(scenario, fit.inputs, "the coefficients"))
 
 
 def _warn_of_moved_output(

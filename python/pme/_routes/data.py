@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pme._adapters.forms import has_classes
-from pme._estimators.analysis import Question, analyze
+from pme._decisions.inputs import Inputs
+from pme._estimators.analysis import Question, analyze, in_blocks
 from pme._estimators.direct import Neighbors, ProjectedForest, check_distance
 from pme._estimators.settings import Surrogate
 from pme._estimators.surrogate.runs import warn_of_reach
@@ -21,16 +22,18 @@ from pme._input.order import flag_row_order
 from pme._input.reading import Missing, read_table
 from pme._input.table import Table
 from pme._input.wild import flag_heavy_weights, flag_wild_cells, flag_wild_runs
+from pme._intervals.proportion import as_many_rows, probability_bounds
 from pme._laws.draws import draws_for, input_labels, input_names
 from pme._laws.stated import StatedLaw, stated_law
 from pme._results.classes import by_output
 from pme._results.events import under_distance
 from pme._results.result import Result
 from pme._results.study import Study
+from pme._routes.what_if import with_surrogates
 from pme._support import checks
 from pme._support.notes import Notes
 from pme._support.scaling import variances
-from pme._support.types import Column, Groups, Seed
+from pme._support.types import Column, FloatArray, Groups, Seed
 from pme._support.work import Work
 
 
@@ -181,23 +184,38 @@ def from_data(
         law = None
         if inputs is not None:
             table, law = _under_law(table, inputs, question.seed, notes)
-        shares, title = analyze(table, method, question, work, notes, law)
+        shares, title, surrogates = analyze(table, method, question, work, notes, law)
     if inputs is None:
         targets = table.Y if event is None else occurs(event, table.Y).astype(np.float64)
         of_rows = {"variance": variances(targets, table.weights)}
         if event:
-            of_rows["probability"] = np.average(targets, axis=0, weights=table.weights)
+            of_rows |= _counted(table, targets, confidence)
         shares = add_diagnostics(shares, of_rows)
     study = Study(
         names=table.players.names,
         outputs=table.outputs,
+        output=table.output,
         method=title,
         runs=len(table),
         event=str(event) if event else None,
         confidence=confidence,
         notes=tuple(notes),
     )
-    return Result(*by_output(under_distance(shares, event), study, table.asked))
+    result = Result(*by_output(under_distance(shares, event), study, table.asked))
+    if surrogates is None or table.asked is not None:
+        return result
+    return with_surrogates(result, lambda: surrogates, Inputs.of(table), progress=progress)
+
+
+def _counted(table: Table, outcomes: FloatArray, confidence: float | None) -> dict[str, FloatArray]:
+    """Return the probability of each output's event in the rows, with any bounds."""
+    p = np.average(outcomes, axis=0, weights=table.weights)
+    if confidence is None:
+        return {"probability": p}
+    weights = np.ones(len(table)) if table.weights is None else table.weights
+    influences = (outcomes - p) * (weights / weights.sum())[:, None]
+    rows = as_many_rows(p, influences, in_blocks(table).clusters)
+    return {"probability": p} | probability_bounds(p, rows, confidence)
 
 
 def _checked_method(method: object, **options: object) -> Surrogate | Neighbors | ProjectedForest:
@@ -220,5 +238,6 @@ def _under_law(table: Table, inputs: Any, seed: int, notes: Notes) -> tuple[Tabl
     columns = input_names(inputs, None)
     labels, carried = input_labels(inputs, len(columns)), getattr(inputs, "_carried", None)
     table = as_law_holds_it(table, columns, labels, carried)
-    warn_of_reach(table, draws_for(inputs, len(columns), seed).base(0).X, notes)
+    sample = draws_for(inputs, len(columns), seed).base(0).X
+    warn_of_reach(table.X, sample, table.columns, table.categorical, notes)
     return table, stated_law(inputs, len(columns))

@@ -1,10 +1,16 @@
 """Exact indices of a linear model with normal inputs."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pme._decisions.answers import Live
+from pme._decisions.inputs import Inputs
+from pme._decisions.laws import Aligned
+from pme._decisions.linear import LinearFit
 from pme._estimators.linear.model import Regressors, standardized
 from pme._estimators.linear.shares import explain_blocks, linear_shares
 from pme._estimators.linear.target import GaussianEvent
@@ -15,8 +21,11 @@ from pme._input.event import Event, check_event
 from pme._input.labels import Order, keys_of
 from pme._input.outputs import flag_constant, output_names
 from pme._input.players import column_names, form_players
+from pme._results.further import Further, Scenario
 from pme._results.result import Result
 from pme._results.study import Study
+from pme._routes.model import from_model
+from pme._routes.what_if import described, noted
 from pme._support import checks
 from pme._support.notes import Notes
 from pme._support.types import Groups, Seed
@@ -48,7 +57,7 @@ def linear_gaussian(
     cov : (inputs, inputs) array_like or dataframe
         The covariance of the inputs. It may be singular.
     mean : (inputs,) array_like or dict, optional
-        The means of the inputs, 0 by default. Only an event depends on them.
+        The means of the inputs, 0 by default. Of the shares, only an event's depend on them.
     event : Event, optional
         One threshold under the ℓ² or ℓ¹ distance has a closed form. Two thresholds, or another
         distance, take a quadrature that is good to about 1e-5.
@@ -97,6 +106,7 @@ def linear_gaussian(
     players = form_players(order.naming(columns), groups)
 
     outputs = output_names(len(beta)) if several else None
+    slopes, all_spreads = beta.copy(), np.zeros(len(beta))
     varying = np.count_nonzero(beta * (deviations > 0), axis=1) > 0
     if varying.any():
         flag_constant(~varying, outputs, notes)
@@ -131,4 +141,46 @@ def linear_gaussian(
         notes=tuple(notes),
         unavailable=unavailable,
     )
-    return Result(fill_constant(add_diagnostics(shares, diagnostics), varying), study)
+    with np.errstate(over="ignore", invalid="ignore"):
+        averages = np.clip(np.nan_to_num(slopes @ means), -1e308, 1e308)
+    shares = add_diagnostics(
+        fill_constant(add_diagnostics(shares, diagnostics), varying), {"mean": averages}
+    )
+    all_spreads[varying] = spreads
+    inputs = Inputs(order.naming(columns), (None,) * len(columns), players)
+    fit = LinearFit(
+        inputs, means.copy(), deviations, correlation, lambda: slopes, all_spreads, event
+    )
+    options = {"coalitions": coalitions, "rng": seed, "threads": threads, "progress": progress}
+    what_if = partial(_under, fit, several, options)
+    return Result(shares, study)._with(
+        Further.of(Live(fit, progress=progress), len(shares), what_if)
+    )
+
+
+def _under(fit: LinearFit, several: bool, options: dict[str, Any], scenario: Scenario) -> Result:
+    """Return the result in a scenario: in closed form under its own law, or else by running it."""
+    inputs, slopes = fit.inputs, fit.coefficients if several else fit.coefficients[0]
+    groups = dict(zip(inputs.players.names, inputs.players.columns, strict=True))
+    options = options | {
+        "names": inputs.columns,
+        "groups": groups,
+        "event": scenario.event or fit.event,
+    }
+    fixed, means = np.isin(np.arange(len(fit.means)), list(scenario.fixed)), fit.means.copy()
+    means[list(scenario.fixed)] = list(scenario.fixed.values())
+    if scenario.law is None:
+        deviations = fit.deviations * ~fixed
+        if not (slopes * deviations).any():
+            raise checks.invalid(
+                "fix",
+                "leave an input that the output depends on",
+                [inputs.columns[at] for at in scenario.fixed],
+            )
+        cov = fit.correlation * np.outer(deviations, deviations)
+        result = linear_gaussian(slopes, cov, mean=means, **options)
+    else:
+        result = from_model(
+            lambda X: np.where(fixed, means, X) @ slopes.T, Aligned(scenario.law, inputs), **options
+        )
+    return noted(result, described(scenario, inputs, "the coefficients"))

@@ -9,7 +9,10 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pme import _core
+from pme._decisions.fit import LEVEL
+from pme._decisions.inputs import Inputs
+from pme._decisions.regression import RegressionFit
+from pme._estimators.analysis import Question, in_blocks
 from pme._estimators.completions import InTurn, completed, stacked
 from pme._estimators.glm.design import Design
 from pme._estimators.glm.family import METHODS, Family, check_outputs, outcomes
@@ -33,20 +36,26 @@ from pme._input.controls import assign_roles
 from pme._input.gaps import with_indicators
 from pme._input.order import flag_row_order
 from pme._input.outputs import varying_outputs
+from pme._input.players import Players
 from pme._input.reading import Missing, read_table
-from pme._input.table import Table, numbered
+from pme._input.table import Table
 from pme._input.wild import flag_heavy_weights, flag_wild_cells, flag_wild_runs
 from pme._intervals.bootstrap import bootstrap, by_percentiles
 from pme._results.classes import by_output
 from pme._results.result import Result
 from pme._results.study import Study
+from pme._routes.what_if import with_regression
 from pme._support import checks
 from pme._support.notes import Notes
+from pme._support.scaling import constant_columns, means
 from pme._support.types import Column, Groups, Seed
 from pme._support.work import Work
 
 #: A fit by Newton's method takes time for each row, so it stacks only this many completions.
 _MOST_STACKED = 5
+#: Inputs of up to this many cells are copied for later questions. Of more, so many rows are, which
+#: show whether the user has changed the others since.
+_MOST_COPIED, _WITNESSES = 2**18, 64
 
 
 def from_linear(
@@ -152,7 +161,7 @@ def from_linear(
         roles = assign_roles(table.players, table.columns, controls)
         varying = varying_outputs(table.Y, table.outputs, notes)
         narrowed = replace(table, Y=table.Y[:, varying], outputs=None, players=roles.owners)
-        narrowed, active = _in_blocks(with_indicators(narrowed)).without_constants()
+        narrowed, active = in_blocks(with_indicators(narrowed)).without_constants()
         if confidence is not None:  # The resamples must not depend on the order of the rows.
             narrowed = narrowed.sorted()
         active, controlled = roles.varying(active)
@@ -182,12 +191,14 @@ def from_linear(
             shares, unavailable = _gaussian(linear, tables, confidence, work, notes)
     if ranks:
         unavailable["variance"] = "the shares are of the output's ranks; pass ranks=False"
+        unavailable["curves"] = "the regression is of the output's ranks; pass ranks=False"
     elif least_squares:
         variance = sample_variances(narrowed.Y, narrowed.weights, narrowed.counts)
         shares = add_diagnostics(shares, {"variance": variance})
     study = Study(
         names=roles.players,
         outputs=table.outputs,
+        output=table.output,
         method=METHODS.get(family, "linear regression" + " on ranks" * ranks),
         runs=len(table),
         confidence=confidence,
@@ -198,7 +209,18 @@ def from_linear(
     )
     shares = shares if roles.controls else without_diagnostic(shares, "controlled")
     shares = fill_constant([restore_players(each, active) for each in shares], varying)
-    return Result(*by_output(shares, study, table.asked))
+    shares = add_diagnostics(shares, {"mean": means(table.Y, table.weights)})
+    result = Result(*by_output(shares, study, table.asked))
+    if ranks or table.asked is not None:
+        return result
+    owners = Players(roles.players, roles.owners.columns[: len(roles.players)])
+    inputs = replace(Inputs.of(table), players=owners)
+    fit = RegressionFit(
+        _deferred(table, family, seed, work.threads), inputs, family, confidence or LEVEL
+    )
+    return with_regression(
+        result, fit, Question(None, None, "auto", seed), work.threads, progress=progress
+    )
 
 
 def _review(table: Table, family: Literal["gaussian"] | Family, ranks: bool, notes: Notes) -> None:
@@ -219,11 +241,38 @@ def _review(table: Table, family: Literal["gaussian"] | Family, ranks: bool, not
         flag_numbered_classes(table, notes)
 
 
-def _in_blocks(table: Table) -> Table:
-    """Return the table with blocks as its clusters, if it has coordinates."""
-    if table.coordinates is None:
-        return table
-    return replace(table, clusters=numbered(_core.blocks(table).astype(np.intp)), coordinates=None)
+def _deferred(table: Table, family: str, seed: int, threads: int) -> Callable[[], Table]:
+    """Return what gives the table later, without blanks. A large one is still the user's array."""
+    table = replace(table, source=None)
+    if table.X.size <= _MOST_COPIED:
+        table = replace(table, X=table.X.copy())
+    step = max(len(table) // _WITNESSES, 1)
+    witness = table.X[::step].copy()
+
+    def later() -> Table:
+        if not np.array_equal(witness, table.X[::step]):
+            raise ValueError(
+                "X must stay as it was for its curves and predictions; got an array "
+                "that has been changed since the analysis"
+            )
+        whole = in_blocks(table)
+        if not whole.imputes:
+            return whole
+        (narrowed, _), varies = whole.without_constants(), ~constant_columns(whole.X)
+        Y = whole.Y[:, ~constant_columns(whole.Y)]
+        tables = completed(narrowed, np.sqrt(Y) if family == "poisson" else Y, seed, Work(threads))[
+            :_MOST_STACKED
+        ]
+        found = whole.take(rows := np.tile(np.arange(len(whole)), len(tables)))
+        found.X[:, varies] = np.vstack([each.X for each in tables])
+        return replace(
+            found,
+            clusters=rows if whole.clusters is None else found.clusters,
+            blank=None,
+            imputes=False,
+        )
+
+    return later
 
 
 def _gaussian(

@@ -1,8 +1,10 @@
 """Opening what was saved."""
 
+from pathlib import Path
 from typing import Any
 
 from pme._results import storage
+from pme._results.further import Further
 from pme._results.result import Result
 from pme._routes.design import load_design
 from pme._runs.contents import is_checkpoint
@@ -41,4 +43,9 @@ def load(path: files.PathLike) -> Any:
         return load_runs(path)
     with path.open("rb") as file:
         is_archive = file.read(2) == b"PK"
-    return load_design(path) if is_archive else Result(*storage.read(path))
+    return load_design(path) if is_archive else _result(path)
+
+
+def _result(path: Path) -> Result:
+    shares, study, kept = storage.read(path)
+    return Result(shares, study)._with(None if kept is None else Further.of(kept, len(shares)))

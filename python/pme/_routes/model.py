@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from contextlib import ExitStack
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
+from pme._decisions.inputs import Inputs
 from pme._estimators.analysis import Question, analyze
 from pme._estimators.goda import goda
 from pme._estimators.pick_freeze.budget import TUNING, Plan, require_runs
@@ -17,14 +19,15 @@ from pme._games.coalitions import Coalitions, check_coalitions
 from pme._input.event import Event, check_event
 from pme._input.labels import law_names
 from pme._input.players import Players, form_players
-from pme._laws.draws import input_labels, input_names
+from pme._laws.draws import input_labels, input_names, whole_inputs
 from pme._laws.stated import stated_law
 from pme._results.events import under_distance
 from pme._results.result import Result
 from pme._results.study import Study
+from pme._routes.what_if import with_runs, with_surrogates
 from pme._runs.checkpoint import Checkpoint
 from pme._runs.simulator import Simulator
-from pme._support import checks
+from pme._support import checks, memory
 from pme._support.blocks import BLOCK
 from pme._support.files import PathLike
 from pme._support.notes import Notes
@@ -85,6 +88,7 @@ def from_model(
     named : bool, default False
         With True, the model takes a dict of columns by input name, or row by row a dict of
         scalars. Labelled inputs then come as their labels, and otherwise as codes from 0.
+        Those from a distribution of integers come as integers.
     vectorized : bool, default True
         With False, the model takes one ``(inputs,)`` row, and returns a number or ``(outputs,)``.
     batch_size : int, optional
@@ -144,6 +148,10 @@ def from_model(
     drops = checks.choice("missing", missing, ("raise", "drop")) == "drop"
     chosen = method or default_method(players, runs, event, coalitions)
     budget = _budget(chosen, players, runs, event, coalitions)
+    if budget > memory.installed():  # It keeps the outputs of one run in eight, or more.
+        raise checks.invalid(
+            "runs", f"be at most {memory.installed():,} for their outputs to fit in memory", budget
+        )
     seed, store = checks.seed(rng), None
 
     with ExitStack() as stack:
@@ -167,6 +175,7 @@ def from_model(
             drops=drops,
             named=checks.flag("named", named),
             labels=labels,
+            whole=whole_inputs(inputs, len(columns)) if named else None,
         )
         # The bar follows the runs, so the work between them has none.
         title, between = type(chosen).__name__, Work(work.threads)
@@ -184,11 +193,11 @@ def from_model(
                     simulator, inputs, plan, runs, confidence, seed, between, notes, repeats=repeats
                 )
         simulator.report(notes)
+        question, surrogates = Question(event, confidence, coalitions, seed), None
         if isinstance(chosen, Surrogate):
             table = table_of(X, Y, columns, labels, players, simulator.outputs)
             law, exact = stated_law(inputs, len(columns)), is_deterministic(table, notes)
-            question = Question(event, confidence, coalitions, seed)
-            shares, title = analyze(table, chosen, question, work, notes, law, exact)
+            shares, title, surrogates = analyze(table, chosen, question, work, notes, law, exact)
 
     absent = [
         name for name in ("pme", "first_order", "total_order") if name not in shares[0].indices
@@ -204,7 +213,13 @@ def from_model(
         notes=tuple(notes),
         unavailable=dict.fromkeys(absent, reason),
     )
-    return Result(under_distance(shares, event), study)
+    result, fitted = Result(under_distance(shares, event), study), Inputs(columns, labels, players)
+    if surrogates is not None:
+        return with_surrogates(result, lambda: surrogates, fitted, progress=progress)
+    stating = partial(stated_law, inputs, len(columns))
+    return with_runs(
+        result, simulator.sample.runs(), fitted, stating, question, work.threads, progress=progress
+    )
 
 
 def _budget(
