@@ -197,7 +197,7 @@ def test_the_command(tmp_path, capsys):
     frame.to_csv(path := tmp_path / "rows.csv", index=False)
     start = [str(path), "--output", "y", "--method", "linear"]
     assert main([*start, "--family", "logistic", "--inputs", "a,b", "--controls", "C,d"]) == 0
-    assert capsys.readouterr().out.strip() == fit(frame, "y", controls=["c", "d"])._table()
+    assert capsys.readouterr().out.strip() == fit(frame, "y", controls=["c", "d"]).table()
     for arguments, message in (
         ([*start[:3], "--family", "logistic"], "--method must be linear to go with --family"),
         ([*start[:3], "--controls", "a"], "--method must be linear to go with --controls"),

@@ -143,7 +143,7 @@ def test_noise_keeps_to_the_budget(runs, event, method):
 
 class TestOrder:
     def test_files_sorted_as_text(self):
-        design = pme.design(NORMALS, runs=2048, rng=0)
+        design = pme.design(NORMALS, runs=2048, method=pme.PickFreeze(), rng=0)
         y = pd.Series(linear(design.X)).iloc[sorted(range(len(design)), key=str)]
         with pytest.warns(pme.PmeWarning) as caught:
             result = design.analyze(y)
@@ -174,7 +174,7 @@ def test_too_few_runs_warn(route):
 
 
 def test_a_noisy_design_survives_a_file(tmp_path):
-    design = pme.design(NORMALS, runs=2**14, rng=0)
+    design = pme.design(NORMALS, runs=2**14, method=pme.PickFreeze(), rng=0)
     design.save(tmp_path / "plan")
     y = noisy(linear)(design.X)
     assert_same_shares(pme.load(tmp_path / "plan").analyze(y), design.analyze(y))

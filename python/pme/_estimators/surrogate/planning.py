@@ -21,7 +21,7 @@ from pme._input.event import Event, margin
 from pme._input.players import Players
 from pme._laws.draws import Draws, LatentDraws, draws_for
 from pme._runs.model import Model
-from pme._support import checks
+from pme._support import checks, memory
 from pme._support.blas import one_thread
 from pme._support.blocks import BLOCK
 from pme._support.scaling import Standardizer, constant_columns
@@ -57,6 +57,8 @@ class _Tuning:
     #: One run in this many, and at most the second number, repeats an earlier one to detect noise.
     repeat_share: int = 50
     most_repeats: int = 32
+    #: The memory of a fit, which holds each value several times over.
+    bytes_a_cell: int = 64
 
 
 _TUNING = _Tuning()
@@ -88,6 +90,11 @@ def budget(runs: int | None, inputs: int) -> int:
     """Return a surrogate's runs, unless they could not even fit and check a linear model."""
     if runs is not None and runs < _least(inputs):
         rule = f"be at least {_least(inputs)} for a surrogate of {inputs} inputs"
+        raise checks.invalid("runs", rule, runs)
+    if runs is not None and runs > (
+        most := memory.installed() // (_TUNING.bytes_a_cell * (inputs + 1))
+    ):
+        rule = f"be at most {most:,} for a surrogate of {inputs} inputs to fit in memory"
         raise checks.invalid("runs", rule, runs)
     return runs or _TUNING.runs_an_input * inputs
 
@@ -146,6 +153,34 @@ def run_sequentially(
     return np.r_[X, X[sound]], np.r_[Y, model(X[sound], work)]
 
 
+def further_rows(
+    draws: Draws,
+    categorical: BoolArray,
+    event: Event | None,
+    X: FloatArray,
+    Y: FloatArray,
+    count: int,
+) -> FloatArray:
+    """Return more rows for a design that has been run. Each of several outputs guides a batch."""
+    chosen, rows = min(count, _TUNING.most_chosen // 2), X[:0]
+    batches = np.array_split(np.arange(chosen), min(Y.shape[1], _TUNING.batches))
+    for number, batch in enumerate(batch for batch in batches if len(batch)):
+        # Rows that are planned but not yet run count as known, as those that failed do.
+        outputs = np.r_[Y, np.full((len(rows), Y.shape[1]), np.nan)]
+        more = _next(
+            draws.another(7 + number),
+            categorical,
+            event,
+            np.r_[X, rows],
+            outputs,
+            number,
+            len(batch),
+        )
+        rows = np.r_[rows, more]
+    plain = [draws.base(block).X for block in range(-(-(count - chosen) // BLOCK))]
+    return np.concatenate([rows, *plain])[:count]
+
+
 @one_thread()
 def _next(
     draws: Draws,
@@ -198,7 +233,8 @@ def _choose(
     # Drawn by the root of their weights, the references reach into the tails.
     drawn = systematic(np.sqrt(weights), _TUNING.references, rng)
     others = rng.permutation(len(pool))[: _TUNING.candidates - len(drawn)]
-    candidates, masses = pool[np.r_[drawn, others]], np.sqrt(weights[drawn])
+    places = np.r_[drawn, others]
+    candidates, masses = pool[places], np.sqrt(weights[drawn])
     covariance = kriging.covariance(candidates, _SERIAL)
     variances, across = (
         covariance.diagonal().copy(),
@@ -208,7 +244,7 @@ def _choose(
     chosen: list[int] = []
     for step in range(count):
         scores = gains / (np.maximum(variances, 0) + kriging.nugget)
-        scores[chosen] = -np.inf
+        scores[np.isin(places, places[chosen])] = -np.inf  # A row may be a candidate twice.
         chosen.append(best := int(scores.argmax()))
         column = covariance[best] - factor[:step, best] @ factor[:step]
         factor[step] = column = column / np.sqrt(max(column[best], 0) + kriging.nugget)

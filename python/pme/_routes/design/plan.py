@@ -2,16 +2,23 @@
 
 import csv
 import io
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, overload
 
+import numpy as np
+
+from pme._estimators.pick_freeze import gaps
 from pme._estimators.pick_freeze.recorded import Layout
+from pme._estimators.surrogate.design import extended
 from pme._input.event import Event, check_event
+from pme._input.outputs import read_outputs
 from pme._results.result import Result
 from pme._routes.design import storage
-from pme._routes.design.analysis import analyze
+from pme._routes.design.analysis import NO_LAW, analyze
 from pme._routes.design.content import Content
 from pme._support import checks, files
+from pme._support.notes import Notes
 from pme._support.types import FloatArray, IntArray
 from pme._support.work import Work
 
@@ -130,11 +137,49 @@ class Design:
         checks.choice("missing", missing, ("raise", "drop"))
         return analyze(self._content, y, event, confidence, missing, Work(threads))
 
+    def extend(self, runs: int, y: Any, *, event: Event | None = None) -> "Design":
+        """Return a larger design, whose first rows are these, and whose others help most.
+
+        Run its rows from ``len(self)`` on, and analyse all outputs together. It is a design for
+        `Surrogate`, whatever this one is for.
+
+        Parameters
+        ----------
+        runs : int
+            How many rows to add.
+        y : (len(self),) or (len(self), outputs) array_like or dataframe
+            The outputs so far, with NaN where a run failed.
+        event : Event, optional
+            Put the rows where they best tell whether this happens.
+
+        Examples
+        --------
+        >>> import pme
+        >>> inputs = pme.Gaussian({"a": 0, "b": 0}, [[1, 0.8], [0.8, 1]])
+        >>> plan = pme.design(inputs, runs=20, rng=0)
+        >>> len(plan.extend(10, plan.X[:, 0] ** 2))
+        30
+        """
+        content, notes = self._content, Notes()
+        runs, event = checks.integer("runs", runs, least=1), check_event(event)
+        if (sample := content.sample) is None:
+            raise ValueError(f"the design must hold its law to be extended; got none, for {NO_LAW}")
+        Y, outputs = read_outputs(y, len(self), notes, "drop")
+        X = extended(
+            content.X, Y[:, gaps.present_outputs(Y, outputs, notes)], sample.law, runs, event
+        )
+        return Design(replace(content, X=X, scheme=sample, spare=None))
+
     def to_csv(self, path: files.PathLike) -> None:
         """Write `X` under a header of names, with every digit that it takes to read it back.
 
-        A labelled input is written as its labels.
+        A labelled input is written as its labels, and one of whole numbers without a point.
         """
+        self._write_rows(files.as_path("path", path), 0)
+
+    def _write_rows(self, path: Path, first: int) -> None:
+        X = self._content.X
+        whole = np.flatnonzero(((X % 1 == 0) & (np.abs(X) < 2**53)).all(axis=0)).tolist()
         texts = {
             at: [
                 files.as_csv_text(each) if isinstance(each, str) else each
@@ -143,12 +188,14 @@ class Design:
             for at, labels in enumerate(self._content.labels)
             if labels is not None
         }
-        with files.replacing(files.as_path("path", path)) as file:
+        with files.replacing(path) as file:
             text = io.TextIOWrapper(file, encoding="utf-8", newline="")
             writer = csv.writer(text, lineterminator="\n")
             writer.writerow(map(files.as_csv_text, self.names))
-            for row in self._content.X:
+            for row in X[first:]:
                 cells = row.tolist()
+                for at in whole:
+                    cells[at] = int(cells[at])
                 for at, labels in texts.items():
                     cells[at] = labels[int(cells[at])]
                 writer.writerow(cells)

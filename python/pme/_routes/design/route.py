@@ -7,6 +7,8 @@ from pme._estimators import goda
 from pme._estimators.pick_freeze import recorded
 from pme._estimators.pick_freeze.budget import require_runs
 from pme._estimators.settings import Goda, PickFreeze, Surrogate
+from pme._estimators.surrogate.design import arrays_of, lay_out
+from pme._estimators.surrogate.planning import default_method
 from pme._input.labels import law_names
 from pme._input.players import form_players
 from pme._laws.draws import draws_for, input_labels, input_names
@@ -14,8 +16,14 @@ from pme._routes.design.content import Content, Sample, Scheme
 from pme._routes.design.plan import Design
 from pme._support import checks, memory
 from pme._support.notes import Notes
+from pme._support.scaling import constant_columns
 from pme._support.sobol import REPLICATES
 from pme._support.types import Groups, Seed
+
+#: With fewer runs than this for each coalition, pick-freeze may misplace a tenth of a variance.
+_RUNS_A_COALITION = 64
+#: The rule of thumb for a surrogate of a smooth model (Loeppky et al. 2009).
+_RUNS_AN_INPUT = 10
 
 
 def design(
@@ -38,11 +46,11 @@ def design(
     inputs, names, groups, rng
         As in `from_model`.
     runs : int, default 65,536
-        The most rows.
+        The most rows. There is a warning if they are likely to be too few.
     method : PickFreeze, Goda or Surrogate, optional
-        `PickFreeze` needs at least 8 runs for each of the 2**d coalitions. It is the default where
-        it has those, and otherwise `Surrogate` is. Ask for that whenever runs are costly: it suits
-        any width, and is the more accurate up to thousands of runs. `Goda` gives the Shapley
+        By default the budget decides, as in `from_model`. `Surrogate` suits any width, and is the
+        more accurate up to thousands of runs. `PickFreeze` needs at least 8 runs for each of the
+        2**d coalitions. `Goda` gives the Shapley
         effects of any number of independent inputs.
 
     Returns
@@ -70,12 +78,12 @@ def design(
     players, runs = form_players(columns, groups), checks.integer("runs", runs, least=1)
     least = REPLICATES * (2 ** len(players) - 1)
     if method is None:
-        method = PickFreeze() if runs >= least else Surrogate()
+        method = Surrogate() if runs < least else default_method(players, runs, None, "auto")
     _check_method(method)
     if 32 * runs * len(columns) > memory.installed():
         raise MemoryError(f"runs must be few enough for the design to fit in memory; got {runs:,}")
 
-    scheme: Scheme
+    scheme: Scheme | None = None
     seed = checks.seed(generator)
     if isinstance(method, PickFreeze):
         if runs < least:
@@ -90,11 +98,28 @@ def design(
         require_runs(runs, 2 * (len(players) + 1), len(players))
         X, scheme = goda.lay_out(inputs, players, runs, seed)
     else:
-        from pme._estimators.surrogate.design import lay_out
+        X = lay_out(inputs, len(columns), runs, seed)
+    _warn_of_few_runs(method, runs, len(players), int((~constant_columns(X)).sum()))
+    sample = Sample(players, arrays_of(inputs, len(columns), seed))
+    labels = input_labels(inputs, len(columns))
+    return Design(
+        Content(X, columns, labels, players.names, scheme or sample, sample if scheme else None)
+    )
 
-        X, law = lay_out(inputs, len(columns), runs, seed)
-        scheme = Sample(players, law)
-    return Design(Content(X, columns, input_labels(inputs, len(columns)), players.names, scheme))
+
+def _warn_of_few_runs(method: object, runs: int, players: int, inputs: int) -> None:
+    """Warn before the runs are paid for."""
+    if isinstance(method, PickFreeze) and runs < (enough := _RUNS_A_COALITION * (2**players - 1)):
+        Notes().warn(
+            f"{runs:,} runs are too few for pick-freeze, which needs {enough:,} or more for "
+            f"{players} players: method=pme.Surrogate() is far more accurate with these"
+        )
+    if isinstance(method, Surrogate) and runs < _RUNS_AN_INPUT * inputs / 2:
+        Notes().warn(
+            f"{runs:,} runs will do for {inputs} inputs only if the model is nearly linear, or "
+            f"uses few of them. {_RUNS_AN_INPUT * inputs:,} are usual, "
+            "and extend can add runs later"
+        )
 
 
 def _check_method(method: object) -> None:

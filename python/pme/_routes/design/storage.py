@@ -19,7 +19,7 @@ from pme._support import files
 from pme._support.sobol import REPLICATES
 from pme._support.types import FloatArray, IntArray
 
-_KIND, _VERSION = "pme design", 2
+_KIND, _VERSION = "pme design", 3
 
 _Arrays: TypeAlias = dict[str, NDArray[Any]]
 
@@ -34,9 +34,7 @@ def write(content: Content, path: Path) -> None:
         facts |= {"method": "goda", "repeats": scheme.repeats}
         arrays = {"turns": scheme.turns}
     elif isinstance(scheme, Sample):
-        owners = scheme.players.owners.tolist()
-        facts |= {"method": "surrogate", "owners": owners, "law": list(scheme.law)}
-        arrays = {f"law_{name}": array for name, array in scheme.law.items()}
+        facts["method"], arrays = "surrogate", {}
     else:
         arrays = {"starts": scheme.starts, "counts": scheme.counts}
         if scheme.repeats is not None:
@@ -49,6 +47,9 @@ def write(content: Content, path: Path) -> None:
                 "owners": control.owners.tolist(),
                 "training": control.training,
             }
+    if sample := content.sample:
+        facts |= {"owners": sample.players.owners.tolist(), "law": list(sample.law)}
+        arrays |= {f"law_{name}": array for name, array in sample.law.items()}
     with files.replacing(path) as file:
         np.savez(file, header=json.dumps(facts, default=str), X=content.X, **arrays)
 
@@ -89,7 +90,10 @@ def _content(facts: dict[str, Any], arrays: _Arrays) -> Content:
     labels = tuple(_labels(each, codes) for each, codes in zip(listed, X.T, strict=True))
     reader = {"pick-freeze": _layout, "goda": _paths, "surrogate": _sample}
     scheme: Scheme = reader[facts.get("method", "pick-freeze")](facts, arrays, X, players)
-    return Content(X, columns, labels, players, scheme)
+    spare = "law" in facts and not isinstance(scheme, Sample)
+    return Content(
+        X, columns, labels, players, scheme, _sample(facts, arrays, X, players) if spare else None
+    )
 
 
 def _layout(
@@ -130,7 +134,7 @@ def _paths(
 
 def _sample(
     facts: dict[str, Any], arrays: _Arrays, X: FloatArray, players: tuple[str, ...]
-) -> Scheme:
+) -> Sample:
     owners = _owners(facts["owners"], X, len(players))
     columns = tuple(tuple(np.flatnonzero(owners == at).tolist()) for at in range(len(players)))
     law = {name: arrays[f"law_{name}"] for name in _names(facts["law"])}
