@@ -1,20 +1,20 @@
 """The command's flags, and its one-line errors."""
 
 import argparse
-import contextlib
 import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NoReturn, TextIO
+from typing import Any
 
 import pme
-from pme._cli.figure import Figure
+from pme._cli import study
+from pme._cli.console import Parser, tell
+from pme._cli.delivery import Delivery, add_event, add_results, event_of
 from pme._cli.limits import MOST_BYTES
 from pme._cli.request import Request
-from pme._results import storage, text
 from pme._support import checks
 from pme._support.notes import Notes
 
@@ -26,16 +26,14 @@ _OWN_FLAGS = {
 }
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise ValueError(f"{message} (see pme --help)")
-
-
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = Parser(
         prog="pme",
-        usage="pme FILE --output NAME [options]\n       pme FILE OUTPUTS [options]",
+        usage="pme FILE --output NAME [options]\n       pme FILE OUTPUTS [options]\n"
+        "       pme design INPUTS.toml --runs N --plan PLAN --rows ROWS [options]\n"
+        "       pme analyze PLAN OUTPUTS [options]",
         description="Tell which inputs in a table drive an output, by PME and Shapley effects.",
+        epilog="For a simulator outside Python, see pme design --help and pme analyze --help.",
         allow_abbrev=False,
     )
     add = parser.add_argument
@@ -85,17 +83,12 @@ def _parser() -> argparse.ArgumentParser:
         help="linear: logistic for two values, and poisson for counts",
     )
     add("--controls", action="append", metavar="NAMES", help="linear: in every fit, with no share")
-    add("--above", type=float, metavar="Y", help="share out the event that the output is above Y")
-    add("--below", type=float, metavar="Y", help="share out the event that the output is below Y")
-    add("--distance", choices=("l2", "l1"), help="the event's distance (default: l2)")
     add("--confidence", type=float, metavar="LEVEL", help="add intervals at a level such as 0.95")
     add("--seed", type=int, help="results are repeatable without one")
     add("--threads", type=int, help="default: all cores")
 
-    add = parser.add_argument_group("results").add_argument
-    add("--json", action="store_true", help="print the format that pme.load reads, not a table")
-    add("--plot", metavar="FILE", help="also draw the result, to a .png, .svg or .pdf file")
-    add("--plot-fit", metavar="FILE", help="surrogate: also draw its predictions of held-out rows")
+    add_event(parser, "Share out whether an event happens, and not the variance.")
+    add_results(parser)
 
     add = parser.add_argument_group("files that are ambiguous").add_argument
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
@@ -112,44 +105,36 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Arrow's own allocator reserves a gigabyte of addresses, which a cap on memory may not leave.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     try:
-        _run(_parser().parse_intermixed_args(arguments))
+        _dispatch(list(sys.argv[1:] if arguments is None else arguments))
     except KeyboardInterrupt:
         return _INTERRUPTED
     except ModuleNotFoundError as error:
-        _tell(
-            "error", f"{error.name or 'a package'} is needed for this: pip install 'pme-gsa[cli]'"
-        )
+        tell("error", f"{error.name or 'a package'} is needed for this: pip install 'pme-gsa[cli]'")
     except MemoryError as error:
-        _tell("error", f"out of memory: {str(error) or 'the table or the method needs more'}")
+        tell("error", f"out of memory: {str(error) or 'the table or the method needs more'}")
     except (ValueError, TypeError, OSError, ImportError) as error:
-        _tell("error", str(error).strip() or type(error).__name__)
+        tell("error", str(error).strip() or type(error).__name__)
     except Exception as error:
-        _tell("error", f"unexpected {error!r}")
+        tell("error", f"unexpected {error!r}")
         return _OWN_ERROR
     else:
         return 0
     return _USER_ERROR
 
 
-def _tell(kind: str, message: str) -> None:
-    with contextlib.suppress(OSError):
-        _print(
-            text.printable(f"pme: {kind}: {' '.join(message.splitlines())}", sys.stderr), sys.stderr
-        )
-
-
-def _print(lines: str, stream: TextIO | None) -> None:
-    """Print to a stream whose reader may have left."""
-    if stream is None:
-        return
-    try:
-        print(lines, file=stream, flush=True)
-    except OSError as error:
-        # Python would try again at exit, and report that failure itself.
-        with contextlib.suppress(OSError), Path(os.devnull).open("wb") as nowhere:
-            os.dup2(nowhere.fileno(), stream.fileno())
-        if not isinstance(error, BrokenPipeError):
-            raise OSError(f"the result could not be printed: {error.strerror}") from None
+def _dispatch(arguments: list[str]) -> None:
+    """Run a step of a study, unless the arguments make sense for a table that has its name."""
+    step = study.STEPS.get(arguments[0]) if arguments else None
+    if step is None:
+        return _run(_parser().parse_intermixed_args(arguments))
+    if Path(arguments[0]).exists() and not Path(arguments[0]).is_dir():
+        try:
+            options = _parser().parse_intermixed_args(arguments)
+        except ValueError:
+            pass
+        else:
+            return _run(options)
+    return step(arguments[1:])
 
 
 def _run(options: argparse.Namespace) -> None:
@@ -159,7 +144,10 @@ def _run(options: argparse.Namespace) -> None:
             "neither (see pme --help)"
         )
     settings = _settings(options)
-    figures = _figures(options)
+    if options.plot_fit is not None and options.method != "surrogate":
+        raise checks.invalid("--method", "be surrogate to go with --plot-fit", options.method)
+    delivery = Delivery.of(options, [*filter(None, (options.file, options.outputs_file))])
+    settings["confidence"] = settings["confidence"] or delivery.confidence
     flags = ("inputs", "exclude", "categorical", "weights", "clusters", "coordinates", "missing")
     request = Request(
         file=Path(options.file),
@@ -173,7 +161,7 @@ def _run(options: argparse.Namespace) -> None:
 
     sample = read_file(request, notes := Notes())
     for note in notes:
-        _tell("note", note)
+        tell("note", note)
 
     settings |= sample.about_rows | ({"controls": sample.controls} if sample.controls else {})
     settings |= {"coordinates": sample.coordinates or None}
@@ -186,30 +174,7 @@ def _run(options: argparse.Namespace) -> None:
             categorical=sample.categories,
             **settings,
         )
-    for note in result.notes:
-        _tell("note", note)
-    # Neither the figures nor the table are lost if the other cannot be written.
-    try:
-        on_figures = Notes()
-        for figure in figures:
-            figure.write(result, on_figures)
-        for note in on_figures:
-            _tell("note", note)
-    finally:
-        as_json = options.json and storage.to_json(result._shares, result._study).rstrip()
-        _print(as_json or result._table(), sys.stdout)
-
-
-def _figures(options: argparse.Namespace) -> list[Figure]:
-    figures = [] if options.plot is None else [Figure.of("--plot", options.plot, "auto")]
-    if options.plot_fit is None:
-        return figures
-    if options.method != "surrogate":
-        raise checks.invalid("--method", "be surrogate to go with --plot-fit", options.method)
-    fit = Figure.of("--plot-fit", options.plot_fit, "fit")
-    if figures and figures[0].path.resolve() == fit.path.resolve():
-        raise checks.invalid("--plot-fit", "name another file than --plot", options.plot_fit)
-    return [*figures, fit]
+    delivery.deliver(result)
 
 
 def _settings(options: argparse.Namespace) -> dict[str, Any]:
@@ -236,9 +201,7 @@ def _settings(options: argparse.Namespace) -> dict[str, Any]:
             raise checks.invalid(
                 "--method", "be surrogate, neighbors or forest to go with an event", options.method
             )
-        settings["event"] = pme.Event(
-            above=options.above, below=options.below, distance=options.distance or "l2"
-        )
+        settings["event"] = event_of(options)
     if options.method == "forest":
         settings["method"] = pme.ProjectedForest()
     return settings | ({"method": pme.Neighbors(**own)} if options.method == "neighbors" else own)

@@ -79,7 +79,7 @@ def read_file(request: Request, notes: Notes) -> Sample:
         and sheet.columns[name].mostly_numbers
     ]
     marks = dict.fromkeys(names, request.decimal or ".")
-    marks |= {} if request.decimal else _decimal_marks(sheet, numeric)
+    marks |= {} if request.decimal else decimal_marks(sheet, numeric)
     telling = [name for name in numeric if name in named or not bookkeeping.names_rows(name)]
     with ThreadPoolExecutor(_THREADS) as pool:
         read = pool.map(lambda name: sheet.columns[name].read(marks[name])[0], telling)
@@ -197,7 +197,7 @@ def _check_last_line(
             return
 
 
-def _decimal_marks(sheet: Sheet, names: list[str]) -> dict[str, str]:
+def decimal_marks(sheet: Sheet, names: list[str]) -> dict[str, str]:
     """Settle each column's decimal mark: by its own cells, or else by the rest of the file."""
     columns = {name: sheet.columns[name] for name in names}
     present = {mark for cells in columns.values() for mark in cells.marks}

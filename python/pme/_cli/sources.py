@@ -32,6 +32,16 @@ def read_sheet(request: Request, notes: Notes) -> tuple[Sheet, list[str]]:
     return sheet, [resolve("--output", name, list(sheet.columns)) for name in wanted]
 
 
+def read_outputs_sheet(path: Path, request: Request, notes: Notes) -> Sheet:
+    """Return the columns of a file that needs to hold no inputs."""
+    delimiters = [each for each in DELIMITERS if each != "," or request.decimal != ","]
+    sheet = _read(
+        path, [clean_name(name) for name in request.outputs], "Y", request, delimiters, notes
+    )
+    sheet.close(notes)
+    return sheet
+
+
 def _is_file(name: str) -> bool:
     try:
         return Path(name).is_file()
