@@ -8,6 +8,8 @@ import contextlib
 import io
 import os
 import re
+import subprocess
+import sys
 import tempfile
 import warnings
 from itertools import takewhile
@@ -31,6 +33,8 @@ def on_files(files, config):
             made |= _study(script, source)
         else:
             made[f"examples/{script.stem}.md"] = f"# {script.name}\n\n```python\n{source}```\n"
+    for script in sorted((ROOT / "examples").glob("*.sh")):
+        made |= _shell_study(script)
     for name, content in made.items():
         files.append(File.generated(config, name, content=content))
     return files
@@ -38,7 +42,7 @@ def on_files(files, config):
 
 def on_page_markdown(markdown, **_):
     """Point links that leave the manual's folder at the pages made above."""
-    markdown = re.sub(r"\]\(\.\./(examples/\w+)\.py\)", r"](\1.md)", markdown)
+    markdown = re.sub(r"\]\(\.\./(examples/\w+)\.(?:py|sh)\)", r"](\1.md)", markdown)
     return markdown.replace("](../CONTRIBUTING.md", "](CONTRIBUTING.md")
 
 
@@ -65,12 +69,10 @@ def _study(script, source):
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", pme.PmeWarning)  # They are printed with the result.
         for cell in (imports, *cells):
-            lines = cell.strip().splitlines()
-            text = list(takewhile(lambda line: line.startswith("#"), lines))
-            code = "\n".join(lines[len(text) :]).strip()
+            text, code = _parts(cell)
             with contextlib.redirect_stdout(io.StringIO()) as printed:
                 exec(compile(code, script, "exec"), namespace)
-            page.append("\n".join(line[2:] for line in text))
+            page.append(text)
             if code:
                 page.append(f"```python\n{code}\n```")
             if printed.getvalue():
@@ -81,8 +83,46 @@ def _study(script, source):
                 made[f"examples/{name}"] = image.getvalue()
                 page.append(f"![The figure that this code draws]({name})")
             plt.close("all")
+        made |= _reports(page)
     text = re.sub(r"\]\((\w+)\.py\)", r"](\1.md)", "\n\n".join(page))
     return made | {f"examples/{script.stem}.md": text.replace("](../docs/", "](../")}
+
+
+def _shell_study(script):
+    """Run a study in the shell, cell by cell, and return its page and reports by path."""
+    head, *cells = script.read_text(encoding="utf-8").split("\n# %%\n")
+    text, setup = _parts(head.partition("\n")[2])
+    title, _, summary = text.partition("\n")
+    page = [f"# {title.rstrip('.')}", summary, f"Run it with `bash examples/{script.name}`."]
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    options = {
+        "env": os.environ | {"PATH": path},
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.STDOUT,
+        "text": True,
+    }
+    with _elsewhere():
+        subprocess.run(["bash", "-c", setup], check=True)
+        for text, code in map(_parts, cells):
+            done = subprocess.run(
+                ["bash", "-eo", "pipefail", "-c", code], cwd="output", check=True, **options
+            )
+            page += [text, f"```sh\n{code}\n```", f"```text\n{done.stdout}```" * bool(done.stdout)]
+        return _reports(page) | {f"examples/{script.stem}.md": "\n\n".join(page)}
+
+
+def _parts(cell):
+    """Return a cell's leading comment as text, and its code."""
+    lines = cell.strip().splitlines()
+    text = list(takewhile(lambda line: line.startswith("#"), lines))
+    return "\n".join(line[2:] for line in text), "\n".join(lines[len(text) :]).strip()
+
+
+def _reports(page):
+    """Return the reports that a study has written, and link its page to them."""
+    paths = sorted(Path("output").glob("*.html"))
+    page += [f"[Open the report](report_{path.name})." for path in paths]
+    return {f"examples/report_{path.name}": path.read_bytes() for path in paths}
 
 
 @contextlib.contextmanager

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 from scipy import stats
-from sklearn.linear_model import LinearRegression
 
 import pme
 
@@ -42,7 +41,7 @@ def law(tighter=None):
 #
 # [The solver here](beam_solver.py) is a stand-in that reads one CSV file and writes another. Put
 # your own command in its place. The saved design lets the analysis wait for another day.
-plan = pme.design(law(), runs=100, method=pme.Surrogate(), rng=0)
+plan = pme.design(law(), runs=100, rng=0)
 plan.to_csv(folder / "cases.csv")
 plan.save(folder / "plan.npz")
 
@@ -57,7 +56,7 @@ print(f"{len(deflection)} runs, {np.isnan(deflection).sum()} crashed")
 # Few of the runs fail the check, too few to count. pme fits a
 # [surrogate](../docs/glossary.md#surrogate) to the deflection, and finds the failures on that.
 plan = pme.load(folder / "plan.npz")
-result = plan.analyze(deflection, event=pme.Event(above=LIMIT), missing="drop")
+result = plan.analyze(deflection, event=pme.Event(above=LIMIT), missing="drop", confidence=0.95)
 print(result)
 result.plot().figure.savefig(folder / "beam.png")
 
@@ -66,19 +65,12 @@ result.plot().figure.savefig(folder / "beam.png")
 #
 # ## Decide
 #
-# Shares rank the candidates, but do not say what a change buys. For that we fit a power law to the
-# same runs, check that it gives the same probability, and try it on the two leaders.
-ran = np.isfinite(deflection)
-power_law = LinearRegression().fit(np.log(plan.X[ran]), np.log(deflection[ran]))
-
-
-def failing(inputs):
-    return np.mean(np.exp(power_law.predict(np.log(inputs.sample(100_000, rng=0)))) > LIMIT)
-
-
-print(f"Today {result.probability:.1%} of beams fail; the power law gives {failing(law()):.1%}.")
+# Shares rank the candidates, but do not say what a change buys. `what_if` does, from the same runs.
 leaders = [result.names[place] for place in np.argsort(-result.pme)[:2]]
-after = {name: failing(law(tighter=name)) for name in leaders}
+after = {name: result.what_if(inputs=law(tighter=name)) for name in leaders}
+print(f"Today {result.probability:.1%} of beams fail.")
 for name in leaders:
-    print(f"With half the scatter of {name}, {after[name]:.1%} fail.")
-print(f"Decision: pay for a tighter {min(after, key=after.get)}.")
+    low, high = after[name].interval("probability")
+    print(f"With half the scatter of {name}, {low:.1%} to {high:.1%} fail.")
+print(f"Decision: pay for a tighter {min(after, key=lambda name: after[name].probability)}.")
+result.report(folder / "beam.html")

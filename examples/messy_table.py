@@ -57,12 +57,13 @@ print(done.stderr.decode(errors="replace"))
 result = pme.load(folder / "warp.json")
 print(result)
 result.plot().figure.savefig(folder / "warp.png")
+result.plot(kind="curves").figure.savefig(folder / "curves.png")
 result.plot(kind="fit").figure.savefig(folder / "fit.png")
 
 # %%
 # Q² is high, and the held-out rows lie in an even band, so the shares can be trusted. The nozzle
 # has a large Shapley effect and no PME: it reports on the melt, and steadying it alone would change
-# nothing.
+# nothing. The curves say which way to go: a cooler melt, and longer cooling.
 #
 # ## Decide
 #
@@ -72,6 +73,7 @@ lead, low, high = result.difference(first, second)
 print(f"The PME of {first} exceeds that of {second} by {lead:.2f} [{low:.2f}, {high:.2f}].")
 if result.q2 > 0.7 and low > 0:
     print(f"Decision: tighten the control of {first}.")
-    print(f"Spend nothing on: {', '.join(result.exogenous) or 'no input is ruled out'}.")
+    print(f"These can stay as they are: {', '.join(result.negligible(0.01)) or 'none'}.")
 else:
     print("Decision: log more runs before spending anything.")
+result.report(folder / "warp.html")

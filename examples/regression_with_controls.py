@@ -66,3 +66,4 @@ if low > 0:
     print(f"Decision: try the training on '{first}', with drivers picked at random.")
 else:
     print("Decision: these records cannot choose; collect another year's.")
+result.report(folder / "claims.html")
