@@ -20,6 +20,7 @@ nav:
       - model.md
       - linear.md
       - results.md
+      - decisions.md
       - command-line.md
       - scaling.md
       - backend.md
@@ -29,6 +30,7 @@ nav:
       - examples/messy_table.md
       - examples/costly_simulator.md
       - examples/regression_with_controls.md
+      - examples/dyke.md
       - papers.md
   - Reference:
       - api.md

@@ -5,6 +5,7 @@ import re
 import runpy
 import shlex
 import sys
+from pathlib import Path
 from types import FunctionType
 
 import matplotlib.pyplot as plt
@@ -13,6 +14,7 @@ import pytest
 import pme
 from helpers import ROOT
 from pme._cli.command import _parser, main
+from pme._cli.study import analyze_parser, design_parser
 
 pytestmark = pytest.mark.usefixtures("few_resamples")
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -49,6 +51,8 @@ def test_page(page, capsys):
                 shlex.split(line)[1:] for line in code.splitlines() if line.startswith("pme ")
             ]
             assert not any(map(main, commands))
+        elif language == "toml":
+            Path("inputs.toml").write_text(code, encoding="utf-8")
         elif language == "text":
             assert_same_printout(code, printed)
         printed = capsys.readouterr().out
@@ -99,7 +103,8 @@ def test_examples_and_references(name):
 
 
 def test_every_flag_is_documented():
-    flags = re.findall(r"--[\w-]+", _parser().format_help())
+    parsers = _parser(), design_parser(), analyze_parser()
+    flags = re.findall(r"--[\w-]+", "".join(each.format_help() for each in parsers))
     assert not [flag for flag in flags if flag not in read("command-line.md")]
 
 
