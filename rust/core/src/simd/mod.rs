@@ -6,6 +6,8 @@
 
 mod buffer;
 mod group;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 mod portable;
 #[cfg(target_arch = "x86_64")]
 mod x86;
@@ -80,6 +82,10 @@ impl Level {
             if let Some(lanes) = pulp::x86::V3::try_new().filter(|_| self >= Self::Avx2) {
                 return lanes.vectorize(x86::Call(kernel, lanes));
             }
+        }
+        #[cfg(target_arch = "aarch64")]
+        if let Some(lanes) = pulp::aarch64::Neon::try_new() {
+            return kernel.run(lanes);
         }
         kernel.run(portable::Portable)
     }
@@ -203,6 +209,43 @@ mod tests {
             lanes.compress(mask, vector, &mut kept);
             let sorted = (1..=WIDTH).map(|rank| lanes.ranked(vector, rank)).collect();
             (kept[..self.1.count_ones() as usize].to_vec(), sorted)
+        }
+    }
+
+    /// Each operation on two vectors whose products are exact, so that fusing changes nothing.
+    struct Operations(Block, Block);
+
+    impl Kernel for Operations {
+        type Output = ([[f32; WIDTH]; 7], [u16; 2], [f32; 2]);
+        #[inline(always)]
+        fn run<L: Lanes>(self, lanes: L) -> Self::Output {
+            let (a, b) = (lanes.load(&self.0), lanes.load(&self.1));
+            let (less, at_most) = (lanes.less(a, b), lanes.at_most(a, b));
+            let vectors = [
+                lanes.store(lanes.add(a, b)).0,
+                lanes.store(lanes.sub(a, b)).0,
+                lanes.store(lanes.mul(a, b)).0,
+                lanes.store(lanes.mul_add(a, b, lanes.splat(0.5))).0,
+                lanes.store(lanes.min(a, b)).0,
+                lanes.store(lanes.max(a, b)).0,
+                lanes.store(lanes.add_where(less, a, b)).0,
+            ];
+            (vectors, [lanes.bits(less), lanes.bits(at_most)], [lanes.least(a), lanes.greatest(b)])
+        }
+    }
+
+    #[test]
+    fn every_level_computes_like_plain_loops() {
+        for level in Level::supported() {
+            for shift in 0..40 {
+                let block = |step: usize| {
+                    Block(std::array::from_fn(|lane| {
+                        ((lane * step + shift) % 19) as f32 / 4.0 - 2.0
+                    }))
+                };
+                let kernel = || Operations(block(7), block(3 + shift));
+                assert_eq!(level.run(kernel()), kernel().run(Portable));
+            }
         }
     }
 

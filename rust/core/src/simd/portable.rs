@@ -1,4 +1,4 @@
-//! Plain loops over arrays, which the compiler turns into SSE2 or NEON.
+//! Plain loops over arrays, which the compiler turns into SSE2.
 
 use super::{Block, Lanes, WIDTH};
 
