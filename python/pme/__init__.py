@@ -31,6 +31,7 @@ from pme._support import moved as _moved
 from pme._support.notes import PmeWarning
 
 if TYPE_CHECKING:
+    from pme import integrations as integrations
     from pme import problems as problems
     from pme import selection as selection
 
@@ -70,7 +71,7 @@ _moved.keep_old_names()
 
 
 def __getattr__(name: str) -> ModuleType:
-    """Import the two submodules on first use, for they load scipy.stats and scikit-learn."""
-    if name in ("problems", "selection"):
+    """Import the submodules on first use, for they load scipy.stats and other packages."""
+    if name in ("integrations", "problems", "selection"):
         return importlib.import_module(f"pme.{name}")
     raise AttributeError(f"module 'pme' has no attribute {name!r}")
