@@ -10,9 +10,11 @@ from pme._input.columns import RawColumn
 from pme._input.labels import reordering
 from pme._input.players import column_names
 from pme._laws.draws import input_labels, input_names
+from pme._laws.joint import as_law
 from pme._laws.latent import Latent
 from pme._laws.stated import Own, Sampled, StatedLaw, Tabulated, stated_law
 from pme._support import checks
+from pme._support.notes import Notes
 from pme._support.types import FloatArray
 
 
@@ -20,6 +22,7 @@ class Aligned:
     """A user's law. Its inputs are matched by name, or by position where either has no names."""
 
     def __init__(self, law: Any, inputs: Inputs) -> None:
+        law = as_law(law, Notes())
         names, wanted = input_names(law, None), inputs.columns
         order = reordering(names, wanted) or reordering(getattr(law, "_carried", None), wanted)
         if order is None:

@@ -24,6 +24,7 @@ from pme._input.table import Table
 from pme._input.wild import flag_heavy_weights, flag_wild_cells, flag_wild_runs
 from pme._intervals.proportion import as_many_rows, probability_bounds
 from pme._laws.draws import draws_for, input_labels, input_names
+from pme._laws.joint import as_law
 from pme._laws.stated import StatedLaw, stated_law
 from pme._results.classes import by_output
 from pme._results.events import under_distance
@@ -235,6 +236,7 @@ def _checked_method(method: object, **options: object) -> Surrogate | Neighbors 
 
 def _under_law(table: Table, inputs: Any, seed: int, notes: Notes) -> tuple[Table, StatedLaw]:
     """Return the table with the columns and codes of a stated law, and that law."""
+    inputs = as_law(inputs, notes)
     columns = input_names(inputs, None)
     labels, carried = input_labels(inputs, len(columns)), getattr(inputs, "_carried", None)
     table = as_law_holds_it(table, columns, labels, carried)

@@ -20,6 +20,7 @@ from pme._input.event import Event, check_event
 from pme._input.labels import law_names
 from pme._input.players import Players, form_players
 from pme._laws.draws import input_labels, input_names, whole_inputs
+from pme._laws.joint import as_law
 from pme._laws.stated import stated_law
 from pme._results.events import under_distance
 from pme._results.result import Result
@@ -71,7 +72,8 @@ def from_model(
     inputs : input law
         `Independent`, `Gaussian`, `GaussianCopula`, `StudentCopula`, `Empirical`, or any object
         with the methods ``sample(n, rng)`` and ``redraw(X, columns, rng)``. The latter returns X
-        with the columns at those positions drawn again given the others.
+        with the columns at those positions drawn again given the others. Or a joint distribution
+        of OpenTURNS.
     runs : int, optional
         The most rows that the model is given in all. The default is 65,536, or more where the
         players need it: about 500 d² for d of them, so 5 million for 100. Inputs that a first
@@ -140,6 +142,7 @@ def from_model(
     if event is None and getattr(method, "proposal", None) not in (None, "auto"):
         raise ValueError("proposal must go with an event, whose failures it finds; got event=None")
     notes = Notes()
+    inputs = as_law(inputs, notes)
     columns = input_names(inputs, law_names(inputs, names, notes))
     players, labels = form_players(columns, groups), input_labels(inputs, len(columns))
     runs = None if runs is None else checks.integer("runs", runs, least=1)

@@ -12,6 +12,7 @@ from pme._estimators.surrogate.planning import default_method
 from pme._input.labels import law_names
 from pme._input.players import form_players
 from pme._laws.draws import draws_for, input_labels, input_names
+from pme._laws.joint import as_law
 from pme._routes.design.content import Content, Sample, Scheme
 from pme._routes.design.plan import Design
 from pme._support import checks, memory
@@ -73,6 +74,7 @@ def design(
     >>> plan.analyze(plan.X[:, 0] + plan.X[:, 1]).pme.round(1)
     array([0.5, 0.5, 0. ])
     """
+    inputs = as_law(inputs, Notes())
     columns = input_names(inputs, law_names(inputs, names, Notes()))
     generator = checks.generator(rng)
     players, runs = form_players(columns, groups), checks.integer("runs", runs, least=1)
