@@ -132,3 +132,26 @@ GAME = pme.Game([0, 0, 2, 4])
 def test_bad_input(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_a_dict_of_coalitions():
+    by_name = pme.Game({("b",): 3, "a": 1, frozenset("ab"): 8})
+    assert (by_name.names, by_name.values.tolist()) == (("b", "a"), [0, 3, 1, 8])
+    by_position = pme.Game({(): 0, (1, 0): 8, (1,): 3, (0,): 1}, names=["a", "b"])
+    assert by_position.shapley().tolist() == [3, 5]
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ({(0,): 1, (1,): 2}, "have all 3 coalitions"),
+        ({(): 0, (0,): 1, (1,): 2}, r"got none for \('X1', 'X2'\)"),
+        ({(): 1, (0,): 1}, "subtract its value"),
+        ({(0,): 1, (0, 1): 2, (1, 0): 2}, "each coalition once"),
+        ({(0,): np.nan}, "must be finite"),
+        ({1: 1}, "tuple or a frozenset"),
+    ],
+)
+def test_a_dict_that_is_no_game(values, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        pme.Game(values)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pme import _core
+from pme._games.listed import by_mask
 from pme._input.labels import Order
 from pme._input.players import column_names, locate, player_names
 from pme._support import checks, memory
@@ -26,9 +27,10 @@ class Game:
 
     Parameters
     ----------
-    values : (2**d,) array_like
+    values : (2**d,) array_like, or dict
         The values by bit mask: bit ``j`` of the index is set where player ``j`` is a member. The
-        first, that of the empty coalition, must be 0. They are copied.
+        first, that of the empty coalition, must be 0. They are copied. A dict has a tuple or a
+        frozenset of names or positions as each key, and may lack the empty coalition.
     names : sequence of str, optional
         The players' names; by default X1, X2, ...
 
@@ -47,7 +49,11 @@ class Game:
     __module__ = "pme"
     __slots__ = ("_names", "_values")
 
-    def __init__(self, values: ArrayLike, *, names: Iterable[str] | None = None) -> None:
+    def __init__(
+        self, values: ArrayLike | Mapping[Any, float], *, names: Iterable[str] | None = None
+    ) -> None:
+        if isinstance(values, Mapping):
+            values, names = by_mask(values, names)
         array = checks.floats("values", values, ndim=1, finite=False)
         players = _core.count_players(array)
         self._names = column_names(players, names)
