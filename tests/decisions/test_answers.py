@@ -209,7 +209,8 @@ def test_a_regressor_that_was_fitted_again_is_noticed(tmp_path):
 
 def test_damaged_answers_in_a_file_are_refused(tmp_path):
     pme.linear_gaussian([1, 0], np.eye(2)).save(path := tmp_path / "result.json")
-    content = json.loads(path.read_text())
+    content = json.loads(path.read_text()) | {"format_version": 2}
+    del content["checksum"]
     for change in {"order": [5]}, {"typical": []}, {"outputs": [{}]}, {"players": "ab"}:
         path.write_text(json.dumps(content | {"decisions": content["decisions"] | change}))
         with pytest.raises(ValueError, match="whole pme result"):

@@ -1,8 +1,6 @@
 """A result as a dataframe, or as CSV."""
 
-import csv
 import importlib.util
-import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,13 +26,12 @@ def render(outputs: Sequence[Shares], study: Study, backend: Any, sort: str | No
 
 def as_csv(outputs: Sequence[Shares], study: Study, sort: str | None) -> str:
     """Return the same table as text, with every digit."""
-    columns, text = _columns(outputs, study, sort), io.StringIO()
+    columns = _columns(outputs, study, sort)
     cells = [
         list(map(files.as_csv_text, each)) if isinstance(each, list) else (each + 0.0).tolist()
         for each in columns.values()
     ]
-    csv.writer(text, lineterminator="\n").writerows([list(columns), *zip(*cells, strict=True)])
-    return text.getvalue()
+    return "".join(map(files.csv_line, [columns, *zip(*cells, strict=True)]))
 
 
 def _columns(outputs: Sequence[Shares], study: Study, sort: str | None) -> dict[str, Any]:

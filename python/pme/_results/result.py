@@ -582,14 +582,12 @@ class Result:
     def save(self, path: files.PathLike) -> None:
         """Write the result as versioned JSON, for `load`. The file appears whole or not at all.
 
-        The `game` is saved for up to 20 players; beyond that, there is a warning. Curves,
-        interactions and negligible sets are found now and saved, but the fit is not.
+        The `game` is saved for up to 20 players, or fewer of many outputs; beyond that, there is a
+        warning. Curves, interactions and negligible sets are found and saved, but not the fit.
         """
         path = files.as_path("path", path)
-        if (game := self._shares[0].game) and len(game.names) > storage.MOST_PLAYERS:
-            Notes().warn(
-                f"the game is left out of the file, as it has over {storage.MOST_PLAYERS} players"
-            )
+        if reason := storage.why_no_games(self._shares):
+            Notes().warn(f"the game is left out of the file, as {reason}")
         content = storage.to_json(self._shares, self._study, self._decisions())
         with files.replacing(path) as file:
             file.write(content.encode())

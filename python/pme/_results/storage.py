@@ -2,6 +2,7 @@
 
 import base64
 import json
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -33,6 +34,20 @@ _DIAGNOSTICS = (
 _LATER_FACTS = {"controls": (), "quantity": "variance", "output": None}
 #: The games of more players than this are not saved: this many take 11 MB.
 MOST_PLAYERS = 20
+#: Nor are those of outputs that have more values than this in all, which would dwarf the shares.
+_MOST_VALUES = 2**22
+
+
+def why_no_games(outputs: Sequence[Shares]) -> str | None:
+    """Return why the games are left out of a file, if they are."""
+    games = [each.game for each in outputs if each.game]
+    if games and len(games[0].names) > MOST_PLAYERS:
+        return f"it has over {MOST_PLAYERS} players"
+    if sum(len(game.values) for game in games) > _MOST_VALUES:
+        return (
+            f"those of all outputs have over {_MOST_VALUES:,} values; result[name].save keeps one"
+        )
+    return None
 
 
 def to_json(outputs: Sequence[Shares], study: Study, decisions: dict[str, Any] | None) -> str:
@@ -61,18 +76,26 @@ def to_json(outputs: Sequence[Shares], study: Study, decisions: dict[str, Any] |
     games = [each.game for each in outputs if each.game]
     content["game_players"] = games[0].names if games else None
     content["game"] = None
-    if games and len(games[0].names) > MOST_PLAYERS:
-        content["unavailable"]["game"] = f"games of more than {MOST_PLAYERS} players are not saved"
+    if reason := why_no_games(outputs):
+        content["unavailable"]["game"] = f"it was not saved, as {reason}"
     elif games:
         content["game"] = by_output(
             [base64.b64encode(game.values.astype("<f8").tobytes()).decode() for game in games]
         )
     content["decisions"] = decisions
+    content["checksum"] = _checksum(json.dumps(content))
     entries = (
         f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
         for key, value in content.items()
     )
     return "{\n" + ",\n".join(entries) + "\n}\n"
+
+
+def _checksum(text: str | bytes) -> int:
+    """Return the CRC-32 of a file's other entries, which their layout does not change."""
+    content = json.loads(text, parse_int=float)
+    content.pop("checksum", None)
+    return zlib.crc32(json.dumps(content, sort_keys=True).encode())
 
 
 def _numbers(spread: Spread) -> dict[str, Any]:
@@ -98,8 +121,11 @@ def _held_out(entry: dict[str, Any] | None) -> HeldOut | None:
 
 def read(path: Path) -> tuple[list[Shares], Study, Kept | None]:
     """Return the parts of a saved result."""
-    content = files.read_header(path.read_bytes(), _KIND, _VERSION, path)
+    content = files.read_header(text := path.read_bytes(), _KIND, _VERSION, path)
     try:
+        sealed = "checksum" in content or content["format_version"] >= 3
+        if sealed and content["checksum"] != _checksum(text):
+            raise ValueError("its checksum differs, so it was damaged or edited")
         content = _LATER_FACTS | content
         facts = {field.name: content[field.name] for field in fields(Study)}
         facts |= {key: tuple(fact) for key, fact in facts.items() if isinstance(fact, list)}

@@ -9,6 +9,7 @@ import numpy as np
 
 from pme._games.shares import Shares
 from pme._results.study import Study
+from pme._support.files import without_controls
 
 _TITLES = {
     "pme": "PME",
@@ -25,11 +26,12 @@ _SYMBOL = re.compile(rf"(?<![\w'])({'|'.join(_SYMBOLS)})")
 
 
 def printable(text: str, stream: TextIO | None = None) -> str:
-    """Spell pme's symbols in ASCII, and escape whatever else standard output cannot encode."""
+    """Spell pme's symbols in ASCII, and escape whatever else a stream would not show as text."""
     return _encodable(_SYMBOL.sub(lambda found: _SYMBOLS[found[0]], text), stream)
 
 
 def _encodable(text: str, stream: TextIO | None = None) -> str:
+    text = without_controls(text)
     encoding = getattr(stream or sys.stdout, "encoding", None) or "utf-8"
     try:
         return text.encode(encoding, "backslashreplace").decode(encoding)
@@ -48,7 +50,7 @@ def render(outputs: Sequence[Shares], study: Study, sort: str | None = None) -> 
             aligned = (cell.rjust(width) for cell, width in zip(numbers, widths[1:], strict=True))
             lines.append("  ".join([player.ljust(widths[0]), *aligned]))
         lines += ["", *map(printable, summary(shares, study))]
-    return _encodable("\n".join(lines))
+    return "\n".join(map(_encodable, lines))
 
 
 def heading(study: Study) -> str:

@@ -69,6 +69,8 @@ class Answer:
 
     parts: list[tuple[Layout | None, FloatArray]] = field(default_factory=list)
     fault: Fault | None = None
+    #: Whether Ctrl-C ended the batch. Its finished runs are kept before that is passed on.
+    interrupted: bool = False
 
 
 def evaluate(model: Function, X: FloatArray, work: Work) -> Answer:
@@ -87,6 +89,9 @@ def evaluate(model: Function, X: FloatArray, work: Work) -> Answer:
             continue
         try:
             returned = model(rows)
+        except KeyboardInterrupt:
+            answer.interrupted = True
+            return answer
         except Exception as error:
             if len(rows) > 1:
                 first_error = first_error or error

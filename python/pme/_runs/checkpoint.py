@@ -32,7 +32,7 @@ class Checkpoint:
         self._path, self._inputs = files.as_path("checkpoint", path), inputs
         self._file = LockedFile(self._path)  # A path that cannot be written fails before any run.
         try:
-            self._contents = found = Contents(self._path)
+            self._contents = found = Contents(self._path, self._file.fileno())
             if found.seed is not None and (
                 found.inputs != inputs or (seeded and found.seed != seed)
             ):

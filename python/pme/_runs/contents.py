@@ -1,7 +1,9 @@
 """What can be read from a checkpoint, in any version and any state."""
 
 import mmap
+import os
 import re
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -33,11 +35,13 @@ def _wrong_bytes(data: records.Data) -> int:
 class Contents:
     """An index of a file's sound records. Their values stay on the disk until they are read."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, descriptor: int | None = None) -> None:
+        """Read a file. A job gives its own ``descriptor``, for an SMB lock bars any other."""
         self._data: records.Data = b""
-        with path.open("rb") as file:
-            if path.stat().st_size:
-                self._data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        with path.open("rb") if descriptor is None else nullcontext() as file:
+            number = file.fileno() if file else descriptor
+            if number is not None and os.fstat(number).st_size:
+                self._data = mmap.mmap(number, 0, access=mmap.ACCESS_READ)
         self._check_opening(path)
         #: The seed is None where there is neither a header nor a record.
         self.seed: int | None = None

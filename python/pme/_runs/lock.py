@@ -54,6 +54,10 @@ class LockedFile:
                     "Wait for that job to end, or choose another path"
                 ) from None
 
+    def fileno(self) -> int:
+        """Return the descriptor that holds the lock."""
+        return self._file.fileno()
+
     def write(self, content: bytes, at: int | None = None) -> None:
         """Hand some bytes to the operating system, by default for the end of the file."""
         self._file.seek(at or 0, os.SEEK_END if at is None else os.SEEK_SET)

@@ -146,6 +146,8 @@ class Simulator(Model):
                 evaluate, self._model, tasks, until=lambda: request.stopped
             ):
                 self._accept(batches[at], answer, request)
+                if answer.interrupted:
+                    raise KeyboardInterrupt
         if request.stopped:
             raise self._error(request)
         self.outputs = (self._layout or Layout.of_width(len(self._given))).titles
@@ -190,7 +192,8 @@ class Simulator(Model):
             fault = answer.fault._replace(row=int(rows[answer.fault.row]))
             request.faults = [min([fault, *request.faults], key=lambda each: each.row)]
             request.stopped |= not self.drops
-        self._judge(rows[:start], request)
+        if not answer.interrupted:
+            self._judge(rows[:start], request)
 
     def _aligned(self, layout: Layout, Y: FloatArray) -> FloatArray:
         if not len(self._given):

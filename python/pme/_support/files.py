@@ -1,17 +1,24 @@
 """Writing files safely, and checking their format versions."""
 
+import csv
 import io
 import json
 import os
+import re
+import stat
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
 from pme._support import checks
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+#: Control characters, line separators, and the marks that reverse the direction of text.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 def as_path(argument: str, path: object) -> Path:
@@ -27,8 +34,17 @@ def as_path(argument: str, path: object) -> Path:
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write a file that appears whole or not at all. On failure, an older one stays as it was.
 
-    A pipe or a device cannot be replaced, and is written into.
+    A pipe or a device cannot be replaced, and is written into. A file keeps its mode.
     """
+    try:
+        yield from _replacing(path)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def _replacing(path: Path) -> Iterator[BinaryIO]:
     if path.exists() and not (path.is_file() or path.is_dir()):
         content = io.BytesIO()  # An archive's writer needs to seek.
         yield content
@@ -37,10 +53,16 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     path = path.resolve()
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        with draft.open("xb") as file:
+        mode = stat.S_IMODE(path.stat().st_mode) if path.is_file() else None
+        with open(
+            draft, "xb", opener=partial(os.open, mode=0o666 if mode is None else mode)
+        ) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
+        if mode is not None:
+            with suppress(OSError):  # Some file systems have no modes.
+                draft.chmod(mode)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
@@ -67,8 +89,20 @@ def read_header(text: str | bytes, kind: str, version: int, path: Path) -> dict[
     return content
 
 
+def without_controls(text: str, kept: str = "") -> str:
+    """Write the characters that a terminal would obey as escapes, but for any that are kept."""
+    return _CONTROL.sub(lambda found: found[0] if found[0] in kept else ascii(found[0])[1:-1], text)
+
+
+def csv_line(cells: Iterable[object]) -> str:
+    """Return one record. The writer quotes just the characters of its line end, so it gets both."""
+    csv.writer(line := io.StringIO(), lineterminator="\r\n").writerow(cells)
+    return line.getvalue()[:-2] + "\n"
+
+
 def as_csv_text(name: str) -> str:
     """Mark a name that a spreadsheet would take for a formula as text, by an apostrophe."""
+    name = without_controls(name, kept="\t\r\n")
     return (
         f"'{name}"
         if name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r"))

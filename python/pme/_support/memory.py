@@ -2,10 +2,11 @@
 
 import contextlib
 import os
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 #: Assumed where the system does not tell, as on Windows.
 _UNKNOWN = 64 * 2**30
 
@@ -18,10 +19,22 @@ def installed() -> int:
     except (AttributeError, ValueError, OSError):
         limit = 0
     limit = limit if limit > 0 else _UNKNOWN  # `sysconf` gives −1 for what it does not know.
-    for path in _CONTAINER_LIMITS:
+    for path in _limit_files():
         with contextlib.suppress(OSError, ValueError):
-            limit = min(limit, int(Path(path).read_text()))
+            limit = min(limit, int(path.read_text()))
     return limit
+
+
+def _limit_files() -> Iterator[Path]:
+    """Yield the limits of this process's control group and of its parents, in both versions."""
+    groups = {"/"}
+    with contextlib.suppress(OSError, ValueError):
+        entries = [line.split(":", 2) for line in _MEMBERSHIP.read_text().splitlines()]
+        groups |= {path for _, kinds, path in entries if not kinds or "memory" in kinds.split(",")}
+    for group in (Path(path.lstrip("/")) for path in groups):
+        for folder in (group, *group.parents):
+            yield _CGROUPS / folder / "memory.max"
+            yield _CGROUPS / "memory" / folder / "memory.limit_in_bytes"
 
 
 def for_lattices() -> float:

@@ -1,7 +1,5 @@
 """The design that the user holds."""
 
-import csv
-import io
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, overload
@@ -189,17 +187,14 @@ class Design:
             if labels is not None
         }
         with files.replacing(path) as file:
-            text = io.TextIOWrapper(file, encoding="utf-8", newline="")
-            writer = csv.writer(text, lineterminator="\n")
-            writer.writerow(map(files.as_csv_text, self.names))
+            file.write(files.csv_line(map(files.as_csv_text, self.names)).encode())
             for row in X[first:]:
                 cells = row.tolist()
                 for at in whole:
                     cells[at] = int(cells[at])
                 for at, labels in texts.items():
                     cells[at] = labels[int(cells[at])]
-                writer.writerow(cells)
-            text.detach()
+                file.write(files.csv_line(cells).encode())
 
     def save(self, path: files.PathLike) -> None:
         """Write the whole design, for `load`. It is a NumPy ``.npz`` archive without pickles."""

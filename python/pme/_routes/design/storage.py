@@ -1,5 +1,6 @@
 """A design's file. Nothing in it is trusted until it has been checked."""
 
+import contextlib
 import io
 import json
 import zipfile
@@ -20,6 +21,10 @@ from pme._support.sobol import REPLICATES
 from pme._support.types import FloatArray, IntArray
 
 _KIND, _VERSION = "pme design", 3
+
+#: Designs are saved unpacked. One that another tool has packed may grow to so many bytes, or by
+#: this factor, which rows of random numbers never reach.
+_ALWAYS_UNPACKED, _MOST_PACKING = 2**26, 20
 
 _Arrays: TypeAlias = dict[str, NDArray[Any]]
 
@@ -60,6 +65,7 @@ def read(path: Path) -> Content:
         f"the file must be a whole {_KIND}; got {str(path)!r}, which is damaged or something else"
     )
     with path.open("rb") as file:
+        _require_plausible_size(file, path)
         try:
             arrays = _unpack(file)
             header = str(arrays["header"])
@@ -70,6 +76,17 @@ def read(path: Path) -> Content:
         return _content(facts, arrays)
     except (LookupError, TypeError, ValueError, OverflowError) as error:
         raise damaged from error
+
+
+def _require_plausible_size(file: BinaryIO, path: Path) -> None:
+    """Refuse an archive by the sizes that it declares, past which nothing is read."""
+    size = 0
+    with contextlib.suppress(Exception), zipfile.ZipFile(file) as archive:  # Unpacking will tell.
+        size = sum(member.file_size for member in archive.infolist())
+    if size > (most := max(_ALWAYS_UNPACKED, _MOST_PACKING * path.stat().st_size)):
+        raise ValueError(
+            f"the file must unpack to at most {most:,} bytes; got {size:,} in {str(path)!r}"
+        )
 
 
 def _unpack(file: BinaryIO) -> _Arrays:
