@@ -1,5 +1,6 @@
 """Data and measures that several test files use."""
 
+import json
 import os
 from pathlib import Path
 
@@ -52,3 +53,9 @@ class Counted:
         count = len(np.atleast_2d(X))
         self.rows, self.largest = self.rows + count, max(self.largest, count)
         return self.function(X)
+
+
+def as_version_2(content):
+    """Return the text of an edited result, in the last format that has no checksum."""
+    kept = {key: value for key, value in content.items() if key != "checksum"}
+    return json.dumps(kept | {"format_version": 2})

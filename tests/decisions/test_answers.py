@@ -12,7 +12,7 @@ from sklearn.linear_model import LinearRegression
 
 import pme
 import wall
-from helpers import SAVED, normals
+from helpers import SAVED, as_version_2, normals
 
 #: Of load, wind, the product and soil.
 VARIANCE = 1 + 0.5 + 0.375 + 0.5
@@ -209,10 +209,9 @@ def test_a_regressor_that_was_fitted_again_is_noticed(tmp_path):
 
 def test_damaged_answers_in_a_file_are_refused(tmp_path):
     pme.linear_gaussian([1, 0], np.eye(2)).save(path := tmp_path / "result.json")
-    content = json.loads(path.read_text()) | {"format_version": 2}
-    del content["checksum"]
+    content = json.loads(path.read_text())
     for change in {"order": [5]}, {"typical": []}, {"outputs": [{}]}, {"players": "ab"}:
-        path.write_text(json.dumps(content | {"decisions": content["decisions"] | change}))
+        path.write_text(as_version_2(content | {"decisions": content["decisions"] | change}))
         with pytest.raises(ValueError, match="whole pme result"):
             pme.load(path)
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from scipy import stats
 
 import pme
-from helpers import assert_same_shares, equicorrelated, normals
+from helpers import as_version_2, assert_same_shares, equicorrelated, normals
 from refits import assert_equals_refits, least_squares, refitted, tables
 
 X = normals(200, 5)
@@ -112,7 +112,7 @@ def test_what_they_explain_is_shown_and_kept(tmp_path):
     pme.from_linear(X, Y, controls=[]).save(path)
     content = json.loads(path.read_text())
     del content["controls"], content["quantity"]
-    path.write_text(json.dumps(content))
+    path.write_text(as_version_2(content))
     assert pme.load(path).controls == ()
     with pytest.raises(AttributeError, match="pass controls="):
         _ = pme.load(path).controlled

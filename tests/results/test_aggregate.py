@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pme
+from helpers import as_version_2
 
 COV = [[1, 0.5, 0], [0.5, 1, 0.3], [0, 0.3, 1]]
 BETA = np.array([[1.0, 2, 0], [3, -1, 0]])
@@ -33,7 +34,7 @@ def test_results_without_a_variance_say_why(tmp_path):
     pme.from_linear(X, Y).save(path := tmp_path / "result.json")
     content = json.loads(path.read_text())
     del content["variance"]
-    path.write_text(json.dumps(content))
+    path.write_text(as_version_2(content))
     with pytest.raises(AttributeError, match=r"no variance: .*pme 0\.1"):
         pme.load(path).aggregate()
 

@@ -14,7 +14,7 @@ from sklearn.neighbors import KNeighborsRegressor
 
 import pme
 import wall
-from helpers import ROOT, normals
+from helpers import ROOT, as_version_2, normals
 from pme._results.plot.names import shortened
 
 X, NOISE = normals(120, 2), normals(120, 1, seed=1)[:, 0]
@@ -207,7 +207,7 @@ def test_the_fit_is_saved_and_pickled(fitted, several, tmp_path):
                 np.testing.assert_equal(*(x.held_out and vars(x.held_out) for x in (one, other)))
     content = json.loads((tmp_path / "result.json").read_text())
     content["held_out"][0]["predicted"].pop()
-    (tmp_path / "result.json").write_text(json.dumps(content))
+    (tmp_path / "result.json").write_text(as_version_2(content))
     with pytest.raises(ValueError, match="held_out must"):
         pme.load(tmp_path / "result.json")
 

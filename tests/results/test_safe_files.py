@@ -69,7 +69,7 @@ def test_a_changed_digit_is_noticed_and_another_layout_is_not(tmp_path):
 def test_what_unpacks_too_far_is_refused(tmp_path):
     with zipfile.ZipFile(path := tmp_path / "plan.npz", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("X.npy", bytes(2**26 + 1))
-    with pytest.raises(ValueError, match="must unpack to at most 67,108,864 bytes"):
+    with pytest.raises(ValueError, match="and unpack to at most 67,108,864 bytes"):
         pme.load(path)
 
 

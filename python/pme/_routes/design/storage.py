@@ -85,7 +85,8 @@ def _require_plausible_size(file: BinaryIO, path: Path) -> None:
         size = sum(member.file_size for member in archive.infolist())
     if size > (most := max(_ALWAYS_UNPACKED, _MOST_PACKING * path.stat().st_size)):
         raise ValueError(
-            f"the file must unpack to at most {most:,} bytes; got {size:,} in {str(path)!r}"
+            f"the file must be a whole {_KIND}, and unpack to at most {most:,} "
+            f"bytes; got {size:,} in {str(path)!r}"
         )
 
 
