@@ -50,6 +50,8 @@ class Checkpoint:
         self._method = _OLD_METHODS[0] if found.is_old else found.method
         self._first_repeated = found.first_repeated
         self._header, self._synced = b"", 0.0
+        #: Records of estimates, which wait for that of the first run that they choose.
+        self._waiting = bytearray()
 
     def __enter__(self) -> "Checkpoint":
         return self
@@ -58,7 +60,7 @@ class Checkpoint:
         try:
             if self._header:
                 # A spare copy, far from the first, keeps the outputs' names and the method.
-                self._file.write(self._header)
+                self._file.write(bytes(self._waiting) + self._header)
                 self._file.sync()
         finally:
             self._file.close()
@@ -93,6 +95,17 @@ class Checkpoint:
         merged[rows] = recorded
         return merged
 
+    def as_estimated(self, runs: int, evidence: FloatArray, estimates: FloatArray) -> FloatArray:
+        """Return the file's estimates after so many runs if their evidence fits, or keep these."""
+        kept = self._contents.read_estimates(runs)
+        if len(kept) == evidence.size + estimates.size and np.allclose(
+            kept[: evidence.size], evidence.ravel(), _ROUNDING, 0, equal_nan=True
+        ):
+            return kept[evidence.size :].reshape(estimates.shape)
+        values = np.r_[evidence.ravel(), estimates.ravel()]
+        self._waiting += records.encode(self.seed, np.array([runs]), np.zeros((1, 0)), values[None])
+        return estimates
+
     def recall(self, first: int, X: FloatArray) -> tuple[BoolArray, FloatArray]:
         """Return which of the runs from number ``first`` on are in the file, and their outputs."""
         rows, places = self._find(first, len(X))
@@ -116,7 +129,8 @@ class Checkpoint:
         """Append some runs. ``Y`` has no columns for runs that gave nothing."""
         if not self._header or layout != self.layout:
             self._write_header(layout)
-        self._file.write(records.encode(self.seed, numbers, X, Y))
+        self._file.write(bytes(self._waiting) + records.encode(self.seed, numbers, X, Y))
+        self._waiting.clear()
         if time.monotonic() - self._synced > _SYNC:
             self._file.sync()
             self._synced = time.monotonic()

@@ -71,7 +71,12 @@ class Contents:
     def _index(self, old: list[records.Stretch]) -> None:
         self.width = self.layout.width if self.layout else 0
         columns, given = [np.zeros((4, 0), dtype=np.int64)], []
+        self._estimates: dict[tuple[int, int], tuple[int, int]] = {}
         for each in (*old, *records.scan(self._data)):
+            if not each.inputs:
+                for runs, offset in zip(each.numbers.tolist(), each.offsets.tolist(), strict=True):
+                    self._estimates[each.seed, runs] = offset, each.Y.shape[1]
+                continue
             if self.seed is None:
                 self.seed, self.inputs = each.seed, each.inputs
             width = each.Y.shape[1]
@@ -106,6 +111,13 @@ class Contents:
         Y, present = np.full((len(places), self.width), np.nan), self._widths[places] > 0
         Y[present] = self._floats(self._offsets[places[present]] + 8 * self.inputs, self.width)
         return Y
+
+    def read_estimates(self, runs: int) -> FloatArray:
+        """Return the values of the record without inputs that follows so many runs, or none."""
+        if self.seed is None or (self.seed, runs) not in self._estimates:
+            return np.zeros(0)
+        offset, count = self._estimates[self.seed, runs]
+        return np.asarray(self._floats(np.array([offset]), count)[0])
 
     def _floats(self, offsets: IntArray, count: int) -> FloatArray:
         if not len(offsets):

@@ -31,6 +31,13 @@ class Model:
         """
         return X
 
+    def as_estimated(self, evidence: FloatArray, estimates: FloatArray) -> FloatArray:
+        """Return ``estimates``, or those that an earlier job drew from the same ``evidence``.
+
+        Estimates that choose later runs pass through here if they depend on the processor.
+        """
+        return estimates
+
     def __call__(self, X: FloatArray, work: Work) -> FloatArray:
         """Return the outputs of some rows."""
         Y = self._function(X, work)

@@ -111,6 +111,12 @@ class Simulator(Model):
         """Return ``X``, with the rows that the checkpoint holds under the coming run numbers."""
         return X if self._checkpoint is None else self._checkpoint.as_recorded(self.runs, X)
 
+    def as_estimated(self, evidence: FloatArray, estimates: FloatArray) -> FloatArray:
+        """Return ``estimates``, or those that the checkpoint holds for the runs so far."""
+        if self._checkpoint is None:
+            return estimates
+        return self._checkpoint.as_estimated(self.runs, evidence, estimates)
+
     def report(self, notes: Notes) -> None:
         """Warn of failed runs, and of outputs that no run gave."""
         if self._checkpoint is not None and not self._checkpoint.locked:

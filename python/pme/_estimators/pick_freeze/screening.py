@@ -28,6 +28,10 @@ class Held(Model):
         self._model, self._row, self._kept = model, row, kept
         self.drops, self._spent = model.drops, model.runs
 
+    def as_estimated(self, evidence: FloatArray, estimates: FloatArray) -> FloatArray:
+        """Return what the whole model does."""
+        return self._model.as_estimated(evidence, estimates)
+
     def _run(self, X: FloatArray, work: Work) -> FloatArray:
         rows = np.tile(self._row, (len(X), 1))
         rows[:, self._kept] = X

@@ -29,12 +29,15 @@ class SplineControl(LinearControl):
     """The linear control, and splines of the base rows for what it leaves.
 
     The splines' own total indices cost no runs. The model's runs measure only the difference, so a
-    poor fit adds no bias.
+    poor fit adds no bias. The fit is a Markov chain, which another processor's rounding sends
+    elsewhere, so a checkpoint keeps the estimates that choose the next coalitions.
     """
 
     def __init__(self, base: Base, correlation: FloatArray, used: BoolArray) -> None:
         super().__init__(base, correlation, used)
         self._ratio = min(power_below(_MOST_ROWS / max(base.model.left, 1)), _RATIO)
+        few = base.outputs.shape[1] <= _MOST_OUTPUTS and self._ratio >= _LEAST_RATIO
+        self._suits = few and GaussianScores.suits(base.draws)
         #: For some outputs: the splines, their unit, and the target that measures them.
         self._fits: dict[int, tuple[_core.Surrogate, float]] = {}
         self._targets: dict[int, FusedVariance] = {}
@@ -46,9 +49,9 @@ class SplineControl(LinearControl):
         """Make sure of this many base rows, and fit both parts to them."""
         super().prepare(rows)
         draws, outputs, work = self.base.draws, self.base.outputs, Work(self.base.work.threads)
-        few = outputs.shape[1] <= _MOST_OUTPUTS and self._ratio >= _LEAST_RATIO
-        if not few or not GaussianScores.suits(draws):
+        if not self._suits:
             return
+        assert isinstance(draws, LatentDraws)
         Z = self.base.pick(np.arange(len(self.base))).Z
         latent, columns = LatentDraws(draws.latent, draws.key), np.arange(Z.shape[1])
         for at, rest in enumerate((outputs / self._scale.size - Z @ self._slopes).T):
@@ -80,4 +83,5 @@ class SplineControl(LinearControl):
             own = target.inner_variances(Requests(requests.members, starts, counts))[:, :, 0]
             rest = means[:, :, 2, at] + self._fits[at][1] ** 2 * own
             means[:, :, 1, at] = np.where(rest[:, :1] > 0, rest, means[:, :, 1, at])
-        return super()._estimate(requests, means)
+        found = super()._estimate(requests, means)
+        return self.base.model.as_estimated(means[:, 0, 0], found) if self._suits else found
