@@ -34,7 +34,6 @@ def _parser() -> argparse.ArgumentParser:
         "       pme analyze PLAN OUTPUTS [options]",
         description="Tell which inputs in a table drive an output, by PME and Shapley effects.",
         epilog="For a simulator outside Python, see pme design --help and pme analyze --help.",
-        allow_abbrev=False,
     )
     add = parser.add_argument
     add(
@@ -89,11 +88,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add_event(parser, "Share out whether an event happens, and not the variance.")
     add_results(parser)
-
-    add = parser.add_argument_group("files that are ambiguous").add_argument
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
-    add("--encoding", help="such as cp1250")
-    add("--sheet", help="the sheet of a workbook")
+    parser.add_reading("files that are ambiguous")
     return parser
 
 

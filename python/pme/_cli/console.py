@@ -5,13 +5,24 @@ import contextlib
 import os
 import sys
 from pathlib import Path
-from typing import NoReturn, TextIO
+from typing import Any, NoReturn, TextIO
 
 from pme._results import text
 
 
 class Parser(argparse.ArgumentParser):
     """A parser whose errors are those of any bad input."""
+
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation would stop working once a later flag begins with it.
+        super().__init__(allow_abbrev=False, **options)
+
+    def add_reading(self, title: str) -> None:
+        """Add the flags that settle how a file is read."""
+        add = self.add_argument_group(title).add_argument
+        add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+        add("--encoding", help="such as cp1250")
+        add("--sheet", help="the sheet of a workbook")
 
     def error(self, message: str) -> NoReturn:
         """Raise an error that points to the help."""

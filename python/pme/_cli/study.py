@@ -29,7 +29,6 @@ def design_parser() -> Parser:
     parser = Parser(
         prog="pme design",
         description="Choose the rows to run through a simulator.",
-        allow_abbrev=False,
     )
     add = parser.add_argument
     add(
@@ -58,7 +57,6 @@ def analyze_parser() -> Parser:
     parser = Parser(
         prog="pme analyze",
         description="Tell which inputs drive the outputs of a plan's runs.",
-        allow_abbrev=False,
     )
     add = parser.add_argument
     add("plan", metavar="PLAN", help="the plan that pme design wrote")
@@ -87,17 +85,14 @@ def analyze_parser() -> Parser:
     return parser
 
 
-def _add_reading(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("files of outputs").add_argument
-    add(
+def _add_reading(parser: Parser) -> None:
+    parser.add_argument(
         "--output",
         action="append",
         metavar="NAME",
         help="use this column, not all that are no inputs",
     )
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
-    add("--encoding", help="such as cp1250")
-    add("--sheet", help="the sheet of a workbook")
+    parser.add_reading("files of outputs that are ambiguous")
 
 
 def design(arguments: list[str]) -> None:
