@@ -66,26 +66,20 @@ class Fixing:
         An event's are those of its indicator. Rows are kept the more often the nearer they are to
         its rarer outcome, and by the rule of three, some changes of outcome may go unseen.
         """
-        event, blocks, rng = (
-            self._response.question.event,
-            [self._response.rows],
-            np.random.default_rng(0),
-        )
-        if event is None or not self._response.columns:
-            return self._response.rows, np.ones(len(self._response.rows)), 0.0
-        predicted = self._response.predict(self._response.best, self._response.rows)
+        response, rng = self._response, np.random.default_rng(0)
+        event, blocks = response.question.event, [response.rows]
+        if event is None or not response.columns:
+            return response.rows, np.ones(len(response.rows)), 0.0
+        predicted, failures, rows = [], 0.0, 0
         while True:
-            chances = self._outcomes(predicted)
-            hits = min(chances.sum(), (1 - chances).sum())
+            predicted.append(response.predict(response.best, blocks[-1]))
+            failures, rows = failures + self._outcomes(predicted[-1]).sum(), rows + len(blocks[-1])
+            hits = min(failures, rows - failures)
             if hits >= _HITS or len(blocks) == _MOST_BLOCKS:
                 break
-            blocks += self._response.core.pairs(
-                self._response.columns, [], len(blocks), self._response.work
-            )
-            predicted = np.r_[predicted, self._response.predict(self._response.best, blocks[-1])]
-        margins = margin(event, predicted * self._response.deviation) * (
-            1 if chances.mean() < 0.5 else -1
-        )
+            blocks += response.core.pairs(response.columns, [], len(blocks), response.work)
+        margins = margin(event, np.concatenate(predicted) * response.deviation)
+        margins *= 1 if failures < rows / 2 else -1
         ranks = np.argsort(np.argsort(-margins, kind="stable"), kind="stable")
         odds = np.minimum(2 * _HITS / (ranks + 1), 1)
         kept = rng.permutation(np.flatnonzero(rng.random(len(odds)) < odds))
