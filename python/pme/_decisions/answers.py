@@ -70,7 +70,7 @@ class Live:
     def typical(self, column: int) -> Any:
         """See `Answers`."""
         with self.working():
-            return self.fit.inputs.shown(column, np.array([self.fit.typical(column)])).tolist()[0]
+            return self.fit.inputs.shown_once(column, self.fit.typical(column))
 
     def curve(self, output: int, column: int) -> Curve:
         """See `Answers`."""

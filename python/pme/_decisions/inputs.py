@@ -62,6 +62,10 @@ class Inputs:
         labels = self.labels[column]
         return values if labels is None else labels.astype(object)[values.astype(np.intp)]
 
+    def shown_once(self, column: int, value: float) -> Any:
+        """Return one such value, as a plain number or label."""
+        return self.shown(column, np.array([value])).tolist()[0]
+
     def read(self, X: Any) -> FloatArray:
         """Return rows as the fit holds them. Columns are matched by name, or else by position."""
         if isinstance(X, Mapping) and all(np.ndim(value) == 0 for value in X.values()):

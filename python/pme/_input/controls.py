@@ -19,6 +19,11 @@ class Roles:
     controls: tuple[str, ...]
     owners: Players
 
+    @property
+    def sharing(self) -> Players:
+        """The players with their columns, without the controls."""
+        return Players(self.players, self.owners.columns[: len(self.players)])
+
     def varying(self, active: BoolArray) -> tuple[BoolArray, bool]:
         """Given which owners have a column that varies, tell which players do, and if a control."""
         players = active[: len(self.players)]

@@ -71,21 +71,6 @@ class Further:
         """Return the players that can be fixed together, in their order."""
         return sorted(self.answers.path(self.places).within(tolerance))
 
-    def fixed(self, live: Live, fix: Any, players: tuple[str, ...]) -> dict[int, float]:
-        """Return the value of each column that the argument ``fix`` names."""
-        if fix is None or isinstance(fix, Mapping):
-            return live.fit.inputs.fixed(fix or {})
-        names = [fix] if isinstance(fix, str) else fix
-        if not np.iterable(names) or not all(isinstance(name, str) for name in names):
-            raise checks.wrong_type(
-                "fix", "be a dict from inputs to values, or a list of names", fix
-            )
-        owned = dict(zip(players, live.players, strict=True))
-        columns = [
-            at for name in names for at in owned.get(name) or locate("fix", [name], live.columns)
-        ]
-        return {at: live.fit.typical(at) for at in columns}
-
     def content(self, notes: Notes) -> dict[str, Any] | None:
         """Return all answers as plain data. A fit that fails must not cost the user the shares."""
         try:
@@ -95,3 +80,17 @@ class Further:
                 f"the curves and negligible sets are left out, for finding them failed: {error}"
             )
             return None
+
+
+def fixed_values(live: Live, fix: Any, players: tuple[str, ...]) -> dict[int, float]:
+    """Return the value of each column that the argument ``fix`` names."""
+    if fix is None or isinstance(fix, Mapping):
+        return live.fit.inputs.fixed(fix or {})
+    names = [fix] if isinstance(fix, str) else fix
+    if not np.iterable(names) or not all(isinstance(name, str) for name in names):
+        raise checks.wrong_type("fix", "be a dict from inputs to values, or a list of names", fix)
+    owned = dict(zip(players, live.players, strict=True))
+    columns = [
+        at for name in names for at in owned.get(name) or locate("fix", [name], live.columns)
+    ]
+    return {at: live.fit.typical(at) for at in columns}

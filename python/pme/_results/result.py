@@ -16,7 +16,7 @@ from pme._input.event import Event, check_event
 from pme._input.players import locate
 from pme._results import frame, html, plot, report, storage, text
 from pme._results.aggregate import aggregate
-from pme._results.further import Further, Scenario
+from pme._results.further import Further, Scenario, fixed_values
 from pme._results.study import Study
 from pme._support import checks, files, memory
 from pme._support.notes import Notes
@@ -477,7 +477,7 @@ class Result:
         """
         further, live = self._fit()
         assert further.what_if is not None
-        scenario = Scenario(further.fixed(live, fix, self.names), inputs, check_event(event))
+        scenario = Scenario(fixed_values(live, fix, self.names), inputs, check_event(event))
         if fix is None and inputs is None and event is None:
             raise TypeError("what_if must be given fix, inputs or event; got none")
         found = further.what_if(scenario)
@@ -609,9 +609,9 @@ class Result:
 
     def _fit(self) -> tuple[Further, Live]:
         further = self._answers("fit")
-        return further, further.answers if isinstance(further.answers, Live) else self._refuse(
-            "fit"
-        )
+        if not isinstance(further.answers, Live):
+            self._refuse("fit")
+        return further, further.answers
 
     def _sorting(self, sort: str | None) -> str | None:
         return None if sort is None else checks.choice("sort", sort, self._shares[0].indices)

@@ -21,7 +21,7 @@ from pme._input import matrices
 from pme._input.controls import assign_roles
 from pme._input.labels import Order, reordering
 from pme._input.outputs import output_names
-from pme._input.players import Players, column_names, form_players, locate
+from pme._input.players import column_names, form_players, locate
 from pme._results.further import Further, Scenario
 from pme._results.result import Result
 from pme._results.study import Study
@@ -93,9 +93,12 @@ def from_covariance(
     narrowed, active = roles.owners.restricted(deviations[inputs] > 0)
     active, controlled = roles.varying(active)
     players = tuple(compress(roles.players, active))
-    owners = Players(roles.players, roles.owners.columns[: len(roles.players)])
     fit = _fit(
-        Inputs(columns, (None,) * len(columns), owners), deviations, correlation, inputs, responses
+        Inputs(columns, (None,) * len(columns), roles.sharing),
+        deviations,
+        correlation,
+        inputs,
+        responses,
     )
     inputs = inputs[deviations[inputs] > 0]
     moments = Moments.of_correlation(

@@ -36,7 +36,6 @@ from pme._input.controls import assign_roles
 from pme._input.gaps import with_indicators
 from pme._input.order import flag_row_order
 from pme._input.outputs import varying_outputs
-from pme._input.players import Players
 from pme._input.reading import Missing, read_table
 from pme._input.table import Table
 from pme._input.wild import flag_heavy_weights, flag_wild_cells, flag_wild_runs
@@ -213,8 +212,7 @@ def from_linear(
     result = Result(*by_output(shares, study, table.asked))
     if ranks or table.asked is not None:
         return result
-    owners = Players(roles.players, roles.owners.columns[: len(roles.players)])
-    inputs = replace(Inputs.of(table), players=owners)
+    inputs = replace(Inputs.of(table), players=roles.sharing)
     fit = RegressionFit(
         _deferred(table, family, seed, work.threads), inputs, family, confidence or LEVEL
     )

@@ -14,7 +14,7 @@ from pme._decisions.laws import Aligned
 from pme._decisions.regression import RegressionFit
 from pme._decisions.surrogate.fit import SurrogateFit
 from pme._estimators.analysis import Question, Surrogates
-from pme._estimators.surrogate.runs import table_of, warn_of_reach
+from pme._estimators.surrogate.runs import REACH_RUNS, table_of, warn_of_reach
 from pme._laws.stated import StatedLaw
 from pme._results.events import under_distance
 from pme._results.further import Further, Scenario
@@ -26,8 +26,6 @@ from pme._support.scaling import constant_columns
 from pme._support.types import FloatArray
 from pme._support.work import Work
 
-#: So many runs show the region that all cover.
-_MOST_RUNS = 20_000
 _NO_INTERVALS = (
     "a scenario takes a regression's coefficients as they are; pme.from_data gives intervals"
 )
@@ -178,10 +176,7 @@ def _under(
 
 def described(scenario: Scenario, inputs: Inputs, source: str) -> str:
     """Return the note that tells what a scenario is, and the ``source`` of its figures."""
-    values = {
-        inputs.columns[at]: inputs.shown(at, np.array([x])).tolist()[0]
-        for at, x in scenario.fixed.items()
-    }
+    values = {inputs.columns[at]: inputs.shown_once(at, x) for at, x in scenario.fixed.items()}
     parts = [
         f"{name} = {format(x, '.6g') if isinstance(x, float) else checks.describe(x)}"
         for name, x in values.items()
@@ -213,7 +208,7 @@ def _review(
     columns = sorted({*chain(*map(found.core.columns, places))})
     if moved and columns:
         runs, sample = (
-            found.core.runs(columns, _MOST_RUNS),
+            found.core.runs(columns, REACH_RUNS),
             found.core.pairs(columns, [], 0, work)[0],
         )
         categorical = np.array([inputs.labels[at] is not None for at in columns])

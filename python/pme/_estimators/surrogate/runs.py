@@ -17,7 +17,7 @@ _ROUNDING = 1e-6
 #: The law reaches beyond the runs if this share of it does, over what chance leaves out.
 _BEYOND = 0.1
 #: So many runs show the region that all cover, and so many for each column show its axes.
-_MOST_RUNS, _ROWS_A_COLUMN = 20_000, 3
+REACH_RUNS, _ROWS_A_COLUMN = 20_000, 3
 
 
 def table_of(
@@ -89,7 +89,7 @@ def _share_off_axes(X: FloatArray, sample: FloatArray) -> float:
     """
     if not X.shape[1] or len(X) < _ROWS_A_COLUMN * X.shape[1]:
         return 0.0
-    X, sample = np.split(to_unit_size(np.r_[X[:_MOST_RUNS], sample]), [len(X[:_MOST_RUNS])])
+    X, sample = np.split(to_unit_size(np.r_[X[:REACH_RUNS], sample]), [len(X[:REACH_RUNS])])
     centre, deviations = X.mean(axis=0), np.where(constant_columns(X), np.inf, X.std(axis=0))
     X, sample = (X - centre) / deviations, (sample - centre) / deviations
     values, axes = np.linalg.eigh(X.T @ X)
@@ -113,6 +113,6 @@ def _share_in_gaps(X: FloatArray, sample: FloatArray) -> float:
     if not (queries.size and own.size):
         return 0.0
     usual = np.quantile(spatial.KDTree(own).query(queries)[0], 0.9)
-    tree = spatial.KDTree(np.unique(np.clip(X[:_MOST_RUNS], -1e100, 1e100), axis=0))
+    tree = spatial.KDTree(np.unique(np.clip(X[:REACH_RUNS], -1e100, 1e100), axis=0))
     spacing = np.median(tree.query(tree.data[:: len(tree.data) // 512 + 1], k=2)[0][:, 1])
     return float((tree.query(queries)[0] > max(1.5 * usual, 1.5 * spacing, 0.5)).mean())
