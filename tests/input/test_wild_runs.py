@@ -5,7 +5,7 @@ import pytest
 
 import pme
 from pme._input.reading import read_table
-from pme._input.wild import flag_wild_runs
+from pme._input.wild import _beyond_the_tail, _may_be_wild, flag_wild_runs
 from pme._support.notes import Notes
 
 X = np.random.default_rng(0).random((500, 3))
@@ -77,3 +77,15 @@ def test_rare_outcomes_are_not_wild(ones):
 @pytest.mark.parametrize("rows", [2, 3, 10])
 def test_tiny_tables_cannot_tell(rows):
     assert not told(changed(Y[:rows], {0: 1e10}))
+
+
+def test_the_screen_clears_light_tails_and_no_wild_column():
+    rng, wild = np.random.default_rng(0), 0
+    for rows in (5, 12, 40, 3000):
+        values = rng.standard_t(3, (rows, 300)) + rng.normal(size=300) * 100
+        values[rng.integers(rows, size=(2, 300)), np.arange(300)] += np.geomspace(1, 1e6, 300)
+        found = np.array([len(_beyond_the_tail(column)) > 0 for column in values.T])
+        assert _may_be_wild(values)[found].all()
+        wild += found.sum()
+    assert wild > 100
+    assert not _may_be_wild(rng.normal(size=(100_000, 4))).any()

@@ -7,7 +7,7 @@ import numpy as np
 from pme._input.table import Table
 from pme._support import checks
 from pme._support.notes import Notes
-from pme._support.scaling import to_unit_size
+from pme._support.scaling import extremes, to_unit_size
 from pme._support.types import FloatArray, IntArray
 
 #: Nines, with the last digits that surveys give to kinds of refusal; the least negative numbers;
@@ -72,7 +72,7 @@ def flag_numbered_classes(table: Table, notes: Notes) -> None:
 def _suspects(values: FloatArray) -> list[tuple[int, FloatArray]]:
     """Return the columns whose least or greatest value repeats, or is a usual code."""
     suspect = np.zeros(values.shape[1], dtype=bool)
-    for ends in (values.min(axis=0), values.max(axis=0)):
+    for ends in extremes(values):
         suspect |= (np.count_nonzero(values == ends, axis=0) > 1) | list(map(_is_usual, ends))
     return [(at, values[:, at]) for at in np.flatnonzero(suspect).tolist()]
 

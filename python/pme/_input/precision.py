@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from pme._support.checks import ROUNDING
 from pme._support.notes import Notes
+from pme._support.scaling import extremes
 from pme._support.types import FloatArray
 
 #: Whole numbers below this stay apart as floats, by more than rounding.
@@ -31,7 +32,7 @@ def level_round_off(
     X: FloatArray, single: list[bool], titles: list[str], notes: Notes
 ) -> FloatArray:
     """Return X with one value in each column that is constant but for round-off."""
-    low, high = np.fmin.reduce(X, axis=0) / 2, np.fmax.reduce(X, axis=0) / 2
+    low, high = (end / 2 for end in extremes(X, skip_nan=True))
     room = np.where(single, _ROUND_OFF_IN_SINGLE, _ROUND_OFF) * np.maximum(-low, high)
     with np.errstate(invalid="ignore"):
         level = np.flatnonzero((low < high) & (high - low <= room) & np.isfinite(room))

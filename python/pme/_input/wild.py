@@ -4,8 +4,8 @@ import numpy as np
 
 from pme._input.table import Table
 from pme._support.notes import Notes
-from pme._support.scaling import effective_rows, to_unit_size
-from pme._support.types import FloatArray, IntArray
+from pme._support.scaling import effective_rows, extremes, to_unit_size
+from pme._support.types import BoolArray, FloatArray, IntArray
 
 #: More rows than this are a regime of the model, not accidents.
 _MOST_ROWS = 3
@@ -15,6 +15,8 @@ _LEAST_RATIO = 10
 _LEVEL = 0.02
 #: The tail is fitted to the farther half of the other rows, within these bounds on their number.
 _FEWEST_IN_TAIL, _MOST_IN_TAIL = 5, 30
+#: The inner range of so many rows clears any column with a tail like the normal one.
+_SCREENED = 1024
 #: Weights get a warning if they leave fewer effective rows than this, which give a share to about
 #: 0.1, and less than the second share of all rows.
 _FEW_EFFECTIVE, _LOST = 100, 0.25
@@ -22,7 +24,8 @@ _FEW_EFFECTIVE, _LOST = 100, 0.25
 
 def flag_wild_runs(table: Table, notes: Notes, counts: IntArray | None = None) -> None:
     """Warn of each output whose variance is mostly that of a few wild rows, repeats counted."""
-    for title, y in zip(table.titles, table.Y.T, strict=True):
+    for at in np.flatnonzero(_may_be_wild(table.Y)).tolist():
+        title, y = table.titles[at], table.Y[:, at]
         wild = _beyond_the_tail(y, counts)
         if not len(wild) or (share := _share(y, wild, table.weights)) <= 0.5:
             continue
@@ -37,7 +40,8 @@ def flag_wild_runs(table: Table, notes: Notes, counts: IntArray | None = None) -
 
 def flag_wild_cells(table: Table, notes: Notes) -> None:
     """Name the cells of inputs that lie far from all other values of their column."""
-    for at in np.flatnonzero(~table.categorical).tolist():
+    holed = table.blank is not None and table.blank.any(axis=0)
+    for at in np.flatnonzero((_may_be_wild(table.X) | holed) & ~table.categorical).tolist():
         rows = np.arange(len(table))[table.seen(at)]
         if len(wild := rows[_beyond_the_tail(table.X[table.seen(at), at])]):
             x = table.X[:, at]
@@ -60,6 +64,20 @@ def flag_heavy_weights(table: Table, notes: Notes) -> None:
 def _listed(values: FloatArray, wild: IntArray, table: Table) -> str:
     wild = wild[np.argsort(table.rows[wild])]
     return " and ".join(f"{values[at]:.6g} in row {table.rows[at]}" for at in wild)
+
+
+def _may_be_wild(values: FloatArray) -> BoolArray:
+    """Rule out columns without finding their medians.
+
+    No row is farther from the median than the range. And wherever the median is, more rows than can
+    be wild are at least half of an inner range from it.
+    """
+    some = np.sort(values[:: len(values) // _SCREENED + 1], axis=0) / 2
+    if len(some) <= 2 * _MOST_ROWS:
+        return np.ones(values.shape[1], dtype=bool)
+    low, high = extremes(values)
+    inner = some[-1 - _MOST_ROWS] - some[_MOST_ROWS]
+    return np.asarray((high / 2 - low / 2) / _LEAST_RATIO >= inner / 2)
 
 
 def _beyond_the_tail(y: FloatArray, counts: IntArray | None = None) -> IntArray:

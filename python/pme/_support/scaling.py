@@ -8,16 +8,32 @@ import numpy as np
 from pme._support.checks import ROUNDING
 from pme._support.types import BoolArray, FloatArray, IntArray
 
+#: NumPy reduces a table row by row, which is quick only for rows of about this many numbers.
+_LONG_ROW = 512
+
+
+def extremes(values: FloatArray, *, skip_nan: bool = False) -> tuple[FloatArray, FloatArray]:
+    """Return each column's least and greatest value."""
+    least, most = (np.fmin, np.fmax) if skip_nan else (np.minimum, np.maximum)
+    folds = _LONG_ROW // values.shape[1] if values.ndim == 2 and values.shape[1] > 1 else 0
+    if folds > 1 and len(values) >= _LONG_ROW and values.flags.c_contiguous:
+        rest, width = len(values) % folds, values.shape[1]
+        folded = values[rest:].reshape(-1, folds * width)
+        ends = [values[:rest].ravel(), least.reduce(folded), most.reduce(folded)]
+        values = np.concatenate(ends).reshape(-1, width)
+    return least.reduce(values), most.reduce(values)
+
 
 def constant_columns(values: FloatArray) -> BoolArray:
     """Tell which columns are constant up to rounding."""
-    low, high = values.min(axis=0) / 2, values.max(axis=0) / 2
+    low, high = (end / 2 for end in extremes(values))
     return np.asarray(high - low <= ROUNDING * np.maximum(np.abs(low), np.abs(high)))
 
 
 def size_exponents(values: FloatArray) -> IntArray:
     """Return the exponent of the least power of two that exceeds each column in size."""
-    return np.asarray(np.frexp(np.maximum(values.max(axis=0), -values.min(axis=0)))[1])
+    low, high = extremes(values)
+    return np.asarray(np.frexp(np.maximum(high, -low))[1])
 
 
 def to_unit_size(values: FloatArray) -> FloatArray:
