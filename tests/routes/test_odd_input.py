@@ -85,6 +85,12 @@ CALLS = {
         for each in (pme.Neighbors, pme.Surrogate, pme.PickFreeze, pme.DoubleLoop, pme.Sampling)
     },
     "interval": (RESULT.sampling_error, {}),
+    "curve": (RESULT.curve, {"name": "X1"}),
+    "negligible": (RESULT.negligible, {}),
+    "predict": (RESULT.predict, {"X": X}),
+    "what_if": (RESULT.what_if, {"fix": {"X1": 0}}),
+    "fixed value": (lambda value: RESULT.what_if(fix={"X1": value}), {"value": 0}),
+    "extend": (DESIGN.extend, {"runs": 4, "y": Y}),
     "to_frame": (RESULT.to_frame, {}),
     "load": (pme.load, {"path": "absent"}),
     "selector": (lambda threshold=0: PMESelector(threshold, method=pme.Neighbors()).fit(X, Y), {}),
@@ -121,6 +127,21 @@ def test_a_result_or_a_clear_error(function, good, data):
         assert np.isfinite([result.pme, result.shapley]).all()
     elif isinstance(result, np.ndarray):
         assert np.isfinite(result).all()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: pme.from_linear(X, Y, categorical=np.zeros((1, 0))), "categorical must"),
+        (lambda: RESULT.what_if(fix={"X1": [[1], [1, 2]]}), "must be one value"),
+        (lambda: RESULT.what_if(fix={"X1": 1.7e308}), "'X1' must lie within"),
+        (lambda: RESULT.predict([[1.7e308, 0]]), "'X1' must lie within"),
+        (lambda: pme.linear_gaussian([2, 1], COV).predict([[1.7e308, 0]]), "X must give"),
+    ],
+)
+def test_cases_that_random_draws_seldom_reach(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
 
 
 @contextlib.contextmanager

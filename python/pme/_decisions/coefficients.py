@@ -13,6 +13,7 @@ from scipy import linalg, sparse, special
 from pme._core import SINGULAR
 from pme._decisions.inputs import Inputs
 from pme._input.table import Table
+from pme._support import checks
 from pme._support.scaling import Standardizer, constant_columns
 from pme._support.types import FloatArray, IntArray
 
@@ -25,6 +26,8 @@ _BLOCK = 2**22
 _SETTLED, _MOST_STEPS = 1e-9, 30
 #: No step moves a linear predictor by more than this, which keeps the method from overshooting.
 _LONGEST_STEP = 4.0
+#: Up to so many deviations out, the square of a prediction stays in range.
+_FARTHEST = 1e100
 
 
 class Terms:
@@ -81,7 +84,11 @@ class Terms:
         width = self._places[column].stop - self._places[column].start
         if column not in self._units:
             return np.asarray(values[:, None] == np.arange(width), dtype=np.float64)
-        standard = self._units[column].forward(values)
+        with np.errstate(over="ignore"):
+            standard = self._units[column].forward(values)
+        for far in values[np.abs(standard) > _FARTHEST][:1]:
+            rule = f"lie within {_FARTHEST:g} deviations of the rows that were fitted"
+            raise checks.invalid(f"input {self._inputs.columns[column]!r}", rule, float(far))
         if column not in self._inputs.blanks:
             return standard[:, None]
         blank = values == self._inputs.blanks[column]

@@ -68,7 +68,7 @@ class Inputs:
 
     def read(self, X: Any) -> FloatArray:
         """Return rows as the fit holds them. Columns are matched by name, or else by position."""
-        if isinstance(X, Mapping) and all(np.ndim(value) == 0 for value in X.values()):
+        if isinstance(X, Mapping) and all(map(_is_one, X.values())):
             X = {name: [value] for name, value in X.items()}
         carried, columns = split("X", X)
         if carried is None or not set(self.columns) <= set(carried):
@@ -90,7 +90,7 @@ class Inputs:
         """Return the places and the values of the inputs in a dict."""
         found = {}
         for name, value in fix.items():
-            if np.ndim(value):
+            if not _is_one(value):
                 raise checks.invalid(f"fix[{name!r}]", "be one value", value)
             at = locate("the keys of fix", [name], self.columns)[0]
             found[at] = float(self.encoded(f"fix[{name!r}]", at, RawColumn(np.array([value])))[0])
@@ -112,3 +112,7 @@ class Inputs:
             rule = f"have a label that the fit knows, {checks.describe(labels.tolist())}"
             raise checks.invalid(title, rule, entry)
         return np.array([known[entry] for entry in entries], dtype=np.float64)
+
+
+def _is_one(value: Any) -> bool:
+    return isinstance(value, str | bytes) or not np.iterable(value)

@@ -12,6 +12,7 @@ from pme._decisions.inputs import Inputs
 from pme._decisions.negligible import Exact, Losses
 from pme._estimators.linear.target import GaussianEvent
 from pme._input.event import Event, occurs
+from pme._support import checks
 from pme._support.types import FloatArray
 
 #: The values of a normal output, in its deviations, over which a loss is summed.
@@ -45,7 +46,11 @@ class LinearFit:
 
     def predict(self, output: int, X: FloatArray) -> FloatArray:
         """See `Fit`."""
-        return np.asarray(X @ self.coefficients[output])
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = np.asarray(X @ self.coefficients[output])
+        for row in X[~np.isfinite(found)][:1]:
+            raise checks.invalid("X", "give predictions that a float can hold", row.tolist())
+        return found
 
     def curve(self, output: int, column: int) -> Curve:
         """See `Fit`."""

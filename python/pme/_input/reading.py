@@ -181,9 +181,10 @@ def _declared(
     """Return the entries of ``categorical`` that are inputs, and the outputs that it names."""
     several = np.iterable(categorical) and not isinstance(categorical, str)
     entries = [] if categorical is None else list(categorical) if several else [categorical]
-    own = [name for name in outputs if name in taken or name not in named]
+    own = {name for name in outputs if name in taken or name not in named}
+    own &= {entry for entry in entries if isinstance(entry, str)}
     inputs = [entry for entry in entries if not (isinstance(entry, str) and entry in own)]
-    return inputs, [at for at, name in enumerate(outputs) if name in own and name in entries]
+    return inputs, [at for at, name in enumerate(outputs) if name in own]
 
 
 def _inputs(

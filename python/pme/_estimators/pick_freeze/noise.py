@@ -188,7 +188,7 @@ def uncorrelated(pairs: FloatArray) -> BoolArray:
     found = np.zeros(pairs.shape[2], dtype=bool)
     for at, both in enumerate(pairs.T):
         sound = both[~np.isnan(both).any(axis=1)]
-        if len(sound) > 2 and np.ptp(sound, axis=0).all():
+        if len(sound) > 2 and (sound != sound[0]).any(axis=0).all():
             correlation = np.asarray(np.corrcoef([mid_ranks(column) for column in sound.T]))[0, 1]
             found[at] = correlation < np.clip(_ERRORS / np.sqrt(len(sound)), *_CORRELATIONS)
     return found
