@@ -106,6 +106,15 @@ def test_a_checkpoint_resumes_the_sequence(tmp_path):
         pme.from_model(linear, pme.Gaussian(np.ones(3), COV), **options)
 
 
+@pytest.mark.parametrize(("before", "after"), [(20, 21), (40, 100), (100, 500), (500, 600)])
+def test_more_runs_extend_a_checkpoint(before, after, tmp_path):
+    options = {"method": pme.Surrogate(), "rng": 0, "checkpoint": tmp_path / "runs"}
+    pme.from_model(linear, LAW, runs=before, **options)
+    result = pme.from_model(model := Counted(linear), LAW, runs=after, **options)
+    assert (model.rows, result.runs) == (after - before, after)
+    assert_allclose(result.shapley, TRUTH.shapley, atol=0.01)
+
+
 class TestOldRuns:
     X = np.random.default_rng(0).uniform(-4, 4, (80, 3))
 
