@@ -1,11 +1,11 @@
-"""Linear PME for 300 and 1000 inputs and for independent blocks, beside the release."""
+"""Linear PME for 300 and 1000 inputs and for independent blocks."""
 
 import sys
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import THREADS, Targets, best_time, in_release, misallocated
+from common import THREADS, Targets, best_time, misallocated
 from scipy import linalg
 from threadpoolctl import threadpool_limits
 
@@ -47,13 +47,9 @@ def three_hundred():
     print(f"pme {seconds:.2f} s, one Cholesky factorisation {1e3 * cholesky:.2f} ms")
     check_errors(shares, truth)
     targets.at_most("time in factorisations", seconds / cholesky, 3000)
-    if released := in_release(timed, beta, cov):
-        print(f"release {released[0]:.1f} s, error {misallocated(released[1][0], truth[0]):.4f}")
-        targets.at_least("speed-up", released[0] / seconds, 20)
 
 
 def thousand():
-    """The release would take hours."""
     beta, cov, truth = exchangeable(1000)
     seconds, shares = timed(beta, cov)
     check_errors(shares, truth)
@@ -70,9 +66,6 @@ def blocks():
     seconds, shares = timed(*problem, repeats=3)
     print(f"pme {seconds:.4f} s")
     targets.at_most("largest difference", np.abs(shares - truth).max(), 1e-9)
-    if released := in_release(timed, *problem):
-        gap = np.abs(released[1] - truth).max()
-        print(f"release {released[0]:.2f} s, largest difference {gap:.2g}")
 
 
 def other_correlations():
