@@ -1,5 +1,5 @@
 # Builds the wheels and the sdist, and publishes them for a version tag.
-# This workflow has not been run yet. Only the Linux x86-64 build has been, by .ci/packages.
+# This workflow has not been run yet. Only the Linux builds have been, by .ci/packages and .ci/arm.
 name: release
 
 on:
