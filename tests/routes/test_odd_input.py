@@ -137,6 +137,7 @@ def test_a_result_or_a_clear_error(function, good, data):
         (lambda: RESULT.what_if(fix={"X1": 1.7e308}), "'X1' must lie within"),
         (lambda: RESULT.predict([[1.7e308, 0]]), "'X1' must lie within"),
         (lambda: pme.linear_gaussian([2, 1], COV).predict([[1.7e308, 0]]), "X must give"),
+        (lambda: pme.Game([0, 1.7e308, -1.7e308, 4e307]).shapley(), "values must be small"),
     ],
 )
 def test_cases_that_random_draws_seldom_reach(call, message):

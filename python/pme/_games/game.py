@@ -13,6 +13,7 @@ from pme._input.labels import Order
 from pme._input.players import column_names, locate, player_names
 from pme._support import checks, memory
 from pme._support.notes import Notes
+from pme._support.scaling import extremes
 from pme._support.types import Column, FloatArray
 from pme._support.work import Work
 
@@ -112,6 +113,12 @@ class Game:
     def __repr__(self) -> str:
         return f"<pme.Game of {', '.join(self._names)}, together worth {self._values[-1]:.6g}>"
 
+    def _in_range(self, found: FloatArray) -> FloatArray:
+        if not np.isfinite(extremes(found.ravel())).all():
+            largest = float(np.abs(self._values).max())
+            raise checks.invalid("values", "be small enough for the result to fit a float", largest)
+        return found
+
     def __reduce__(self) -> tuple[Any, ...]:
         return adopt, (self._values, self._names)
 
@@ -142,7 +149,7 @@ class Game:
         >>> game.shapley()
         array([3., 5.])
         """
-        return _core.shapley(self._values, Work(threads))
+        return self._in_range(_core.shapley(self._values, Work(threads)))
 
     def proportional(self, tol: float = 0.0, *, threads: int | None = None) -> FloatArray:
         """Return the extended proportional value of Hérin et al. (2023), ``(d,)``.
@@ -174,7 +181,9 @@ class Game:
         >>> game.proportional()
         array([2., 6.])
         """
-        return _core.proportional(self._values, checks.number("tol", tol), Work(threads))
+        return self._in_range(
+            _core.proportional(self._values, checks.number("tol", tol), Work(threads))
+        )
 
     def dividends(self, *, threads: int | None = None) -> FloatArray:
         """Return the Harsanyi dividends by bit mask, ``(2**d,)``.
@@ -189,7 +198,7 @@ class Game:
         >>> game.dividends()
         array([0., 1., 3., 4.])
         """
-        return _core.dividends(self._values, Work(threads))
+        return self._in_range(_core.dividends(self._values, Work(threads)))
 
     def interactions(self, *, threads: int | None = None) -> FloatArray:
         """Return the Shapley-Owen interactions of pairs, ``(d, d)``, in O(d² 2**d) time.
@@ -205,7 +214,9 @@ class Game:
         array([[3., 4.],
                [4., 5.]])
         """
-        return _core.interactions(self._values, Work(threads)).reshape(len(self._names), -1)
+        return self._in_range(
+            _core.interactions(self._values, Work(threads)).reshape(len(self._names), -1)
+        )
 
     def weighted_shapley(
         self, weights: ArrayLike | Mapping[str, float], *, threads: int | None = None
@@ -227,7 +238,7 @@ class Game:
         array([4., 4.])
         """
         ordered = Order(Notes(), self._names).vector("weights", weights)
-        return _core.weighted_shapley(self._values, ordered, Work(threads))
+        return self._in_range(_core.weighted_shapley(self._values, ordered, Work(threads)))
 
     def proportional_shapley(self, *, threads: int | None = None) -> FloatArray:
         """Return `weighted_shapley` with the players' values alone as weights (Béal et al.).
@@ -246,7 +257,7 @@ class Game:
         >>> game.proportional_shapley()
         array([2., 6.])
         """
-        return _core.proportional_shapley(self._values, Work(threads))
+        return self._in_range(_core.proportional_shapley(self._values, Work(threads)))
 
     def random_order(
         self,
@@ -283,8 +294,8 @@ class Game:
                 raise checks.invalid("orders", f"each list all {len(self._names)} players", order)
         weights = np.ones(len(positions)) if weights is None else weights
         weights = checks.floats("weights", weights, ndim=1)
-        return _core.random_order(
-            self._values, np.array(positions, np.uintp), weights, Work(threads)
+        return self._in_range(
+            _core.random_order(self._values, np.array(positions, np.uintp), weights, Work(threads))
         )
 
 

@@ -157,7 +157,8 @@ class NoiseTests:
         )
 
     def _mean_change(self, Y: FloatArray, empty: float = 0.0) -> FloatArray:
-        return gaps.mean(inner_variance(Y / self._scale.size), empty)
+        with np.errstate(over="ignore"):  # `inner_variance` refuses such a jump by name.
+            return gaps.mean(inner_variance(Y / self._scale.size), empty)
 
     def _p_value(self, Y: FloatArray, blocks: list[FloatArray], output: int) -> float:
         """Return the least p-value of all tests of one output."""
