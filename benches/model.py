@@ -83,6 +83,37 @@ def events():
         targets.at_most(f"{name}: worst error of both indices", worst, target)
 
 
+def thin_events():
+    """Ten inputs with random correlations, at a budget that leaves most coalitions eight rows."""
+    for name, deviations in (("common", 1), ("rare", 4.75)):
+        found, covered = {pme.PickFreeze(): [], pme.Surrogate(): []}, []
+        for seed in range(SEEDS):
+            rng = np.random.default_rng(100 + seed)
+            cov, slopes = np.cov(rng.normal(size=(10, 25))), rng.normal(size=10)
+            spread, law = np.sqrt(slopes @ cov @ slopes), pme.Gaussian(np.zeros(10), cov)
+            truth = pme.linear_gaussian(slopes, cov, event=pme.Event(above=deviations * spread))
+            for method, misplaced in found.items():
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", pme.PmeWarning)
+                    result = pme.from_model(
+                        lambda X, slopes=slopes / spread: np.sinh(X @ slopes),
+                        law,
+                        runs=2**15,
+                        method=method,
+                        event=pme.Event(above=np.sinh(deviations)),
+                        confidence=0.95 if method == pme.PickFreeze() else None,
+                        rng=seed,
+                    )
+                misplaced.append(misallocated(result.pme, truth.pme))
+                for index in ("pme", "shapley") if result.confidence else ():
+                    (low, high), exact = result.interval(index), getattr(truth, index)
+                    covered += list((low <= exact) & (exact <= high))
+        own, surrogate = (np.mean(each) for each in found.values())
+        print(f"a {name} event: Surrogate has a PME error of {surrogate:.4f}")
+        targets.at_most("that of PickFreeze", own, 0.06)
+        targets.at_least("its coverage", np.mean(covered), 0.88)
+
+
 def intervals():
     for name, problem, method, runs in [
         ("PickFreeze, exogenous", problems.exogenous(), pme.PickFreeze(), 4096),
@@ -138,4 +169,4 @@ def memory():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pme.PmeWarning)
-    targets.run(accuracy, events, intervals, goda, memory)
+    targets.run(accuracy, events, thin_events, intervals, goda, memory)

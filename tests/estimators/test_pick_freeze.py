@@ -257,3 +257,16 @@ def test_importance_sampling_that_is_not_tried_is_explained():
     assert "was not tried" in seen.notes[0]
     rare = pme.from_model(lambda X: X[:, 0], law, runs=8208, event=pme.Event(above=5), **options)
     assert rare.probability == pytest.approx(2.87e-7, rel=0.3)
+
+
+@pytest.mark.filterwarnings("ignore:the runs are too few:pme.PmeWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_coalitions_that_see_no_change_of_outcome_do_not_take_the_pme(seed):
+    slopes, event = np.arange(1, 11) / 8, pme.Event(above=1)
+    law, exact = (
+        pme.Gaussian(np.zeros(10), np.eye(10)),
+        pme.linear_gaussian(slopes, np.eye(10), event=event),
+    )
+    result = pme.from_model(lambda X: X @ slopes, law, runs=2**16, event=event, rng=seed)
+    # Most coalitions have 8 rows. The mean error is about 0.035.
+    assert np.abs(result.pme - exact.pme).sum() / 2 < 0.08

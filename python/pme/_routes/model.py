@@ -80,7 +80,9 @@ def from_model(
         stage finds unused, and independent of the used ones, do not count.
     method : PickFreeze, Surrogate, DoubleLoop or Goda, optional
         The estimator. By default it is `Surrogate` where that is expected to be more accurate,
-        which is below the default runs from five inputs on, and otherwise `PickFreeze`.
+        which is below the default runs from five inputs on, and otherwise `PickFreeze`. An event
+        gets `PickFreeze` as soon as that can sample rare failures; for a common one, `Surrogate`
+        stays more accurate.
     confidence : float, optional
         The level of confidence intervals. They take no further runs.
     missing : {"raise", "drop"}, default "raise"
@@ -98,9 +100,9 @@ def from_model(
         256th of the runs, from 256 to 4096; row by row it is 16, or 1 with a checkpoint
         or fewer than 512 runs.
     checkpoint : path, optional
-        A file to which each finished batch is added. The same call then resumes from it, and gives
-        the same result. It cannot tell if the model has changed. One job at a time may use it, and
-        `load` reads its runs.
+        A file to which each finished batch is added. The same call then resumes from it, and on
+        the same kind of processor gives the same result. It cannot tell if the model has changed.
+        One job at a time may use it, and `load` reads its runs.
     rng : int or Generator, optional
         Without it, each call draws other rows, unless it resumes from a checkpoint.
     executor : concurrent.futures.Executor, optional

@@ -20,6 +20,7 @@ from pme._estimators.pick_freeze.targets.controls import LinearControl
 from pme._estimators.pick_freeze.targets.target import Target
 from pme._games.coalitions import membership, sampling_of, supersets
 from pme._games.sampled import Quota
+from pme._input.event import Event
 from pme._intervals.jackknife import ESTIMATES
 from pme._support.notes import Notes
 from pme._support.sobol import REPLICATES
@@ -42,6 +43,22 @@ def full_lattice(values: FloatArray) -> FloatArray:
     """Put the empty and the grand coalition around ``(coalitions, estimates, outputs)`` values."""
     ends = np.ones((1, *values.shape[1:]))
     return np.concatenate([0 * ends, values, ends])
+
+
+def above_subsets(values: FloatArray, event: Event | None) -> FloatArray:
+    """Raise each value of an ℓ² event's lattice to the mean of its subsets with one player fewer.
+
+    The true game is monotone. A coalition's few rows often show no change of outcome by chance,
+    and PME, which weighs orders by 1 / T, would then go wherever that happened.
+    """
+    if event is None or event.distance != "l2":
+        return values
+    players, sums = len(values).bit_length() - 1, np.zeros(values.shape)
+    for player in range(players):
+        shape = (-1, 2, 1 << player, *values.shape[1:])
+        sums.reshape(shape)[:, 1] += values.reshape(shape)[:, 0]
+    sizes = np.bitwise_count(np.arange(1, len(values) - 1))[:, None, None]
+    return full_lattice(np.maximum(values[1:-1], sums[1:-1] / sizes))
 
 
 class PickFreezeGames:
@@ -147,6 +164,8 @@ class PickFreezeGames:
         self._target.prepare(max(len(self._target.base), REPLICATES))
         values = full_lattice(np.zeros((len(masks) - 2, ESTIMATES, self._outputs)))
         values[due] = self._by_weight(members, weights, self._runs)
+        kept = masks[masks & inert == inert]
+        values[kept] = above_subsets(values[kept], self._plan.event)
         return np.asarray(values[masks | inert])
 
     def _even_lattice(self) -> FloatArray:
@@ -164,7 +183,8 @@ class PickFreezeGames:
     @cached_property
     def _sublattice(self) -> FloatArray:
         members, runs = supersets(self._pilot.unused)[1:-1], self._pme_rows * self._target.cost
-        return full_lattice(self._by_weight(members, self._pme_weights(), runs))
+        values = full_lattice(self._by_weight(members, self._pme_weights(), runs))
+        return above_subsets(values, self._plan.event)
 
     def _pme_weights(self) -> FloatArray:
         return proportional_weights(self._pilot.alone[~self._pilot.unused], self._work)[1:-1]

@@ -8,7 +8,7 @@ import numpy as np
 from pme._estimators.pick_freeze import gaps
 from pme._estimators.pick_freeze.base import Base, Redrawn
 from pme._estimators.pick_freeze.findings import Findings
-from pme._estimators.pick_freeze.games import full_lattice
+from pme._estimators.pick_freeze.games import above_subsets, full_lattice
 from pme._estimators.pick_freeze.noise import Noise, NoiseTests, Paired
 from pme._estimators.pick_freeze.pairs import Scale, cut
 from pme._estimators.pick_freeze.precision import warn_if_few_runs
@@ -140,7 +140,8 @@ def analyze(
     members = membership(np.arange(1, len(layout.counts) + 1), len(names))
     requests = Requests(members[:, owners], layout.starts, layout.counts)
     empty = np.zeros((0, jackknife.ESTIMATES, Y.shape[1]))
-    lattices = full_lattice((denoised or target).measure(requests) if len(requests) else empty).T
+    lattices = full_lattice((denoised or target).measure(requests) if len(requests) else empty)
+    lattices = above_subsets(lattices, event).T
     if constant.any():
         masks, bits = np.arange(1 << len(names)), int(constant @ (1 << np.arange(len(names))))
         lattices = lattices[:, :, masks | bits]
