@@ -47,8 +47,25 @@ def test_targets_chosen_parameters_and_refusals():
     study = studied(objective, 30, directions=["minimize"] * 2)
     assert importances(study, target=lambda trial: trial.values[1]) == {"b": 1, "a": 0}
     assert importances(study, target=lambda trial: trial.values[0], params=["a"]) == {"a": 1}
-    assert importances(study, target=lambda trial: 1.0) == {"a": 0.5, "b": 0.5}
+    with pytest.warns(pme.PmeWarning, match="all these shares are 0"):
+        assert importances(study, target=lambda trial: 1.0) == {"a": 0.5, "b": 0.5}
+    with pytest.warns(pme.PmeWarning, match="all these shares are 0"):
+        importances(study, target=lambda trial: trial.values[0], params=["b"])
     with pytest.raises(ValueError, match="target must choose"):
         importances(study)
     with pytest.raises(ValueError, match="at least 10 complete trials"):
         importances(studied(lambda trial: objective(trial)[0], 5))
+
+
+@pytest.mark.filterwarnings("ignore:.*order of time:pme.PmeWarning")
+def test_the_choice_between_branches_goes_to_the_parameter_that_makes_it():
+    def objective(trial):
+        if trial.suggest_categorical("branch", ["A", "B"]) == "A":
+            trial.suggest_float("idle", 0, 1)
+            return trial.suggest_float("a", 0, 1)
+        return 5 + trial.suggest_float("b", 0, 1)
+
+    # The step has about 25/4 of variance, and the rest 1/12.
+    found = importances(studied(objective, 80))
+    assert found["branch"] > 0.95
+    assert found["idle"] == 0

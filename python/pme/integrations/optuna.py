@@ -1,6 +1,7 @@
 """pme as an evaluator of the importance of Optuna's parameters."""
 
 from collections.abc import Callable
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from optuna.trial import FrozenTrial, TrialState
 from pme._results.result import Result
 from pme._routes.data import from_data
 from pme._support import checks
+from pme._support.notes import Notes
 from pme._support.scaling import constant_columns
 
 __all__ = ["PMEImportanceEvaluator"]
@@ -26,9 +28,12 @@ class PMEImportanceEvaluator(BaseImportanceEvaluator):
     An adaptive sampler makes parameters move together. PME gives 0 to one that merely moves with
     those that matter. The shares are for the region that the study has searched.
 
-    A parameter on a log scale is read on that scale. One that only some trials have is read as
-    having one more value there. Pruned trials have no final value, and are left out with a warning,
-    which tells where they gather.
+    A parameter on a log scale is read on that scale. One that only some trials have gets random
+    values of its own in the others, where it has no effect; so the choice between branches goes to
+    the parameter that makes it. Pruned trials have no final value, and are left out with a warning.
+
+    Optuna scales the shares to sum to 1, even if all are 0. Pass it ``normalize=False`` to have
+    shares of the variance.
 
     Parameters
     ----------
@@ -82,26 +87,39 @@ class PMEImportanceEvaluator(BaseImportanceEvaluator):
                 count,
             )
         # Those that were not asked for stay in, lest the others get their share.
-        columns = {name: _column(name, trials) for name in known}
+        rng, notes = checks.generator(0 if self._seed is None else self._seed), Notes()
+        columns = {name: _column(name, trials, rng) for name in known}
         varies = any(len({trial.params.get(name) for trial in complete}) > 1 for name in known)
-        if not varies or constant_columns(y[np.isfinite(y), None])[0]:
-            return dict.fromkeys(names, 0.0)
-        labelled = [name for name, column in columns.items() if column.dtype == object]
-        self.result = from_data(columns, y, categorical=labelled, missing="keep", rng=self._seed)
-        shares = dict(
-            zip(known, np.maximum(getattr(self.result, self._index), 0).tolist(), strict=True)
-        )
+        shares = dict.fromkeys(known, 0.0)
+        if varies and not constant_columns(y[np.isfinite(y), None])[0]:
+            if pruned := len(trials) - len(complete):
+                notes.warn(f"{pruned} of {len(trials)} trials were pruned, and count as missing")
+            labelled = [name for name, column in columns.items() if column.dtype == object]
+            self.result = from_data(
+                columns, y, categorical=labelled, missing="drop", rng=self._seed
+            )
+            found = np.maximum(getattr(self.result, self._index), 0)
+            shares = dict(zip(known, found.tolist(), strict=True))
+        if not any(shares[name] for name in names):
+            notes.warn(
+                "all these shares are 0, which Optuna's normalize=True turns into equal ones"
+            )
         return {name: shares[name] for name in sorted(names, key=lambda name: -shares[name])}
 
 
-def _column(name: str, trials: list[FrozenTrial]) -> Any:
-    """Return a parameter's labels or numbers, with blanks in the trials that lack it."""
-    laws = [trial.distributions[name] for trial in trials if name in trial.params]
+def _column(name: str, trials: list[FrozenTrial], rng: np.random.Generator) -> Any:
+    """Return a parameter's labels or numbers, with draws of its own in the trials that lack it."""
+    has = np.array([name in trial.params for trial in trials])
+    laws = [trial.distributions[name] for trial in compress(trials, has)]
+    given, lacking = [trial.params[name] for trial in compress(trials, has)], int((~has).sum())
     if any(isinstance(law, CategoricalDistribution) for law in laws):
         # None is a choice like any other, and 1 is not "1".
-        return np.array(
-            [repr(trial.params[name]) if name in trial.params else None for trial in trials],
-            dtype=object,
-        )
-    values = np.array([trial.params.get(name, np.nan) for trial in trials], dtype=float)
-    return np.log(values) if all(getattr(law, "log", False) for law in laws) else values
+        values = np.array(list(map(repr, given)), dtype=object)
+        drawn = rng.choice(values, lacking)
+    else:
+        values = np.array(given, dtype=float)
+        values = np.log(values) if all(getattr(law, "log", False) for law in laws) else values
+        drawn = np.quantile(values, rng.random(lacking))  # Copies would pass for clusters.
+    column = np.empty(len(trials), values.dtype)
+    column[has], column[~has] = values, drawn
+    return column
