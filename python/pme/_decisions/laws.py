@@ -22,7 +22,7 @@ class Aligned:
     """A user's law. Its inputs are matched by name, or by position where either has no names."""
 
     def __init__(self, law: Any, inputs: Inputs) -> None:
-        law = as_law(law, Notes())
+        law = as_law(law, Notes(), inputs.columns)
         names, wanted = input_names(law, None), inputs.columns
         order = reordering(names, wanted) or reordering(getattr(law, "_carried", None), wanted)
         if order is None:

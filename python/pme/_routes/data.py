@@ -236,7 +236,7 @@ def _checked_method(method: object, **options: object) -> Surrogate | Neighbors 
 
 def _under_law(table: Table, inputs: Any, seed: int, notes: Notes) -> tuple[Table, StatedLaw]:
     """Return the table with the columns and codes of a stated law, and that law."""
-    inputs = as_law(inputs, notes)
+    inputs = as_law(inputs, notes, table.columns)
     columns = input_names(inputs, None)
     labels, carried = input_labels(inputs, len(columns)), getattr(inputs, "_carried", None)
     table = as_law_holds_it(table, columns, labels, carried)
