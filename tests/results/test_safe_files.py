@@ -5,6 +5,8 @@ import errno
 import json
 import os
 import stat
+import subprocess
+import sys
 import threading
 import zipfile
 
@@ -36,6 +38,16 @@ def test_a_pipe_is_written_into(tmp_path):
     reader.join()
     assert path.is_fifo()
     assert json.loads(read[0])["pme"] == [1, 0]
+
+
+@pytest.mark.skipif(not os.path.lexists("/dev/stdout"), reason="needs /dev/stdout")
+def test_a_redirected_standard_output_is_added_to(tmp_path):
+    (log := tmp_path / "log").write_text("earlier\n")
+    script = "import pme; pme.linear_gaussian([1], [[1]]).save('/dev/stdout')"
+    with log.open("a") as output:
+        subprocess.run([sys.executable, "-c", script], stdout=output, check=True)
+    earlier, saved = log.read_text().split("\n", 1)
+    assert (earlier, json.loads(saved)["pme"]) == ("earlier", [1])
 
 
 def test_a_full_disk_names_the_path_and_keeps_the_old_file(tmp_path, monkeypatch):

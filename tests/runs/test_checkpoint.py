@@ -109,6 +109,11 @@ def test_another_file_is_left_alone(content, path):
     assert path.read_bytes() == content
 
 
+def test_a_device_is_refused():
+    with pytest.raises(ValueError, match="checkpoint must be a regular file"):
+        estimate(model, os.devnull)
+
+
 def test_a_later_version_is_refused(path):
     path.write_text('{"format": "pme checkpoint", "format_version": 3, "seed": 1}\n')
     with pytest.raises(ValueError, match=r"at most 2; got 3.*upgrade"):

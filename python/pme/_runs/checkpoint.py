@@ -8,7 +8,7 @@ from pme._runs import records
 from pme._runs.contents import Contents
 from pme._runs.lock import LockedFile
 from pme._runs.outputs import Layout
-from pme._support import files
+from pme._support import checks, files
 from pme._support.types import BoolArray, FloatArray, IntArray
 
 #: Records reach the operating system at once, and the disk at least this often, in seconds.
@@ -30,6 +30,8 @@ class Checkpoint:
 
     def __init__(self, path: files.PathLike, inputs: int, seed: int, *, seeded: bool) -> None:
         self._path, self._inputs = files.as_path("checkpoint", path), inputs
+        if self._path.exists() and not (self._path.is_file() or self._path.is_dir()):
+            raise checks.invalid("checkpoint", "be a regular file", str(self._path))
         self._file = LockedFile(self._path)  # A path that cannot be written fails before any run.
         try:
             self._contents = found = Contents(self._path, self._file.fileno())

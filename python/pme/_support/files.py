@@ -34,7 +34,7 @@ def as_path(argument: str, path: object) -> Path:
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write a file that appears whole or not at all. On failure, an older one stays as it was.
 
-    A pipe or a device cannot be replaced, and is written into. A file keeps its mode.
+    A pipe, a device or a standard stream is written into. A file keeps its mode.
     """
     try:
         yield from _replacing(path)
@@ -45,10 +45,11 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def _replacing(path: Path) -> Iterator[BinaryIO]:
-    if path.exists() and not (path.is_file() or path.is_dir()):
+    if path.exists() and (not (path.is_file() or path.is_dir()) or _is_standard_stream(path)):
         content = io.BytesIO()  # An archive's writer needs to seek.
         yield content
-        path.write_bytes(content.getvalue())
+        with path.open("ab") as stream:
+            stream.write(content.getvalue())
         return
     path = path.resolve()
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
@@ -68,6 +69,15 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
         draft.unlink(missing_ok=True)
 
 
+def _is_standard_stream(path: Path) -> bool:
+    """Tell whether this process prints to a file, as to /dev/stdout when that is redirected."""
+    for descriptor in (1, 2):
+        with suppress(OSError):
+            if os.path.samestat(path.stat(), os.fstat(descriptor)):
+                return True
+    return False
+
+
 def header(kind: str, version: int) -> dict[str, Any]:
     """Return the entries that mark a file's format."""
     return {"format": kind, "format_version": version}
@@ -81,6 +91,10 @@ def read_header(text: str | bytes, kind: str, version: int, path: Path) -> dict[
         content = None
     if not isinstance(content, dict) or content.get("format") != kind:
         raise ValueError(f"the file must be a whole {kind}; got {str(path)!r}, which is not")
+    if "format_version" not in content:
+        raise ValueError(
+            f"the file must be a whole {kind}; got {str(path)!r}, with no format version"
+        )
     if content.get("format_version") not in range(1, version + 1):
         raise ValueError(
             f"the file's format version must be at most {version}; got "
