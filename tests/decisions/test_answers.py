@@ -225,3 +225,11 @@ def test_units_do_not_matter(size):
         at, effect, *_ = result.curve(0)
         assert_allclose(np.diff(effect) / np.diff(at), 2, atol=0.05)
         assert result.negligible() == ("X2",)
+
+
+def test_predictions_far_beyond_the_runs_warn():
+    X = np.random.default_rng(0).normal(size=(200, 3))
+    result = pme.from_data(X[:, :2], X @ [2, 1, 0.3])
+    assert result.predict([[2, 0]]) == pytest.approx(4, abs=0.2)
+    with pytest.warns(pme.PmeWarning, match="1 of 2 rows lie far beyond the runs in X1:"):
+        result.predict([[2, 0], [10, 0]])

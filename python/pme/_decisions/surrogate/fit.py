@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -12,9 +13,14 @@ from pme._decisions.surrogate.curves import Curves
 from pme._decisions.surrogate.losses import Fixing
 from pme._decisions.surrogate.response import Response
 from pme._estimators.analysis import Surrogates
+from pme._estimators.surrogate.runs import REACH_RUNS
 from pme._games.shares import Shares
+from pme._support.notes import Notes
 from pme._support.types import FloatArray
 from pme._support.work import Work
+
+#: A row is far beyond the runs by this share of their range. New rows of their own law seldom are.
+_REACH = 0.25
 
 
 class SurrogateFit:
@@ -51,7 +57,19 @@ class SurrogateFit:
             return np.full(len(X), fitted.means[output])
         work = Work(fitted.threads)
         predictor = fitted.core.predictors(place, 0, work)[0]
-        return predictor.predict(X[:, predictor.columns], work)
+        rows, runs = X[:, predictor.columns], fitted.core.runs(predictor.columns, REACH_RUNS) / 2
+        room = _REACH * np.ptp(runs, axis=0)
+        beyond = (rows / 2 < runs.min(axis=0) - room) | (rows / 2 > runs.max(axis=0) + room)
+        beyond &= np.array([self.inputs.labels[at] is None for at in predictor.columns], dtype=bool)
+        if beyond.any():
+            names = [
+                self.inputs.columns[at] for at in compress(predictor.columns, beyond.any(axis=0))
+            ]
+            Notes().warn(
+                f"{beyond.any(axis=1).sum():,} of {len(X):,} rows lie far beyond the runs in "
+                f"{', '.join(names)}: there the surrogate levels off or extrapolates, unchecked"
+            )
+        return predictor.predict(rows, work)
 
     def curve(self, output: int, column: int) -> Curve:
         """See `Fit`."""
