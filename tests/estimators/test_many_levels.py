@@ -132,3 +132,8 @@ def test_a_crowded_category_wins_nothing_by_chance(effect):
     with pytest.warns(pme.PmeWarning) as caught:
         pme.from_linear(X, y > 0, categorical=2, family="logistic")
     assert "its share is too large" in str(caught[0].message)
+
+
+def test_a_nearly_saturated_regression_tells_what_chance_explains():
+    X = np.random.default_rng(0).normal(size=(21, 16))
+    assert "about 75% of any output by chance" in pme.from_linear(X[:, 1:], X[:, 0]).notes[0]

@@ -11,6 +11,8 @@ from pme._support.types import FloatArray, IntArray
 #: A category of at least so many levels is crowded if chance gives it the second share of what the
 #: others leave, and gets a note from the third.
 _FEWEST_LEVELS, _CROWDED, _NOTICEABLE = 10, 0.2, 0.05
+#: Numbers get a note where chance would give them most of the variance.
+_SATURATED = 0.5
 #: The level of the F test by which it keeps an effect of its own.
 _LEVEL = 0.01
 
@@ -21,10 +23,16 @@ def is_crowded(levels: int, rows: int) -> bool:
 
 
 def flag_crowded(table: Table, notes: Notes, *, corrected: bool) -> None:
-    """Tell what chance gives each large category. The largest may be ``corrected`` for that."""
+    """Tell what chance gives many numbers or levels. The largest category may be ``corrected``."""
     rows = len(table) if table.counts is None else int(table.counts.sum())
     sizes = {int(at): len(np.unique(table.X[:, at])) for at in np.flatnonzero(table.categorical)}
     largest = max(reversed(sizes), key=sizes.__getitem__, default=None)
+    if (numbers := table.X.shape[1] - len(sizes)) > _SATURATED * (rows - 1):
+        notes.add(
+            f"{numbers:,} numeric inputs in {rows:,} rows explain about "
+            f"{min(numbers / (rows - 1), 1):.0%} of any output by "
+            "chance, which is part of their shares"
+        )
     for at, levels in sizes.items():
         if levels < _FEWEST_LEVELS or (chance := (levels - 1) / rows) < _NOTICEABLE:
             continue
