@@ -149,6 +149,8 @@ def test_a_dict_of_coalitions():
         ({(): 1, (0,): 1}, "subtract its value"),
         ({(0,): 1, (0, 1): 2, (1, 0): 2}, "each coalition once"),
         ({(0,): np.nan}, "must be finite"),
+        ({}, "have a coalition"),
+        ({(1,): 1, (2,): 3, (1, 2): 8}, "numbered from 0"),
         ({1: 1}, "tuple or a frozenset"),
     ],
 )

@@ -25,6 +25,10 @@ def by_mask(
         for member in (key if isinstance(key, tuple) else sorted(key, key=str))
     )
     by_position = all(isinstance(member, numbers.Integral) for member in members)
+    if not members:
+        raise checks.invalid("values", "have a coalition with a player", values)
+    if by_position and names is None and set(members) != set(range(len(members))):
+        raise checks.invalid("the players in values", "be numbered from 0 on", sorted(members))
     players = (
         column_names(len(members), None if by_position else members)
         if names is None
