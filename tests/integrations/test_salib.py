@@ -33,3 +33,13 @@ def test_groups_and_several_outputs():
     )
     one, two = problem.analyze(pme.integrations.salib.analyze, conf_level=None).to_df()
     assert_allclose([one["PME"]["pair"], two["PME"]["c"]], 1, atol=0.01)
+
+
+def test_a_constant_output_does_not_stop_the_others():
+    X = np.random.default_rng(0).random((60, 2))
+    spec = SALib.ProblemSpec(names=["a", "b"], bounds=[[0, 1]] * 2, outputs=["start", "end"])
+    spec.set_samples(X).set_results(np.c_[np.ones(60), X[:, 0]])
+    with pytest.warns(pme.PmeWarning, match="is 1 in every row"):
+        found = spec.analyze(pme.integrations.salib.analyze).analysis
+    assert found["start"].to_df().to_numpy().tolist() == [[0] * 4] * 2
+    assert found["end"]["PME"] == pytest.approx([1, 0], abs=1e-3)

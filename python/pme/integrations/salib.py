@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from pme._routes.data import from_data
 from pme._support import checks
+from pme._support.notes import Notes
+from pme._support.scaling import constant_columns
 
 __all__ = ["analyze"]
 
@@ -43,7 +45,8 @@ def analyze(
     -------
     ResultDict
         ``names``, ``PME`` and ``Shapley``; and ``PME_conf`` and ``Shapley_conf``, the longer
-        side of each interval. Its attribute ``result`` is the whole `pme.Result`.
+        side of each interval. Its attribute ``result`` is the whole `pme.Result`, or None for
+        a constant output, which gets zeros and a warning.
     """
     from SALib.util import ResultDict
 
@@ -57,17 +60,23 @@ def analyze(
             )
         for name, label in zip(names, labels, strict=True):
             groups.setdefault(str(label), []).append(name)
-    result = from_data(
-        X, Y, names=names, groups=groups or None, confidence=conf_level, rng=seed, **options
-    )
-    if len(result.outputs or [None]) > 1:
-        raise checks.invalid("Y", "be one output, as ProblemSpec passes each", np.shape(Y))
-    result, found = result[0], ResultDict()
+    is_column = getattr(Y, "shape", ())[1:] == (1,)
+    y = checks.floats("Y", np.ravel(Y) if is_column else Y, ndim=1, finite=False)
+    found, result = ResultDict(), None
+    # ProblemSpec passes its outputs in turn, and a constant one must not cost it the others.
+    if len(y) > 1 and np.isfinite(y).all() and constant_columns(y):
+        Notes().warn(f"the output is {y[0]:g} in every row, so its shares are 0")
+    else:
+        result = from_data(
+            X, y, names=names, groups=groups or None, confidence=conf_level, rng=seed, **options
+        )
+    players = list(result.names if result else groups or names)
     for key, index in (("PME", "pme"), ("Shapley", "shapley")):
-        found[key] = np.array(getattr(result, index))
+        found[key] = np.array(getattr(result, index)) if result else np.zeros(len(players))
         if conf_level is not None:
-            found[f"{key}_conf"] = np.abs(np.array(result.interval(index)) - found[key]).max(axis=0)
-    found["names"], found.result = list(result.names), result
+            bounds = np.array(result.interval(index) if result else [found[key]])
+            found[f"{key}_conf"] = np.abs(bounds - found[key]).max(axis=0)
+    found["names"], found.result = players, result
     if print_to_console:
         print(found.to_df())
     return found
