@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pme._decisions.inputs import Inputs
-from pme._input.columns import RawColumn
+from pme._input.columns import RawColumn, are_categorical
 from pme._input.labels import reordering
 from pme._input.players import column_names
 from pme._laws.draws import input_labels, input_names
@@ -43,7 +43,7 @@ class Aligned:
             latent = Latent(own.latent.correlation[np.ix_(order, order)], own.latent.df)
             return Tabulated(latent, self.recoded(own.tables.T).T, own.discrete[order])
         if isinstance(own, Sampled):
-            categorical = np.array([labels is not None for labels in self._inputs.labels])
+            categorical = are_categorical(self._inputs.labels)
             return replace(own, X=self.recoded(own.X), categorical=categorical)
         return Own(self, len(order))
 

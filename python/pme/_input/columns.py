@@ -1,7 +1,7 @@
 """Splitting arrays, dataframes and dicts into columns."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pme._input.precision import LONG
 from pme._support import checks
-from pme._support.types import IntArray
+from pme._support.types import BoolArray, IntArray
 
 #: The label of each code of a category; None for a number.
 Labels: TypeAlias = NDArray[Any] | None
@@ -179,3 +179,8 @@ def is_missing(entry: object) -> bool:
     if entry is None or (pandas is not None and (entry is pandas.NA or entry is pandas.NaT)):
         return True
     return isinstance(entry, float | np.floating) and not np.isfinite(entry)
+
+
+def are_categorical(labels: Iterable[Labels]) -> BoolArray:
+    """Tell which columns have labels."""
+    return np.array([each is not None for each in labels], dtype=bool)

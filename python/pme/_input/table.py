@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from pme._input.columns import Labels
+from pme._input.columns import Labels, are_categorical
 from pme._input.containers import Source
 from pme._input.outputs import Asked, output_titles
 from pme._input.players import Players
@@ -80,7 +80,7 @@ class Table:
     @property
     def categorical(self) -> BoolArray:
         """Which columns are categories."""
-        return np.array([labels is not None for labels in self.labels])
+        return are_categorical(self.labels)
 
     @property
     def titles(self) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from pme import _core
+from pme._input.columns import are_categorical
 from pme._input.players import column_names, form_players
 from pme._input.table import Table
 from pme._laws.copulas import Copula
@@ -34,7 +35,7 @@ def stated_law(law: Any, dimension: int) -> StatedLaw:
     if isinstance(draws, LatentDraws):
         return Tabulated.of(draws)
     if isinstance(draws, EmpiricalDraws):
-        categorical = np.array([labels is not None for labels in input_labels(law, dimension)])
+        categorical = are_categorical(input_labels(law, dimension))
         return Sampled(*draws.rows.points(), categorical)
     return Own(law, dimension)
 

@@ -15,6 +15,7 @@ from pme._decisions.regression import RegressionFit
 from pme._decisions.surrogate.fit import SurrogateFit
 from pme._estimators.analysis import Question, Surrogates
 from pme._estimators.surrogate.runs import REACH_RUNS, table_of, warn_of_reach
+from pme._input.columns import are_categorical
 from pme._laws.stated import StatedLaw
 from pme._results.events import under_distance
 from pme._results.further import Further, Scenario
@@ -211,6 +212,6 @@ def _review(
             found.core.runs(columns, REACH_RUNS),
             found.core.pairs(columns, [], 0, work)[0],
         )
-        categorical = np.array([inputs.labels[at] is not None for at in columns])
+        categorical = are_categorical(inputs.labels[at] for at in columns)
         names = [inputs.columns[at] for at in columns]
         warn_of_reach(runs, sample, names, categorical, notes, "the scenario")

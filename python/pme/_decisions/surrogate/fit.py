@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 
@@ -15,8 +14,10 @@ from pme._decisions.surrogate.response import Response
 from pme._estimators.analysis import Surrogates
 from pme._estimators.surrogate.runs import REACH_RUNS
 from pme._games.shares import Shares
+from pme._input.columns import are_categorical
 from pme._support.notes import Notes
-from pme._support.types import FloatArray
+from pme._support.scaling import extremes
+from pme._support.types import FloatArray, Interval
 from pme._support.work import Work
 
 #: A row is far beyond the runs by this share of their range. New rows of their own law seldom are.
@@ -35,6 +36,8 @@ class SurrogateFit:
         self._totals = [each.indices.get("total_order") for each in shares]
         self._exact = [each.is_exact for each in shares]
         self._responses: dict[int, tuple[Curves, Fixing]] = {}
+        #: For the columns of a surrogate, half of the bounds beyond which a row is far out.
+        self._reaches: dict[tuple[int, ...], Interval] = {}
 
     @cached_property
     def _surrogates(self) -> Surrogates:
@@ -57,18 +60,8 @@ class SurrogateFit:
             return np.full(len(X), fitted.means[output])
         work = Work(fitted.threads)
         predictor = fitted.core.predictors(place, 0, work)[0]
-        rows, runs = X[:, predictor.columns], fitted.core.runs(predictor.columns, REACH_RUNS) / 2
-        room = _REACH * np.ptp(runs, axis=0)
-        beyond = (rows / 2 < runs.min(axis=0) - room) | (rows / 2 > runs.max(axis=0) + room)
-        beyond &= np.array([self.inputs.labels[at] is None for at in predictor.columns], dtype=bool)
-        if beyond.any():
-            names = [
-                self.inputs.columns[at] for at in compress(predictor.columns, beyond.any(axis=0))
-            ]
-            Notes().warn(
-                f"{beyond.any(axis=1).sum():,} of {len(X):,} rows lie far beyond the runs in "
-                f"{', '.join(names)}: there the surrogate levels off or extrapolates, unchecked"
-            )
+        rows = X[:, predictor.columns]
+        self._warn_if_far(rows, predictor.columns)
         return predictor.predict(rows, work)
 
     def curve(self, output: int, column: int) -> Curve:
@@ -89,6 +82,20 @@ class SurrogateFit:
         """See `Fit`."""
         response = self._response(output)
         return Exact(np.zeros((len(self.inputs.players),) * 2)) if response is None else response[1]
+
+    def _warn_if_far(self, rows: FloatArray, columns: list[int]) -> None:
+        if (key := tuple(columns)) not in self._reaches:
+            low, high = extremes(self._surrogates.core.runs(columns, REACH_RUNS) / 2)
+            categorical = are_categorical([self.inputs.labels[at] for at in columns])
+            room = np.where(categorical, np.inf, _REACH * (high - low))
+            self._reaches[key] = low - room, high + room
+        low, high = self._reaches[key]
+        if (beyond := np.asarray((rows / 2 < low) | (rows / 2 > high))).any():
+            names = [self.inputs.columns[at] for at in np.compress(beyond.any(axis=0), columns)]
+            Notes().warn(
+                f"{beyond.any(axis=1).sum():,} of {len(rows):,} rows lie far beyond the runs in "
+                f"{', '.join(names)}: there the surrogate levels off or extrapolates, unchecked"
+            )
 
     def _place(self, output: int) -> int | None:
         """Return that of an output among those that were fitted."""

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pme._estimators.surrogate import planning
+from pme._input.columns import are_categorical
 from pme._input.event import Event
 from pme._laws.draws import LatentDraws, draws_for, input_labels
 from pme._laws.latent import Latent
@@ -22,7 +23,7 @@ LawArrays: TypeAlias = dict[str, NDArray[Any]]
 def arrays_of(law: Any, dimension: int, seed: int) -> LawArrays:
     """Return the arrays that describe a law."""
     draws = draws_for(law, dimension, seed)
-    categorical = np.array([labels is not None for labels in input_labels(law, dimension)])
+    categorical = are_categorical(input_labels(law, dimension))
     arrays: LawArrays = {"categorical": categorical, "seed": np.array(seed)}
     if isinstance(draws, LatentDraws):
         tabulated, latent = Tabulated.of(draws), draws.latent
@@ -45,7 +46,7 @@ def lay_out(law: Any, dimension: int, runs: int, seed: int) -> FloatArray:
     """Return space-filling rows, the last of which repeat the first."""
     runs = planning.budget(runs, dimension)
     draws, again = draws_for(law, dimension, seed), planning.repeats(runs)
-    categorical = np.array([labels is not None for labels in input_labels(law, dimension)])
+    categorical = are_categorical(input_labels(law, dimension))
     X = planning.space_filling(draws, categorical, runs - again)
     return np.vstack([X, X[:again]])
 

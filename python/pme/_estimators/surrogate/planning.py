@@ -16,7 +16,7 @@ from pme._estimators.pick_freeze.failures import CROSS_ENTROPY_RUNS
 from pme._estimators.pick_freeze.targets.split import systematic
 from pme._estimators.settings import PickFreeze, Surrogate
 from pme._games.coalitions import Coalitions
-from pme._input.columns import Labels
+from pme._input.columns import Labels, are_categorical
 from pme._input.event import Event, margin
 from pme._input.players import Players
 from pme._laws.draws import Draws, LatentDraws, draws_for
@@ -131,10 +131,7 @@ def run_sequentially(
     work: Work,
 ) -> tuple[FloatArray, FloatArray]:
     """Spend the model's budget, and return the rows and their outputs."""
-    draws, categorical = (
-        draws_for(law, len(labels), seed),
-        np.array([each is not None for each in labels]),
-    )
+    draws, categorical = draws_for(law, len(labels), seed), are_categorical(labels)
     again = repeats(model.budget)
     runs = model.budget - again
     later = int(runs * (1 - _TUNING.start))
