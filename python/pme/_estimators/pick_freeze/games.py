@@ -164,8 +164,9 @@ class PickFreezeGames:
         self._target.prepare(max(len(self._target.base), REPLICATES))
         values = full_lattice(np.zeros((len(masks) - 2, ESTIMATES, self._outputs)))
         values[due] = self._by_weight(members, weights, self._runs)
-        kept = masks[masks & inert == inert]
-        values[kept] = above_subsets(values[kept], self._plan.event)
+        if self._plan.event is not None:
+            kept = masks[masks & inert == inert]
+            values[kept] = above_subsets(values[kept], self._plan.event)
         return np.asarray(values[masks | inert])
 
     def _even_lattice(self) -> FloatArray:
