@@ -78,8 +78,7 @@ def read_file(request: Request, notes: Notes) -> Sample:
         and not sheet.columns[name].labelled
         and sheet.columns[name].mostly_numbers
     ]
-    marks = dict.fromkeys(names, request.decimal or ".")
-    marks |= {} if request.decimal else decimal_marks(sheet, numeric)
+    marks = decimal_marks(sheet, numeric, request.decimal)
     telling = [name for name in numeric if name in named or not bookkeeping.names_rows(name)]
     with ThreadPoolExecutor(_THREADS) as pool:
         read = pool.map(lambda name: sheet.columns[name].read(marks[name])[0], telling)
@@ -197,7 +196,13 @@ def _check_last_line(
             return
 
 
-def decimal_marks(sheet: Sheet, names: list[str]) -> dict[str, str]:
+def decimal_marks(sheet: Sheet, numeric: list[str], given: str | None) -> dict[str, str]:
+    """Return each column's decimal mark. Unless it is given, the numeric ones show their own."""
+    shown = {} if given else _shown_marks(sheet, numeric)
+    return dict.fromkeys(sheet.columns, given or ".") | shown
+
+
+def _shown_marks(sheet: Sheet, names: list[str]) -> dict[str, str]:
     """Settle each column's decimal mark: by its own cells, or else by the rest of the file."""
     columns = {name: sheet.columns[name] for name in names}
     present = {mark for cells in columns.values() for mark in cells.marks}

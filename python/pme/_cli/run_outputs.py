@@ -54,9 +54,7 @@ def _outputs(
 ) -> dict[str, NDArray[Any]]:
     names, inputs = list(sheet.columns), [clean_name(name) for name in plan.names]
     numeric = [name for name in names if sheet.columns[name].mostly_numbers]
-    marks = dict.fromkeys(names, request.decimal or ".") | (
-        {} if request.decimal else decimal_marks(sheet, numeric)
-    )
+    marks = decimal_marks(sheet, numeric, request.decimal)
     columns = {name: Column(name, cells, marks[name]) for name, cells in sheet.columns.items()}
     for at, name in enumerate(inputs):
         if name in numeric and plan._content.labels[at] is None:

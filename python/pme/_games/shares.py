@@ -73,6 +73,11 @@ class Shares:
         vars(self).update({key.replace("figures", "diagnostics"): state[key] for key in state})
 
     @property
+    def leading_index(self) -> str:
+        """The index to rank by: PME, where the method gives it."""
+        return "pme" if "pme" in self.indices else "shapley"
+
+    @property
     def is_exact(self) -> bool:
         """Whether the inputs explain all, as only those of a model without noise do."""
         return self.diagnostics["explained"] > 1 - 1e-9

@@ -58,11 +58,15 @@ def player_names(players: int | Iterable[str]) -> tuple[str, ...]:
     return names
 
 
+def as_entries(wanted: Any) -> list[Any]:
+    """Return an argument that holds one entry or several as a list."""
+    return list(wanted) if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
+
+
 def locate(argument: str, wanted: Any, names: Sequence[str]) -> list[int]:
     """Return the positions of one or several entries, each given by name or by position."""
-    several = np.iterable(wanted) and not isinstance(wanted, str)
     positions = []
-    for entry in wanted if several else [wanted]:
+    for entry in as_entries(wanted):
         by_position = isinstance(entry, numbers.Integral) and not isinstance(entry, bool)
         if isinstance(entry, str) and entry in names:
             positions.append(names.index(entry))

@@ -14,7 +14,7 @@ from pme._input.entries import stack
 from pme._input.gaps import as_gaps, as_values
 from pme._input.labels import keys_of, reordering
 from pme._input.outputs import absent_outputs, output_titles, own_name, stack_outputs, take_outputs
-from pme._input.players import column_names, form_players, locate
+from pme._input.players import as_entries, column_names, form_players, locate
 from pme._input.precision import level_round_off
 from pme._input.rows import (
     as_counts,
@@ -179,8 +179,7 @@ def _declared(
     categorical: Any, outputs: Sequence[str], named: dict[str, RawColumn], taken: list[str]
 ) -> tuple[list[Column], list[int]]:
     """Return the entries of ``categorical`` that are inputs, and the outputs that it names."""
-    several = np.iterable(categorical) and not isinstance(categorical, str)
-    entries = [] if categorical is None else list(categorical) if several else [categorical]
+    entries = [] if categorical is None else as_entries(categorical)
     own = {name for name in outputs if name in taken or name not in named}
     own &= {entry for entry in entries if isinstance(entry, str)}
     inputs = [entry for entry in entries if not (isinstance(entry, str) and entry in own)]

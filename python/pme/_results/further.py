@@ -62,7 +62,7 @@ class Further:
 
     def leading(self, shares: Shares) -> list[tuple[int, int]]:
         """Return the players with their columns, from the largest share down, less any of 0."""
-        index = "pme" if "pme" in shares.indices else "shapley"
+        index = shares.leading_index
         order = ranking(shares, index)
         used = [at for at in order if shares.indices[index][at] != 0] or order
         return [(player, column) for player in used for column in self.answers.players[player]]

@@ -68,9 +68,7 @@ def with_runs(
             inputs.players,
             outputs,
         )
-        used = np.any(
-            [each.indices.get("pme", each.indices["shapley"]) != 0 for each in shares], axis=0
-        )
+        used = np.any([each.indices[each.leading_index] != 0 for each in shares], axis=0)
         # Pairs tell which inputs are unused more surely than a fit can.
         X = np.where(used[inputs.players.owners] | ~used.any(), table.X, table.X[0])
         exact = np.array([each.is_exact for each in shares])

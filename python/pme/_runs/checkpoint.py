@@ -30,7 +30,7 @@ class Checkpoint:
 
     def __init__(self, path: files.PathLike, inputs: int, seed: int, *, seeded: bool) -> None:
         self._path, self._inputs = files.as_path("checkpoint", path), inputs
-        if self._path.exists() and not (self._path.is_file() or self._path.is_dir()):
+        if files.is_special(self._path):
             raise checks.invalid("checkpoint", "be a regular file", str(self._path))
         self._file = LockedFile(self._path)  # A path that cannot be written fails before any run.
         try:

@@ -45,7 +45,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def _replacing(path: Path) -> Iterator[BinaryIO]:
-    if path.exists() and (not (path.is_file() or path.is_dir()) or _is_standard_stream(path)):
+    if is_special(path) or _is_standard_stream(path):
         content = io.BytesIO()  # An archive's writer needs to seek.
         yield content
         with path.open("ab") as stream:
@@ -67,6 +67,11 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def is_special(path: Path) -> bool:
+    """Tell whether a path names a pipe, a device or the like."""
+    return path.exists() and not (path.is_file() or path.is_dir())
 
 
 def _is_standard_stream(path: Path) -> bool:

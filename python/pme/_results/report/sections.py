@@ -28,7 +28,7 @@ class Sections:
 
     @property
     def _index(self) -> str:
-        return "pme" if "pme" in self.shares.indices else "shapley"
+        return self.shares.leading_index
 
     @property
     def _output(self) -> str:
