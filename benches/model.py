@@ -93,17 +93,15 @@ def thin_events():
             spread, law = np.sqrt(slopes @ cov @ slopes), pme.Gaussian(np.zeros(10), cov)
             truth = pme.linear_gaussian(slopes, cov, event=pme.Event(above=deviations * spread))
             for method, misplaced in found.items():
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", pme.PmeWarning)
-                    result = pme.from_model(
-                        lambda X, slopes=slopes / spread: np.sinh(X @ slopes),
-                        law,
-                        runs=2**15,
-                        method=method,
-                        event=pme.Event(above=np.sinh(deviations)),
-                        confidence=0.95 if method == pme.PickFreeze() else None,
-                        rng=seed,
-                    )
+                result = pme.from_model(
+                    lambda X, slopes=slopes / spread: np.sinh(X @ slopes),
+                    law,
+                    runs=2**15,
+                    method=method,
+                    event=pme.Event(above=np.sinh(deviations)),
+                    confidence=0.95 if method == pme.PickFreeze() else None,
+                    rng=seed,
+                )
                 misplaced.append(misallocated(result.pme, truth.pme))
                 for index in ("pme", "shapley") if result.confidence else ():
                     (low, high), exact = result.interval(index), getattr(truth, index)

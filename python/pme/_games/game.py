@@ -13,7 +13,6 @@ from pme._input.labels import Order
 from pme._input.players import column_names, locate, player_names
 from pme._support import checks, memory
 from pme._support.notes import Notes
-from pme._support.scaling import extremes
 from pme._support.types import Column, FloatArray
 from pme._support.work import Work
 
@@ -114,7 +113,7 @@ class Game:
         return f"<pme.Game of {', '.join(self._names)}, together worth {self._values[-1]:.6g}>"
 
     def _in_range(self, found: FloatArray) -> FloatArray:
-        if not np.isfinite(extremes(found.ravel())).all():
+        if not np.isfinite(found).all():
             largest = float(np.abs(self._values).max())
             raise checks.invalid("values", "be small enough for the result to fit a float", largest)
         return found

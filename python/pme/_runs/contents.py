@@ -3,7 +3,6 @@
 import mmap
 import os
 import re
-from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -32,16 +31,21 @@ def _wrong_bytes(data: records.Data) -> int:
     return sum(found not in (0, expected) for found, expected in pairs)
 
 
+def _mapped(descriptor: int) -> records.Data:
+    empty = not os.fstat(descriptor).st_size
+    return b"" if empty else mmap.mmap(descriptor, 0, access=mmap.ACCESS_READ)
+
+
 class Contents:
     """An index of a file's sound records. Their values stay on the disk until they are read."""
 
     def __init__(self, path: Path, descriptor: int | None = None) -> None:
         """Read a file. A job gives its own ``descriptor``, for an SMB lock bars any other."""
-        self._data: records.Data = b""
-        with path.open("rb") if descriptor is None else nullcontext() as file:
-            number = file.fileno() if file else descriptor
-            if number is not None and os.fstat(number).st_size:
-                self._data = mmap.mmap(number, 0, access=mmap.ACCESS_READ)
+        if descriptor is None:
+            with path.open("rb") as file:
+                self._data = _mapped(file.fileno())
+        else:
+            self._data = _mapped(descriptor)
         self._check_opening(path)
         #: The seed is None where there is neither a header nor a record.
         self.seed: int | None = None

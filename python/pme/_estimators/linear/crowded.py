@@ -11,10 +11,10 @@ from pme._support.types import FloatArray, IntArray
 #: A category of at least so many levels is crowded if chance gives it the second share of what the
 #: others leave, and gets a note from the third.
 _FEWEST_LEVELS, _CROWDED, _NOTICEABLE = 10, 0.2, 0.05
-#: Numbers get a note where chance would give them most of the variance.
-_SATURATED = 0.5
 #: The level of the F test by which it keeps an effect of its own.
 _LEVEL = 0.01
+#: Numbers get a note where chance would give them most of the variance.
+_SATURATED = 0.5
 
 
 def is_crowded(levels: int, rows: int) -> bool:
